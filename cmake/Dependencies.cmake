@@ -1,0 +1,27 @@
+# Finds the libraries. scripts/setup unpacks newer Vulkan headers under build/deps where the system's are too old.
+set(PUSHTRACE_DEPS "${PROJECT_SOURCE_DIR}/build/deps/usr" CACHE PATH "A prefix searched first for Vulkan-Headers and volk")
+
+find_path(VULKAN_INCLUDE_DIR vulkan/vulkan_core.h HINTS "${PUSHTRACE_DEPS}/include" REQUIRED)
+find_file(VULKAN_REGISTRY vk.xml HINTS "${VULKAN_INCLUDE_DIR}/../share/vulkan/registry" REQUIRED)
+add_library(vulkan_headers INTERFACE)
+target_include_directories(vulkan_headers SYSTEM INTERFACE "${VULKAN_INCLUDE_DIR}")
+
+find_path(VOLK_SOURCE_DIR volk.c HINTS "${PUSHTRACE_DEPS}/include" REQUIRED)
+add_library(volk STATIC "${VOLK_SOURCE_DIR}/volk.c")
+target_include_directories(volk SYSTEM PUBLIC "${VOLK_SOURCE_DIR}")
+target_compile_definitions(volk PUBLIC VK_NO_PROTOTYPES)
+target_link_libraries(volk PUBLIC vulkan_headers ${CMAKE_DL_LIBS})
+
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+find_package(Threads REQUIRED)
+find_package(Protobuf REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(PNG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+pkg_check_modules(spirv_tools REQUIRED IMPORTED_TARGET SPIRV-Tools)
+find_program(GLSLANG glslangValidator REQUIRED)

@@ -1,0 +1,2 @@
+add_library(pushtrace_proto INTERFACE)
+target_link_libraries(pushtrace_proto INTERFACE vulkan_headers)

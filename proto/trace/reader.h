@@ -1,0 +1,54 @@
+// Streams the records of a trace file, in constant memory.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "proto/codec/decoder.h"
+
+namespace pushtrace::proto {
+
+// Batches, patches and the two halves of a call are already put together. The bytes last until the next record.
+struct Record {
+  enum class Kind : uint8_t {
+    kCall,
+    // The next part of a command buffer's recording. One starts with vkBeginCommandBuffer, ends with
+    // vkEndCommandBuffer and may come in any number of parts. Its handles mean what they mean at this record.
+    kCommands,
+  };
+
+  Kind kind = Kind::kCall;
+  uint64_t index = 0;  // counted from 0, as `dump` prints it
+  Call call{};
+  bool unfinished = false;  // the program ended inside this call, so it has no outputs and no result
+  uint64_t commandBuffer = 0;
+  ByteSpan commands;  // read with CallCursor
+};
+
+// Walks the calls of Record::commands.
+class CallCursor {
+ public:
+  explicit CallCursor(ByteSpan commands);
+  bool next(Call& call);
+};
+
+class TraceReader {
+ public:
+  // Throws Error for a missing, empty, foreign or newer-format file.
+  explicit TraceReader(const std::filesystem::path& path);
+  ~TraceReader();
+
+  // Null at the end. A file that is cut short just ends, with a warning; damage throws Error.
+  const Record* next();
+
+  [[nodiscard]] uint32_t formatVersion() const;
+  [[nodiscard]] bool full() const;  // captured with --full
+  [[nodiscard]] double progress() const;
+  // What the user must be told. Complete once next() has returned null.
+  [[nodiscard]] const std::vector<std::string>& warnings() const;
+};
+
+}  // namespace pushtrace::proto

@@ -1,0 +1,98 @@
+// Renders a full trace again, offscreen, on any device.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <iosfwd>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "replay/portability/mismatch.h"
+
+namespace pushtrace::replay {
+
+enum class Experiment : uint8_t {
+  kNone,
+  kPoison,  // before each draw, fill undefined and stale push-constant bytes with a loud value
+  kRepush,  // before each draw, push each stage's own values again
+};
+
+struct FrameRange {
+  uint64_t first;
+  uint64_t last;  // included
+};
+
+struct PixelOptions {
+  std::string device;                 // an index or part of a name; empty for the default device
+  std::filesystem::path screenshots;  // a folder for frame-000010.png; with an experiment, its frames
+  std::vector<FrameRange> frames;     // to save, compare or experiment on; empty for all. Replay ends after the last.
+  bool validate = false;              // run under the Khronos validation layer
+  bool checkOnly = false;             // stop after the pre-flight
+
+  std::filesystem::path compare;      // a folder of screenshots to hold the frames against
+  std::filesystem::path differences;  // a folder for difference images; by default `screenshots`, else `compare`
+  double threshold = 30;              // the lowest PSNR, in dB, that passes
+
+  Experiment experiment = Experiment::kNone;
+
+  bool hashReadbacks = false;       // list what the GPU copied into host-visible memory
+  std::filesystem::path readbacks;  // the same, and save each as readback-000000.bin in this folder
+
+  double waitSeconds = 60;  // no single wait for the device lasts longer
+
+  std::function<void(double)> onProgress;                // 0 to 1
+  std::function<void(const Mismatch&)> onAdaptation;     // each adapted mismatch, once, as soon as it is known
+  std::function<void(const std::string&)> onValidation;  // each distinct validation error, once
+};
+
+struct ComparedFrame {
+  uint64_t frame;
+  double psnr;  // infinite for identical pictures
+  uint64_t differingPixels;
+  std::filesystem::path differenceImage;  // empty for identical pictures
+};
+
+struct Readback {
+  uint64_t record;  // the submit that made it
+  uint64_t size;
+  std::string hash;  // XXH3-128 in hex, as `xxhsum -H2` prints it
+  std::filesystem::path file;
+};
+
+struct PixelResult {
+  std::string device;
+  std::vector<Mismatch> mismatches;
+  bool executed = false;  // false after `checkOnly`
+
+  uint64_t frames = 0;
+  uint64_t draws = 0;
+  double seconds = 0;
+  uint64_t screenshots = 0;
+  uint64_t validationErrors = 0;
+
+  std::optional<double> threshold;  // set if frames were compared
+  std::vector<ComparedFrame> compared;
+
+  Experiment experiment = Experiment::kNone;
+  uint64_t alteredDraws = 0;            // draws before which the experiment pushed something
+  std::vector<uint64_t> changedFrames;  // against a plain replay
+  std::vector<uint64_t> changedReadbacks;
+
+  std::vector<Readback> readbacks;
+  std::vector<std::string> warnings;  // for standard error
+
+  // The pre-flight found something blocking, so nothing was executed: exit code 2, after writing the result.
+  [[nodiscard]] bool blocked() const;
+  // A frame fell below the threshold, an experiment changed the output, or validation found errors: exit code 1.
+  [[nodiscard]] bool differs() const;
+};
+
+// Throws Error for a light or malformed trace, a missing device, an unwritable folder or a failed call.
+PixelResult replayPixels(const std::filesystem::path& trace, const PixelOptions& options);
+
+void writeText(std::ostream& out, const PixelResult& result);
+void writeJson(std::ostream& out, const PixelResult& result);
+
+}  // namespace pushtrace::replay

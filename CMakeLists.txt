@@ -2,6 +2,11 @@ cmake_minimum_required(VERSION 3.25)
 project(pushtrace VERSION 1.0.0 DESCRIPTION "Capture, analyze and replay Vulkan push constants" LANGUAGES C CXX)
 
 option(PUSHTRACE_BUILD_TESTS "Build the tests" ON)
+option(PUSHTRACE_LAYER_32 "Also build a 32-bit layer, if the compiler can" ON)
+option(PUSHTRACE_LAYER_ONLY "Build nothing but the layer" OFF)
+option(PUSHTRACE_LAYER_ZSTD "Compress in the layer, which needs a libzstd for its architecture" ON)
+option(PUSHTRACE_FUZZ "Build the libFuzzer targets; needs Clang" OFF)
+set(PUSHTRACE_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")
 include(Settings)
@@ -9,6 +14,10 @@ include(Dependencies)
 
 add_subdirectory(proto)
 add_subdirectory(capture)
+if(PUSHTRACE_LAYER_ONLY)
+  return()
+endif()
+
 add_subdirectory(analyze)
 add_subdirectory(replay)
 add_subdirectory(cli)

@@ -1,27 +1,95 @@
-# Finds the libraries. scripts/setup unpacks newer Vulkan headers under build/deps where the system's are too old.
-set(PUSHTRACE_DEPS "${PROJECT_SOURCE_DIR}/build/deps/usr" CACHE PATH "A prefix searched first for Vulkan-Headers and volk")
+# Finds the libraries. The system's are used where they are new enough; the small ones are otherwise fetched at a
+# pinned tag. -DFETCHCONTENT_FULLY_DISCONNECTED=ON forbids that.
+include(FetchContent)
 
-find_path(VULKAN_INCLUDE_DIR vulkan/vulkan_core.h HINTS "${PUSHTRACE_DEPS}/include" REQUIRED)
-find_file(VULKAN_REGISTRY vk.xml HINTS "${VULKAN_INCLUDE_DIR}/../share/vulkan/registry" REQUIRED)
+set(PUSHTRACE_DEPS "${PROJECT_SOURCE_DIR}/build/deps/usr" CACHE PATH
+    "A prefix searched first for Vulkan-Headers and volk; scripts/setup unpacks them here")
+
+# Downloads a project and sets NAME_SOURCE_DIR, with NAME in lower case. Its own build is added only with BUILD.
+macro(pushtrace_fetch name repository tag)
+  message(STATUS "The system has no suitable ${name}: fetching ${tag}")
+  set(subfolder "sources-only")
+  if("${ARGN}" STREQUAL "BUILD")
+    set(subfolder ".")
+  endif()
+  FetchContent_Declare(${name} GIT_REPOSITORY "https://github.com/${repository}.git" GIT_TAG ${tag} GIT_SHALLOW ON
+                       SOURCE_SUBDIR ${subfolder} SYSTEM)
+  FetchContent_MakeAvailable(${name})
+endmacro()
+
+macro(pushtrace_find_or_fetch name version repository tag)
+  find_package(${name} ${version} QUIET)
+  if(NOT ${name}_FOUND)
+    pushtrace_fetch(${name} ${repository} ${tag} BUILD)
+  endif()
+endmacro()
+
+function(pushtrace_check_vulkan_headers result folder)
+  file(STRINGS "${folder}/vulkan/vulkan_core.h" line REGEX "^#define VK_HEADER_VERSION [0-9]+")
+  string(REGEX MATCH "[0-9]+" version "${line}")
+  if(version LESS 309)
+    set(${result} FALSE PARENT_SCOPE)
+  endif()
+endfunction()
+
+# The code generator reads the vk.xml that belongs to the headers.
+find_path(VULKAN_INCLUDE_DIR vulkan/vulkan_core.h HINTS "${PUSHTRACE_DEPS}/include" ENV VULKAN_SDK
+          PATH_SUFFIXES include VALIDATOR pushtrace_check_vulkan_headers)
+if(NOT VULKAN_INCLUDE_DIR)
+  pushtrace_fetch(vulkan_headers KhronosGroup/Vulkan-Headers v1.4.309)
+  set(VULKAN_INCLUDE_DIR "${vulkan_headers_SOURCE_DIR}/include")
+endif()
+find_file(VULKAN_REGISTRY vk.xml PATHS "${VULKAN_INCLUDE_DIR}/.." PATH_SUFFIXES share/vulkan/registry registry
+          NO_DEFAULT_PATH NO_CACHE REQUIRED)
 add_library(vulkan_headers INTERFACE)
 target_include_directories(vulkan_headers SYSTEM INTERFACE "${VULKAN_INCLUDE_DIR}")
 
-find_path(VOLK_SOURCE_DIR volk.c HINTS "${PUSHTRACE_DEPS}/include" REQUIRED)
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash>=0.8)
+if(PUSHTRACE_LAYER_ONLY)
+  return()
+endif()
+
+function(pushtrace_check_volk result folder)
+  file(STRINGS "${folder}/volk.h" line REGEX "VK_VERSION_1_4")
+  if(NOT line)
+    set(${result} FALSE PARENT_SCOPE)
+  endif()
+endfunction()
+
+find_path(VOLK_SOURCE_DIR volk.c HINTS "${VULKAN_INCLUDE_DIR}" PATH_SUFFIXES volk VALIDATOR pushtrace_check_volk)
+if(NOT VOLK_SOURCE_DIR)
+  pushtrace_fetch(volk zeux/volk vulkan-sdk-1.4.309.0)
+  set(VOLK_SOURCE_DIR "${volk_SOURCE_DIR}")
+endif()
 add_library(volk STATIC "${VOLK_SOURCE_DIR}/volk.c")
 target_include_directories(volk SYSTEM PUBLIC "${VOLK_SOURCE_DIR}")
 target_compile_definitions(volk PUBLIC VK_NO_PROTOTYPES)
 target_link_libraries(volk PUBLIC vulkan_headers ${CMAKE_DL_LIBS})
 
-find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
-find_package(Threads REQUIRED)
-find_package(Protobuf REQUIRED)
-find_package(CLI11 REQUIRED)
-find_package(spdlog REQUIRED)
-find_package(fmt REQUIRED)
-find_package(nlohmann_json REQUIRED)
+# Protobuf's own package knows that releases from 22 on need Abseil; Debian ships none.
+set(protobuf_MODULE_COMPATIBLE ON)
+find_package(Protobuf CONFIG QUIET)
+if(NOT Protobuf_FOUND)
+  find_package(Protobuf REQUIRED)
+endif()
 find_package(PNG REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
-pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(spirv_tools REQUIRED IMPORTED_TARGET SPIRV-Tools)
-find_program(GLSLANG glslangValidator REQUIRED)
+find_program(GLSLANG NAMES glslangValidator glslang REQUIRED)
+
+set(FMT_INSTALL OFF)
+set(SPDLOG_FMT_EXTERNAL ON)
+pushtrace_find_or_fetch(fmt 9 fmtlib/fmt 10.2.1)
+pushtrace_find_or_fetch(spdlog 1.10 gabime/spdlog v1.14.1)
+pushtrace_find_or_fetch(CLI11 2.1 CLIUtils/CLI11 v2.4.1)
+pushtrace_find_or_fetch(nlohmann_json 3.10 nlohmann/json v3.11.3)
+
+if(PUSHTRACE_BUILD_TESTS)
+  find_package(Catch2 QUIET)  # 2 or 3
+  if(NOT Catch2_FOUND)
+    pushtrace_fetch(Catch2 catchorg/Catch2 v3.7.1 BUILD)
+  endif()
+endif()

@@ -1,7 +1,6 @@
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/tests/bin")
 
-find_package(Catch2 REQUIRED)
-if(Catch2_VERSION_MAJOR GREATER_EQUAL 3)
+if(TARGET Catch2::Catch2WithMain AND NOT Catch2_VERSION_MAJOR EQUAL 2)
   add_library(catch_main INTERFACE)
   target_link_libraries(catch_main INTERFACE Catch2::Catch2WithMain)
 else()
@@ -18,3 +17,35 @@ function(pushtrace_unit_tests name)
   target_link_libraries(${name}_tests PRIVATE catch_main ${ARGN})
   add_test(NAME unit.${name} COMMAND ${name}_tests)
 endfunction()
+
+add_custom_target(fuzzers)
+
+# NAME_fuzzer from fuzz/NAME.cpp, and a quick pass of it. Other presets only compile the source, which keeps it alive.
+function(pushtrace_fuzzer name)
+  if(NOT PUSHTRACE_FUZZ)
+    add_library(${name}_fuzzer OBJECT fuzz/${name}.cpp)
+    target_link_libraries(${name}_fuzzer PRIVATE ${ARGN})
+    return()
+  endif()
+  add_executable(${name}_fuzzer fuzz/${name}.cpp)
+  target_link_libraries(${name}_fuzzer PRIVATE ${ARGN})
+  target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
+  add_dependencies(fuzzers ${name}_fuzzer)
+
+  # libFuzzer writes what it finds into the first folder.
+  set(found "${CMAKE_CURRENT_BINARY_DIR}/corpus/${name}")
+  file(MAKE_DIRECTORY "${found}")
+  file(GLOB seeds CONFIGURE_DEPENDS golden fuzz/corpus/${name})
+  add_test(NAME fuzz.${name} COMMAND ${name}_fuzzer -seed=1 -max_total_time=30 -timeout=20 "${found}" ${seeds})
+endfunction()
+
+# Debian's Python packages belong to the system's interpreter, which need not be the first on PATH.
+find_program(PUSHTRACE_TEST_PYTHON python3 HINTS /usr/bin)
+file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(file IN LISTS e2e_files)
+  string(REGEX REPLACE ".*/test_(.*)\\.py$" "e2e.\\1" name "${file}")
+  add_test(NAME ${name} COMMAND "${PUSHTRACE_TEST_PYTHON}" -B -m pytest -q -rs -p no:cacheprovider "${file}")
+  # Drivers leak when they are unloaded, and some test programs destroy nothing on purpose.
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT
+    "PUSHTRACE_BUILD_DIR=${PROJECT_BINARY_DIR};PUSHTRACE_SANITIZE=${PUSHTRACE_SANITIZE};LSAN_OPTIONS=detect_leaks=0")
+endforeach()

@@ -1,0 +1,62 @@
+// Owners of Vulkan handles.
+#pragma once
+
+#include <volk.h>
+
+#include <memory>
+#include <utility>
+
+namespace pushtrace::replay {
+
+// Owns one child of a device:
+//   Unique<VkFence> fence(device, vkDestroyFence);
+//   check(vkCreateFence(device, &info, nullptr, fence.out()), "vkCreateFence");
+template <class Handle>
+class Unique {
+ public:
+  using Destroy = void(VKAPI_PTR*)(VkDevice, Handle, const VkAllocationCallbacks*);
+
+  Unique() = default;
+  Unique(VkDevice device, Destroy destroy, Handle handle = VK_NULL_HANDLE)
+      : device_(device), destroy_(destroy), handle_(handle) {}
+  Unique(const Unique&) = delete;
+  Unique& operator=(const Unique&) = delete;
+  Unique(Unique&& other) noexcept : device_(other.device_), destroy_(other.destroy_), handle_(other.release()) {}
+  Unique& operator=(Unique&& other) noexcept {
+    std::swap(device_, other.device_);
+    std::swap(destroy_, other.destroy_);
+    std::swap(handle_, other.handle_);
+    return *this;
+  }
+  ~Unique() { reset(); }
+
+  [[nodiscard]] Handle get() const { return handle_; }
+  [[nodiscard]] const Handle* address() const { return &handle_; }
+  explicit operator bool() const { return handle_ != VK_NULL_HANDLE; }
+
+  // Where a create call puts the new handle.
+  Handle* out() {
+    reset();
+    return &handle_;
+  }
+
+  Handle release() { return std::exchange(handle_, VK_NULL_HANDLE); }
+
+  void reset() {
+    if (handle_ != VK_NULL_HANDLE) destroy_(device_, release(), nullptr);
+  }
+
+ private:
+  VkDevice device_ = VK_NULL_HANDLE;
+  Destroy destroy_ = nullptr;
+  Handle handle_ = VK_NULL_HANDLE;
+};
+
+struct DeviceDeleter {
+  void operator()(VkDevice device) const { vkDestroyDevice(device, nullptr); }
+};
+
+// It does not wait for the device: an unbounded wait is not for a destructor to make.
+using UniqueDevice = std::unique_ptr<VkDevice_T, DeviceDeleter>;
+
+}  // namespace pushtrace::replay

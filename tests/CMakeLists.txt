@@ -49,3 +49,26 @@ foreach(file IN LISTS e2e_files)
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
     "PUSHTRACE_BUILD_DIR=${PROJECT_BINARY_DIR};PUSHTRACE_SANITIZE=${PUSHTRACE_SANITIZE};LSAN_OPTIONS=detect_leaks=0")
 endforeach()
+
+add_library(test_gpu STATIC support/gpu.cpp support/glsl.cpp)
+set_property(SOURCE support/glsl.cpp PROPERTY COMPILE_DEFINITIONS
+  PUSHTRACE_GLSLANG="${GLSLANG}" PUSHTRACE_SHADER_CACHE="${CMAKE_CURRENT_BINARY_DIR}/shaders")
+target_compile_options(test_gpu PRIVATE -O1)
+target_link_libraries(test_gpu PUBLIC volk Threads::Threads)
+
+# A Vulkan program for the end-to-end tests, from programs/NAME.cpp or the sources in programs/NAME.
+function(pushtrace_test_program name)
+  file(GLOB sources CONFIGURE_DEPENDS "programs/${name}.cpp" "programs/${name}/*.cpp")
+  add_executable(${name} ${sources})
+  target_compile_options(${name} PRIVATE -O0)
+  target_link_libraries(${name} PRIVATE test_gpu ${ARGN})
+endfunction()
+
+# One test for each file in e2e/. A distribution installs pytest for its own Python, which may not be first in PATH.
+find_program(PYTEST NAMES pytest-3 pytest HINTS /usr/bin REQUIRED)
+file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(file IN LISTS e2e_files)
+  string(REGEX REPLACE ".*/test_(.*)\\.py" "e2e.\\1" name "${file}")
+  add_test(NAME ${name} COMMAND "${PYTEST}" -q -rs -p no:cacheprovider "${file}")
+  set_tests_properties(${name} PROPERTIES TIMEOUT 1200 ENVIRONMENT "PUSHTRACE_BUILD_DIR=${PROJECT_BINARY_DIR}")
+endforeach()

@@ -1,0 +1,23 @@
+// What the analyzer accepts from a trace. docs/analyzing.md lists these for users.
+#pragma once
+
+#include <cstdint>
+
+namespace pushtrace::analyze {
+
+// The simulator follows the bytes below this offset: the largest maxPushConstantsSize that a driver reports.
+inline constexpr uint64_t kSimulatedBytes = 4096;
+
+inline constexpr uint64_t kMaxShaderBytes = uint64_t{32} << 20;
+inline constexpr uint32_t kMaxRangesPerLayout = 256;
+inline constexpr uint64_t kMaxShadersPerPipeline = 1 << 16;
+inline constexpr uint32_t kMaxSecondaryDepth = 64;
+
+// Live recordings, shader code and objects together.
+inline constexpr uint64_t kMaxModelBytes = uint64_t{1} << 30;
+
+// Pushes, binds and draws that secondaries and resubmissions add to the recorded ones.
+inline constexpr uint64_t kMaxRepeatsPerSubmit = uint64_t{1} << 26;
+inline constexpr uint64_t kMaxRepeatsPerTrace = uint64_t{1} << 31;
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,124 @@
+// What a trace's handles stand for. The Model owns all of these, and they stay where they are until it dies.
+#pragma once
+
+#include <vulkan/vulkan_core.h>
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "analyze/base/intervals.h"
+#include "analyze/base/stages.h"
+#include "analyze/shader/reflection.h"
+
+namespace pushtrace::analyze {
+
+struct Device {
+  std::string name;
+  uint32_t apiVersion = 0;
+  uint32_t requestedApiVersion = VK_API_VERSION_1_0;  // by the program
+  uint32_t driverVersion = 0;
+  uint32_t vendorId = 0;
+  uint64_t pushLimit = UINT32_MAX;  // maxPushConstantsSize; this value if the trace does not describe the device
+  bool maintenance4 = false;
+  bool inheritsState = false;  // VK_NV_command_buffer_inheritance
+  std::vector<std::string> extensions;
+  std::string unseenWriter;  // something enabled that writes push constants without leaving a record
+};
+
+struct Range {
+  VkShaderStageFlags stages = 0;
+  uint32_t offset = 0;
+  uint32_t size = 0;
+
+  [[nodiscard]] Interval bytes() const { return {offset, uint64_t{offset} + size}; }
+  [[nodiscard]] bool wellFormed() const { return size != 0 && (offset | size) % 4 == 0 && isValidStageMask(stages); }
+  auto operator<=>(const Range&) const = default;
+};
+
+// A set of ranges. A device has one Layout for each distinct set, so equal pointers mean "compatible".
+struct Layout {
+  const Device* device = nullptr;
+  std::vector<Range> ranges;  // by offset
+  std::string name;           // the first debug name that any such layout got
+  uint64_t frame = 0;         // in which it was first created
+  uint64_t creations = 0;
+  bool wellFormed = true;  // every range is, and no stage has two; the device's limit plays no part
+  uint64_t end = 0;        // of the range that ends last
+
+  [[nodiscard]] bool valid() const { return wellFormed && end <= device->pushLimit; }
+  [[nodiscard]] ByteSet bytesOf(VkShaderStageFlags stages) const;  // of the ranges that name any of them
+  [[nodiscard]] std::string text() const;                          // "{vertex 0..64, fragment 64..80}"
+};
+
+// The first rule that a push breaks.
+enum class PushFault : uint8_t {
+  kNone,
+  kNoLayout,
+  kBadLayout,  // its layout is not well formed, so nothing can be said about the push itself
+  kPastLimit,
+  kMalformed,  // its offset, size or mask
+  kOutsideRange,
+  kMissingStage,
+  kNoValues,
+};
+
+// A push without its values. Equal calls share one PushCall.
+struct PushCall {
+  enum class Source : uint8_t { kPushConstants, kPushConstants2, kGeneratedCommands };
+
+  const Device* device = nullptr;
+  const Layout* layout = nullptr;  // null if the handle was null or unknown
+  Range range;
+  Source source = Source::kPushConstants;
+  bool hasValues = true;  // false: the bytes are set, but the trace cannot know to what
+
+  PushFault fault = PushFault::kNone;
+  // An invalid push counts as written for the stages that it should have named, too.
+  VkShaderStageFlags writtenStages = 0;
+  Interval writtenBytes;  // those below kSimulatedBytes
+  uint32_t index = 0;     // in Model::pushCalls()
+  uint64_t frame = 0;     // in which it was first recorded
+  uint64_t recordings = 0;
+
+  // Whether the captured device had to accept it.
+  [[nodiscard]] bool valid() const { return fault == PushFault::kNone && layout->valid(); }
+};
+
+struct Shader {
+  VkShaderStageFlags stage = 0;            // one of kSimulatedStages
+  const Reflection* reflection = nullptr;  // never null
+  const Layout* layout = nullptr;          // the pipeline's, or the shader object's own; null if unknown
+  // The bytes that draws are judged by: those of the stage's range that it may read. All of the range if the
+  // reflection is not known.
+  ByteSet reads;
+  std::string name;  // of its module or shader object
+};
+
+// Whatever a draw runs.
+struct Pipeline {
+  enum class Kind : uint8_t {
+    kPipeline,
+    kLibrary,
+    kShaderObject,  // holds one shader
+    kShaderSet,     // the graphics shader objects that were bound at some draw
+  };
+
+  Kind kind = Kind::kPipeline;
+  BindPoint bindPoint = BindPoint::kGraphics;
+  const Device* device = nullptr;
+  const Layout* layout = nullptr;  // null if unknown; of a shader set: that of its first shader
+  bool independentSets = false;
+  // Those of its libraries too, in stage order. Only ray tracing has several for a stage.
+  std::vector<Shader> shaders;
+  std::vector<const Pipeline*> parts;  // its libraries, or a set's shader objects
+  VkShaderStageFlags stages = 0;
+  uint64_t bytesRead = 0;  // by all its shaders together
+  uint32_t index = 0;      // in Model::pipelines()
+  uint64_t frame = 0;      // in which it was created
+  std::string name;        // its debug name
+
+  [[nodiscard]] std::string title() const;  // `pipeline "tonemap"`, `pipeline 3`
+};
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,89 @@
+// A command buffer's recording, cut down to what bears on push constants, with every handle resolved.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "analyze/model/objects.h"
+#include "proto/codec/schema.h"
+
+namespace pushtrace::analyze {
+
+struct Recording;
+
+// Why a byte has no value.
+enum class Loss : uint8_t {
+  kNeverPushed,
+  kSecondaryStart,
+  kAfterSecondaries,
+  kMultiviewSubpass,
+  kMultiviewRendering,  // vkCmdBeginRendering with a view mask, on which the specification is unclear
+  kGeneratedCommands,
+};
+
+// "never pushed in this command buffer"
+const char* lossText(Loss loss);
+
+struct Operation {
+  enum class Kind : uint8_t {
+    kPush,
+    kBindPipeline,
+    kBindShader,
+    kDraw,
+    kDrawUnknownShaders,  // generated commands that choose their own
+    kLose,
+    kExecute,
+    kBeginLabel,
+    kEndLabel,
+  };
+
+  Kind kind = Kind::kDraw;
+  BindPoint bindPoint = BindPoint::kGraphics;  // binds and draws
+  uint16_t detail = 0;                         // a draw's CallId, kBindShader's stage, a Loss, a label's length
+  uint32_t data = 0;                           // where its values or label start in Recording::data
+  union {
+    const PushCall* push = nullptr;  // kPush; for kLose what is lost, or null for everything
+    const Pipeline* pipeline;        // binds; null unbinds, and stands for an unknown handle
+    const Recording* secondary;      // kExecute; null if the trace holds no finished recording of it
+  };
+};
+
+// What executing a recording once comes to, secondaries included. The counts saturate.
+struct Totals {
+  uint64_t operations = 0;
+  uint64_t draws = 0;
+  uint64_t pushes = 0;
+};
+
+// Never changes once it has ended.
+struct Recording {
+  uint64_t commandBuffer = 0;
+  uint64_t serial = 0;  // differs for each vkBeginCommandBuffer in the trace
+  const Device* device = nullptr;
+  bool ended = false;
+  std::vector<Operation> operations;
+  std::vector<uint8_t> data;
+  std::vector<std::shared_ptr<const Recording>> secondaries;  // keeps those in `operations` alive
+  Totals totals;
+  uint32_t depth = 0;                  // of the secondaries below it
+  VkShaderStageFlags boundStages = 0;  // of every pipeline that it or a secondary binds
+
+  // The values of PushCall::writtenBytes; empty if they are unknown.
+  [[nodiscard]] std::span<const uint8_t> values(const Operation& operation) const {
+    return {data.data() + operation.data, operation.push->hasValues ? operation.push->writtenBytes.size() : 0};
+  }
+  [[nodiscard]] std::string_view label(const Operation& operation) const {
+    return {reinterpret_cast<const char*>(data.data()) + operation.data, operation.detail};
+  }
+};
+
+// One call of vkQueueSubmit or vkQueueSubmit2.
+struct Submission {
+  uint64_t queue = 0;
+  std::vector<const Recording*> recordings;  // alive until the model is fed again
+};
+
+}  // namespace pushtrace::analyze

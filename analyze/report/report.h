@@ -1,0 +1,102 @@
+// The result of an analysis, from which every format is written. Its strings hold text from the trace as it was:
+// a writer must escape them.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "analyze/base/intervals.h"
+#include "analyze/model/objects.h"
+#include "analyze/rules/rule.h"
+
+namespace pushtrace::analyze {
+
+// Where a finding first occurs.
+struct Place {
+  uint64_t frame = 0;
+  std::optional<uint64_t> draw;  // none outside a draw
+  std::optional<uint64_t> push;  // for a finding about an executed push
+  // The draw that shows it best: `draw`, the one after the push, or the pipeline's first. It may lie past the last.
+  std::optional<uint64_t> nearDraw;
+  std::string command;  // "vkCmdDispatch"
+  std::string object;   // `pipeline "tonemap"`, `layout {vertex 0..64}`
+  std::string label;    // "post/bloom"
+};
+
+// One line of a finding's byte map.
+struct MapRow {
+  std::string title;  // "vertex reads"
+  ByteSet bytes;
+};
+
+struct Finding {
+  Rule rule{};
+  Severity severity{};
+  std::string id;  // 16 hex digits, the same in every run of the program
+  std::string message;
+  std::string vuid;  // empty if there is none
+  VkShaderStageFlags stages = 0;
+  ByteSet bytes;  // only the offending ones
+  std::vector<std::string> members;
+  uint64_t count = 0;
+  const char* unit = "draw";  // what `count` counts: "draw", "push", "layout" or "pipeline"
+  Place first;
+  std::vector<std::string> details;  // lines that say why, indented with spaces
+  std::string fix;
+  std::vector<MapRow> map;
+  SourceLocation source;
+  bool possible = false;     // it rests on a read that may not happen
+  uint64_t wastedBytes = 0;  // of the notes on waste, over all occurrences
+  bool inBaseline = false;
+};
+
+struct LayoutReport {
+  std::string name;
+  std::vector<Range> ranges;
+  uint64_t deviceLimit = 0;
+  uint64_t targetLimit = 0;
+  std::string target;  // "Vulkan 1.3"
+};
+
+// A push counts for the pipeline of the next draw in its command buffer.
+struct PipelineStatistics {
+  std::string title;  // `pipeline "tonemap"`
+  VkShaderStageFlags stages = 0;
+  std::optional<size_t> layout;  // in Report::layouts
+  uint64_t draws = 0;
+  uint64_t pushes = 0;
+  uint64_t bytesPushed = 0;
+  uint64_t bytesRead = 0;       // summed over its draws
+  uint64_t bytesRedundant = 0;  // in pushes that changed nothing
+};
+
+// Verdicts that the trace cannot support.
+struct Withheld {
+  std::vector<Rule> rules;
+  std::string reason;
+};
+
+enum class FailOn : uint8_t { kError, kWarning, kNever };
+
+struct Report {
+  std::string trace;  // its path
+  std::string program;
+  std::vector<std::string> devices;
+  // Executed, in the frames asked for.
+  uint64_t frames = 0;
+  uint64_t draws = 0;
+  uint64_t pushes = 0;
+  std::vector<Finding> findings;  // worst first
+  std::vector<LayoutReport> layouts;
+  std::vector<PipelineStatistics> pipelines;  // those that drew, most bytes pushed first
+  std::vector<Withheld> withheld;
+  std::vector<std::string> warnings;  // about the trace or the analysis, such as a cut-off file
+
+  // Both leave out the findings that are in the baseline.
+  [[nodiscard]] uint64_t count(Severity severity) const;
+  [[nodiscard]] bool fails(FailOn failOn) const;
+};
+
+}  // namespace pushtrace::analyze

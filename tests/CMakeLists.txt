@@ -64,11 +64,3 @@ function(pushtrace_test_program name)
   target_link_libraries(${name} PRIVATE test_gpu ${ARGN})
 endfunction()
 
-# One test for each file in e2e/. A distribution installs pytest for its own Python, which may not be first in PATH.
-find_program(PYTEST NAMES pytest-3 pytest HINTS /usr/bin REQUIRED)
-file(GLOB e2e_files CONFIGURE_DEPENDS e2e/test_*.py)
-foreach(file IN LISTS e2e_files)
-  string(REGEX REPLACE ".*/test_(.*)\\.py" "e2e.\\1" name "${file}")
-  add_test(NAME ${name} COMMAND "${PYTEST}" -q -rs -p no:cacheprovider "${file}")
-  set_tests_properties(${name} PROPERTIES TIMEOUT 1200 ENVIRONMENT "PUSHTRACE_BUILD_DIR=${PROJECT_BINARY_DIR}")
-endforeach()

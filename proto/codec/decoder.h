@@ -1,9 +1,9 @@
 // Turns the bytes of a call back into Vulkan's own structs.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <vector>
 
@@ -16,6 +16,8 @@ struct Call {
   CallId id;
   ByteSpan arguments;
 };
+
+[[noreturn]] void throwUnknownCall(uint64_t number);
 
 // Maps the handles that the captured program saw to others. Never asked about null handles or outputs.
 class HandleResolver {
@@ -33,6 +35,8 @@ class HandleResolver {
 class Decoder {
  public:
   explicit Decoder(HandleResolver* resolver = nullptr) : resolver_(resolver) {}
+  Decoder(const Decoder&) = delete;
+  Decoder& operator=(const Decoder&) = delete;
 
   // Returns the call's struct in namespace args.
   void* decode(const Call& call);
@@ -43,13 +47,41 @@ class Decoder {
   }
 
   // Frees everything decoded so far. Cheap enough to call for each command.
-  void reset();
+  void reset() {
+    used_ = 0;
+    if (!overflow_.empty()) freeOverflow();
+  }
 
   // Zeroed memory with the lifetime of decoded values, for whoever edits them.
   template <class T>
   std::span<T> allocate(size_t count) {
-    return {static_cast<T*>(allocateBytes(count * sizeof(T))), count};
+    constexpr size_t kSize = sizeof(T);
+    return {static_cast<T*>(allocateBytes(uint64_t{count} * kSize)), count};
   }
+
+  void* allocateBytes(uint64_t size) {
+    if (size >= kInlineBytes - used_) return allocateOverflow(size);
+    void* memory = std::memset(&inline_[used_], 0, static_cast<size_t>(size));
+    used_ += (static_cast<size_t>(size) + kAlignment - 1) / kAlignment * kAlignment;
+    return memory;
+  }
+
+  [[nodiscard]] uint64_t resolve(const Field& field, uint64_t captured) const {
+    return resolver_ == nullptr || captured == 0 || field.output ? captured : resolver_->resolve(field, captured);
+  }
+
+ private:
+  static constexpr size_t kAlignment = 8;
+  static constexpr size_t kInlineBytes = 8192;
+
+  void* allocateOverflow(uint64_t size);
+  void freeOverflow();
+
+  HandleResolver* resolver_;
+  size_t used_ = 0;
+  alignas(kAlignment) std::array<uint8_t, kInlineBytes> inline_;
+  std::vector<std::vector<uint64_t>> overflow_;
+  uint64_t overflowBytes_ = 0;
 };
 
 }  // namespace pushtrace::proto

@@ -4,9 +4,11 @@
 
 #include <vulkan/vulkan_core.h>
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "proto/wire/wire.h"
 
@@ -40,11 +42,14 @@ struct Field {
   uint16_t offset;
   uint16_t elementSize;  // in memory
   uint16_t fixedCount;
+  uint16_t strideOffset;  // of the member that holds the distance between elements; 0 if they are adjacent
   Kind kind;
   Shape shape;
   bool wide;      // fixed64 on the wire
   bool output;    // the driver writes it
-  bool optional;  // may be null although live; of an array of handles: so may its elements
+  bool nullable;  // the pointer may be null although it is live
+  bool optional;  // the handle, or each handle of the array, may be null or ignored
+  bool variant;   // a member of a union: it shares its offset, and `live` says whether it is the one meant
   VkObjectType objectType;
   const Message* message;
   uint64_t (*count)(const void* owner);
@@ -82,8 +87,8 @@ struct CallInfo {
   Timing timing;
   bool light;  // light capture records it too
   bool draw;   // a draw, dispatch or ray-trace command
-  // Reads the fixed layout that the layer writes for hot commands; false if the bytes have another one.
-  bool (*readFlat)(ByteSpan bytes, void* arguments, Decoder& decoder);
+  // Reads the fixed layout that the layer writes for hot commands; null if the bytes have another one.
+  void* (*readFlat)(ByteSpan bytes, const Message& message, Decoder& decoder);
 };
 
 enum class Support : uint8_t {
@@ -93,6 +98,7 @@ enum class Support : uint8_t {
 
 struct ExtensionInfo {
   const char* name;
+  uint32_t number;  // in the registry; its enum values are 1000000000 + 1000 * (number - 1) and up
   Support support;
   bool device;          // false for an instance extension
   uint32_t promotedTo;  // the core version that took it in, or 0
@@ -104,10 +110,25 @@ struct Origin {
   const char* provider;  // "VK_EXT_mesh_shader", "VK_VERSION_1_4"; a name may have several rows
 };
 
+struct FormatInfo {
+  VkFormat format;
+  const char* name;
+  uint32_t blockBytes;
+  VkExtent3D blockExtent;  // in texels
+  uint32_t depthBits;
+  uint32_t stencilBits;
+  std::array<VkFormat, 3> planes;  // of a multi-planar format; the rest are undefined
+};
+
+// A push that claims more is recorded without its values: no device has that many, and the size is likely garbage.
+inline constexpr uint32_t kMaxPushBytes = 4096;
+
 std::span<const CallInfo> allCalls();
 std::span<const Message* const> allStructs();
 std::span<const ExtensionInfo> allExtensions();
 std::span<const Origin> allOrigins();
+std::span<const FormatInfo> allFormats();
+std::span<const VkStructureType> harmlessStructs();  // left out of chains with no loss
 
 // These return null for what the schema does not know.
 const CallInfo* findCall(CallId id);
@@ -115,5 +136,8 @@ const CallInfo* findCall(std::string_view nameOrAlias);
 const Message* findStruct(VkStructureType type);
 const Message* findChained(uint32_t chainNumber);
 const ExtensionInfo* findExtension(std::string_view name);
+const FormatInfo* findFormat(VkFormat format);
+
+std::vector<std::string_view> aliasesOf(const CallInfo& call);
 
 }  // namespace pushtrace::proto

@@ -47,5 +47,12 @@
       <param len="subresourceCount">const <type>VkImageSubresource</type>* <name>pSubresources</name></param>
       <param len="subresourceCount">const <type>VkSubresourceLayout</type>* <name>pLayouts</name></param>
     </command>
+    <command comment="One region of a vkCopyMemoryToImage, with the pixels that its pHostPointer led to.">
+      <proto><type>void</type> <name>ptCopyMemoryToImage</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param>const <type>VkCopyMemoryToImageInfo</type>* <name>pInfo</name></param>
+      <param><type>uint64_t</type> <name>dataSize</name></param>
+      <param len="dataSize">const <type>void</type>* <name>pData</name></param>
+    </command>
   </commands>
 </registry>

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "proto/codec/decoder.h"
+#include "proto/trace/call_cursor.h"
 
 namespace pushtrace::proto {
 
@@ -28,13 +28,6 @@ struct Record {
   ByteSpan commands;  // read with CallCursor
 };
 
-// Walks the calls of Record::commands.
-class CallCursor {
- public:
-  explicit CallCursor(ByteSpan commands);
-  bool next(Call& call);
-};
-
 class TraceReader {
  public:
   // Throws Error for a missing, empty, foreign or newer-format file.
@@ -49,6 +42,10 @@ class TraceReader {
   [[nodiscard]] double progress() const;
   // What the user must be told. Complete once next() has returned null.
   [[nodiscard]] const std::vector<std::string>& warnings() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
 };
 
 }  // namespace pushtrace::proto

@@ -1,0 +1,146 @@
+"""What vk.xml does not say, as rows. Patterns are regular expressions that must match a whole name."""
+
+NEWEST_VERSION = "1_4"
+
+# Calls that leave no record, although their version or extension is covered.
+UNRECORDED_CALLS = [
+    r"vk(Get|Enumerate).*",  # they change nothing
+    r".*(Surface(KHR|EXT)|DebugUtilsMessenger.*|DebugUtilsMessageEXT|ObjectTagEXT|PrivateData.*|HdrMetadataEXT)",
+    r"vkWaitForPresentKHR|vkReleaseSwapchainImages.*",  # a replay has no window system
+    r".*(DescriptorUpdateTemplate|WithTemplate2?)",  # the layer turns these into ordinary descriptor writes
+    r"vkCopyMemoryToImage",  # recorded as ptCopyMemoryToImage, which knows the size of the pixels
+    r"vkQueueBindSparse",  # full capture hides the sparse features
+]
+# Queries that are recorded all the same: they hand out handles or addresses, or are waits in disguise.
+RECORDED_QUERIES = [
+    r"vkGet(DeviceQueue2?|SwapchainImagesKHR|BufferDeviceAddress)",
+    r"vkGet(FenceStatus|EventStatus|QueryPoolResults|SemaphoreCounterValue)",
+]
+
+DRAWS = [r"vkCmd(Draw|Dispatch|TraceRays|SubpassShading|ExecuteGeneratedCommands).*"]
+
+LIGHT_CALLS = DRAWS + [
+    r"ptDescribe(Process|Device)|ptOmit",
+    r"vk(Create|Destroy)(Instance|Device|CommandPool|PipelineLayout|ShaderModule|RenderPass2?)",
+    r"vkCreate(Graphics|Compute|RayTracing)Pipelines.*|vkDestroyPipeline|vkCreateShadersEXT|vkDestroyShaderEXT",
+    r"vk(Create|Destroy|Update)Indirect(CommandsLayout|ExecutionSet).*",
+    r"vk(Allocate|Free)CommandBuffers|vk(Begin|End|Reset)CommandBuffer|vkResetCommandPool",
+    r"vkGetDeviceQueue2?|vkQueueSubmit2?|vkQueuePresentKHR",
+    r"vkSetDebugUtilsObjectNameEXT|vkDebugMarkerSetObjectNameEXT|vk(Cmd|Queue).*DebugUtilsLabelEXT|vkCmdDebugMarker.*",
+    r"vkCmdPushConstants2?|vkCmdBindPipeline(ShaderGroupNV)?|vkCmdBindShadersEXT|vkCmdExecuteCommands",
+    r"vkCmd(Begin|End)(RenderPass2?|Rendering)|vkCmdNextSubpass2?",
+]
+
+# Logged before the driver sees them, without a result. The rest is logged on return.
+LOGGED_BEFORE = [
+    r"vk(Destroy|Free|Reset|Unmap|Update|Signal|Trim).*",
+    r"vkQueue(Submit2?|PresentKHR)|vkSetEvent|vk(Begin|End)CommandBuffer",
+]
+# Bad push constants make drivers crash in these, so their inputs go first and their outputs follow.
+LOGGED_AROUND = [r"vkCreate(PipelineLayout|ShaderModule|ShadersEXT|(Graphics|Compute|RayTracing)Pipelines.*)"]
+
+# These get one-byte tags in the Call message.
+HOT_CALLS = """vkCmdPushConstants vkCmdDraw vkCmdDrawIndexed vkCmdBindPipeline vkCmdBindDescriptorSets
+    vkCmdBindVertexBuffers vkCmdBindIndexBuffer vkCmdDispatch vkCmdSetViewport vkCmdSetScissor vkCmdPushConstants2
+    vkCmdDrawIndexedIndirect vkCmdBindVertexBuffers2 vkCmdPipelineBarrier vkCmdPipelineBarrier2""".split()
+
+# Chained structs that are left out with no loss: they hold callbacks, outputs, or settings of the loader and layers.
+HARMLESS_STRUCTS = [
+    r"VkDebugUtilsMessengerCreateInfoEXT|VkPipelineCreationFeedbackCreateInfo|VkBindMemoryStatus",
+    r"VkDevicePrivateDataCreateInfo|VkPresent(RegionsKHR|TimesInfoGOOGLE|IdKHR)",
+]
+
+# Members that are not recorded: host pointers, and data that means nothing to another driver.
+DROPPED = [
+    r".*\.(pAllocator|ppData|pHostPointer|pTag)",
+    r"VkPipelineCacheCreateInfo\.(initialDataSize|pInitialData)",
+    r"VkPresentInfoKHR\.pResults|vkGetQueryPoolResults\.pData|VkFrameBoundaryEXT\.tagSize",
+    r"VkDeviceCreateInfo\.(enabledLayerCount|ppEnabledLayerNames)",  # no longer read by anyone
+    r"VkRayTracingShaderGroupCreateInfoKHR\.pShaderGroupCaptureReplayHandle",
+]
+
+CONCURRENT = "s.{} == VK_SHARING_MODE_CONCURRENT"
+PUSH_IS_READABLE = "s.size <= kMaxPushBytes"
+
+
+def static(*states: str) -> str:
+    return " && ".join(f"!scope.pipeline.dynamic(VK_DYNAMIC_STATE_{state})" for state in states)
+
+
+# When Vulkan reads a member, as C++ over the struct `s` and the Scope. At other times it may be garbage.
+# Every pointer that vk.xml marks `noautovalidity` needs a row here or in ALWAYS_LIVE.
+LIVE = {
+    "VkBufferCreateInfo.pQueueFamilyIndices": CONCURRENT.format("sharingMode"),
+    "VkImageCreateInfo.pQueueFamilyIndices": CONCURRENT.format("sharingMode"),
+    "VkSwapchainCreateInfoKHR.pQueueFamilyIndices": CONCURRENT.format("imageSharingMode"),
+    "VkFramebufferCreateInfo.pAttachments": "(s.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) == 0",
+    "VkDescriptorSetLayoutBinding.pImmutableSamplers": "usesSampler(s.descriptorType)",
+    "VkWriteDescriptorSet.dstSet": "!scope.pushesDescriptors",
+    "VkWriteDescriptorSet.pImageInfo": "usesSampler(s.descriptorType) || usesImageView(s.descriptorType)",
+    "VkWriteDescriptorSet.pBufferInfo": "usesBuffer(s.descriptorType)",
+    "VkWriteDescriptorSet.pTexelBufferView": "usesBufferView(s.descriptorType)",
+    "VkDescriptorImageInfo.sampler": "usesSampler(scope.descriptorType)",
+    "VkDescriptorImageInfo.imageView": "usesImageView(scope.descriptorType)",
+    "VkDescriptorImageInfo.imageLayout": "usesImageView(scope.descriptorType)",
+    "VkCommandBufferBeginInfo.pInheritanceInfo": "scope.secondary",
+    "VkCommandBufferInheritanceInfo.renderPass": "scope.continuesRenderPass",
+    "VkCommandBufferInheritanceInfo.framebuffer": "scope.continuesRenderPass",
+    "VkCommandBufferInheritanceRenderingInfo.pColorAttachmentFormats": "scope.inheritsRendering",
+    "VkRenderingAttachmentInfo.resolveImageView": "s.resolveMode != VK_RESOLVE_MODE_NONE",
+    "VkRenderingInfo.pColorAttachments": "!scope.light",
+    "VkRenderingInfo.pDepthAttachment": "!scope.light",
+    "VkRenderingInfo.pStencilAttachment": "!scope.light",
+    "VkRenderPassBeginInfo.pClearValues": "!scope.light",
+    "vkCmdPushConstants.pValues": PUSH_IS_READABLE,
+    "VkPushConstantsInfo.pValues": PUSH_IS_READABLE,
+    "VkComputePipelineCreateInfo.basePipelineHandle": "(s.flags & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0",
+    "VkGraphicsPipelineCreateInfo.basePipelineHandle": "(s.flags & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0",
+    "VkGraphicsPipelineCreateInfo.stageCount": "scope.pipeline.shaders",
+    "VkGraphicsPipelineCreateInfo.pStages": "scope.pipeline.shaders",
+    "VkGraphicsPipelineCreateInfo.layout": "scope.pipeline.layout",
+    "VkGraphicsPipelineCreateInfo.renderPass": "scope.pipeline.renderPass",
+    "VkGraphicsPipelineCreateInfo.pVertexInputState": "scope.pipeline.vertexInput",
+    "VkGraphicsPipelineCreateInfo.pInputAssemblyState": "scope.pipeline.inputAssembly",
+    "VkGraphicsPipelineCreateInfo.pTessellationState": "scope.pipeline.tessellation",
+    "VkGraphicsPipelineCreateInfo.pViewportState": "scope.pipeline.viewport",
+    "VkGraphicsPipelineCreateInfo.pRasterizationState": "scope.pipeline.rasterization",
+    "VkGraphicsPipelineCreateInfo.pMultisampleState": "scope.pipeline.multisample",
+    "VkGraphicsPipelineCreateInfo.pDepthStencilState": "scope.pipeline.depthStencil",
+    "VkGraphicsPipelineCreateInfo.pColorBlendState": "scope.pipeline.colorBlend",
+    "VkPipelineRenderingCreateInfo.colorAttachmentCount": "scope.pipeline.renderingFormats",
+    "VkPipelineRenderingCreateInfo.pColorAttachmentFormats": "scope.pipeline.renderingFormats",
+    "VkPipelineViewportStateCreateInfo.pViewports": static("VIEWPORT", "VIEWPORT_WITH_COUNT"),
+    "VkPipelineViewportStateCreateInfo.pScissors": static("SCISSOR", "SCISSOR_WITH_COUNT"),
+    "VkPipelineMultisampleStateCreateInfo.pSampleMask": static("SAMPLE_MASK_EXT"),
+    "VkPipelineColorBlendStateCreateInfo.pAttachments": "scope.pipeline.blendAttachments",
+    "VkPipelineColorWriteCreateInfoEXT.pColorWriteEnables": static("COLOR_WRITE_ENABLE_EXT"),
+    "VkPipelineDiscardRectangleStateCreateInfoEXT.pDiscardRectangles":
+        "scope.pipeline.rasterization && " + static("DISCARD_RECTANGLE_EXT"),
+    "VkPipelineSampleLocationsStateCreateInfoEXT.sampleLocationsInfo": static("SAMPLE_LOCATIONS_EXT") + (
+        " && (s.sampleLocationsEnable != 0 || scope.pipeline.dynamic(VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT))"),
+    "VkPipelineViewportDepthClampControlCreateInfoEXT.pDepthClampRange":
+        "s.depthClampMode == VK_DEPTH_CLAMP_MODE_USER_DEFINED_RANGE_EXT && " + static("DEPTH_CLAMP_RANGE_EXT"),
+    "vkCmdSetDepthClampRangeEXT.pDepthClampRange": "s.depthClampMode == VK_DEPTH_CLAMP_MODE_USER_DEFINED_RANGE_EXT",
+    "VkRenderingAttachmentLocationInfo.pColorAttachmentLocations": "!scope.light",
+    "VkRenderingInputAttachmentIndexInfo.pColorAttachmentInputIndices": "!scope.light",
+    "VkGraphicsShaderGroupCreateInfoNV.pVertexInputState": "false",
+    "VkGraphicsShaderGroupCreateInfoNV.pTessellationState": "false",
+}
+ALWAYS_LIVE = [
+    r"vkCmdClearColorImage\.pColor",
+    r"vkFree(CommandBuffers\.pCommandBuffers|DescriptorSets\.pDescriptorSets)",
+    r"vkCmdDrawMulti(Indexed)?EXT\.p(Vertex|Index)Info",
+    r"vkCmd(Bind|Begin|End)TransformFeedback(Buffers)?EXT\.p(Sizes|CounterBuffers)",
+]
+# A pointer with a row in LIVE must be there whenever it is live, except for these.
+MAY_BE_NULL = [
+    r"VkGraphicsPipelineCreateInfo\.p\w+State",  # see missingPipelineState
+    r".*\.(pImmutableSamplers|pSampleMask|pDepthAttachment|pStencilAttachment)",
+    r"VkRendering(AttachmentLocation|InputAttachmentIndex)Info\..*",
+]
+
+# Structs and calls that set up the Scope for what lies below them, by an overload of enter() in scope.h.
+ENTER = [
+    r"VkGraphicsPipelineCreateInfo|VkWriteDescriptorSet|VkCommandBuffer(Begin|Inheritance)Info",
+    r"vkCmdPushDescriptorSet2?",
+]

@@ -1,0 +1,24 @@
+// The field numbers of schema/trace.proto.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace pushtrace::proto {
+
+inline constexpr std::string_view kMagic = "pushtrace";
+inline constexpr uint32_t kFormatVersion = 1;
+
+namespace field {
+
+enum : uint32_t { kTraceRecord = 1 };
+enum : uint32_t { kHeader = 1, kBatch, kCall, kCommands, kPatch, kStarted, kFinished, kEnd };
+enum : uint32_t { kHeaderMagic = 1, kHeaderVersion, kHeaderFull, kHeaderCaptureId };
+enum : uint32_t { kBatchCompression = 1, kBatchSize, kBatchChecksum, kBatchData };
+enum : uint32_t { kCommandsCall = 1, kCommandsBuffer };
+enum : uint32_t { kPatchBuffer = 1, kPatchLengths, kPatchDistances, kPatchFresh, kPatchGaps, kPatchWords };
+enum : uint32_t { kHalfTicket = 1, kHalfCall };
+enum : uint32_t { kEndDraws = 1, kEndFrames };
+
+}  // namespace field
+}  // namespace pushtrace::proto

@@ -1,0 +1,65 @@
+#include "proto/trace/journal.h"
+
+#include "proto/error.h"
+
+namespace pushtrace::proto {
+namespace {
+
+static_assert(sizeof(Journal) == 4096 + 12 * kMiB && std::atomic<uint64_t>::is_always_lock_free);
+
+[[noreturn]] void throwDamaged(const std::string& path) {
+  throw Error(path + " is damaged; remove it to read the trace without its last moments");
+}
+
+}  // namespace
+
+void JournalControl::checkpoint(const Checkpoint& next) {
+  checkpoints[(checkpointCount + 1) % 2] = next;
+  ++checkpointCount;
+}
+
+void Journal::copyRing(uint64_t from, uint64_t to, Buffer& out) const {
+  while (from < to) {
+    const size_t first = from % kRingBytes;
+    const auto size = static_cast<size_t>(std::min<uint64_t>(to - from, kRingBytes - first));
+    out.append({&ring[first], size});
+    from += size;
+  }
+}
+
+std::optional<JournalTail> readJournalTail(const std::string& trace, const Header& header) {
+  const std::string path = journalPath(trace);
+  if (!File::exists(path)) return std::nullopt;
+  const File file = File::openToRead(path);
+  if (file.lockedByAnother() || file.size() != sizeof(Journal)) return std::nullopt;
+  const Mapping memory = Mapping::anonymous(sizeof(Journal));
+  if (file.read({memory.data(), sizeof(Journal)}) != sizeof(Journal)) throwDamaged(path);
+  const auto& journal = *reinterpret_cast<const Journal*>(memory.data());
+  const JournalControl& control = journal.control;
+  if (control.layout != JournalControl::kLayout || control.captureId != header.captureId) return std::nullopt;
+
+  const uint64_t head = control.head;
+  const Checkpoint& checkpoint = control.latest();
+  if (checkpoint.tail > head || head - checkpoint.tail > Journal::kRingBytes) throwDamaged(path);
+  JournalTail tail{checkpoint.written, {}, control.totals()};
+  journal.copyRing(checkpoint.tail, head, tail.records);
+  for (const JournalSlot& slot : journal.slots) {
+    const uint32_t from = slot.headAfter <= head ? slot.publishing : slot.published;
+    const uint32_t used = slot.used;
+    if (used > JournalSlot::kCapacity) throwDamaged(path);
+    if (from >= used) continue;
+    tail.records.append(CommandsPrefix(slot.commandBuffer, used - from).bytes());
+    tail.records.append({&slot.bytes[from], used - from});
+  }
+  return tail;
+}
+
+bool isBeingCaptured(const std::string& trace) {
+  try {
+    return File::openToRead(journalPath(trace)).lockedByAnother();
+  } catch (const Error&) {
+    return false;
+  }
+}
+
+}  // namespace pushtrace::proto

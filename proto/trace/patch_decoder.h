@@ -1,0 +1,28 @@
+#pragma once
+
+#include "proto/trace/history.h"
+#include "proto/trace/records.h"
+#include "proto/wire/wire_reader.h"
+
+namespace pushtrace::proto {
+
+// Turns Patch records back into the commands that they stand for.
+class PatchDecoder {
+ public:
+  // The bytes last until the next call.
+  Commands expand(ByteSpan patch);
+  // Commands that came as they are: later patches may copy from them too.
+  void remember(ByteSpan commands) { history_.append(commands); }
+
+ private:
+  void layPieces(WireReader lengths, WireReader distances, WireReader fresh);
+  void applyWords(WireReader gaps, ByteSpan words);
+
+  History history_;
+  Buffer commands_;
+  Buffer lengths_;
+  Buffer distances_;
+  Buffer gaps_;
+};
+
+}  // namespace pushtrace::proto

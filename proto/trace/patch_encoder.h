@@ -1,0 +1,45 @@
+// Codes command bytes against those before them. A frame mostly repeats the last one with a few numbers changed, which
+// a general compressor finds slowly and badly.
+#pragma once
+
+#include <vector>
+
+#include "proto/trace/history.h"
+#include "proto/trace/records.h"
+
+namespace pushtrace::proto {
+
+class PatchEncoder {
+ public:
+  // Appends a Patch record or, where that gains nothing, a Commands record.
+  void append(Buffer& out, const Commands& commands);
+
+ private:
+  struct Piece {
+    uint32_t length;
+    uint32_t distance;
+  };
+  struct Sighting {
+    uint32_t key;
+    uint32_t position;  // the low bits of one in the history
+  };
+
+  bool matchWhole(ByteSpan bytes);
+  void matchEach(ByteSpan bytes);
+  uint32_t bestDistance(ByteSpan command, uint64_t position);
+  bool findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord);
+  void write(Buffer& out, uint64_t commandBuffer) const;
+
+  History history_;
+  std::vector<uint32_t> lastSeen_;  // by key: where a command like it last stood
+  std::vector<Sighting> sightings_;
+  uint32_t distance_ = 0;  // of the latest piece: what followed it then is likely to follow now
+
+  std::vector<Piece> pieces_;
+  Buffer predicted_;
+  Buffer fresh_;
+  Buffer gaps_;
+  Buffer words_;
+};
+
+}  // namespace pushtrace::proto

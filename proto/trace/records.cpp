@@ -1,0 +1,94 @@
+#include "proto/trace/records.h"
+
+#include <algorithm>
+
+#include "proto/error.h"
+#include "proto/wire/wire_reader.h"
+
+namespace pushtrace::proto {
+
+void appendHeader(Buffer& out, const Header& header) {
+  appendRecord(out, field::kHeader, [&] {
+    out.bytesField(field::kHeaderMagic, {reinterpret_cast<const uint8_t*>(kMagic.data()), kMagic.size()});
+    out.varintField(field::kHeaderVersion, header.version);
+    out.varintField(field::kHeaderFull, header.full ? 1 : 0);
+    out.fixed64Field(field::kHeaderCaptureId, header.captureId);
+  });
+}
+
+void appendEnd(Buffer& out, const Totals& totals) {
+  appendRecord(out, field::kEnd, [&] {
+    out.fixed64Field(field::kEndDraws, totals.draws);
+    out.fixed64Field(field::kEndFrames, totals.frames);
+  });
+}
+
+void appendCall(Buffer& out, CallId id, const void* arguments, const Scope& scope) {
+  appendRecord(out, field::kCall, [&] { encodeCall(out, id, arguments, scope); });
+}
+
+void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part) {
+  appendRecord(out, part == Part::kInputs ? field::kStarted : field::kFinished, [&] {
+    out.varintField(field::kHalfTicket, ticket);
+    out.messageField(field::kHalfCall, [&] { encodeCall(out, id, arguments, scope, part); });
+  });
+}
+
+void appendCommand(Buffer& out, CallId id, const void* arguments, const Scope& scope) {
+  out.messageField(field::kCommandsCall, [&] { encodeCall(out, id, arguments, scope); });
+}
+
+CommandsPrefix::CommandsPrefix(uint64_t commandBuffer, size_t size) {
+  const size_t content = 1 + sizeof commandBuffer + size;
+  uint8_t* at = storeVarint(bytes_.data(), tagOf(field::kTraceRecord, WireType::kBytes));
+  at = storeVarint(at, 1 + varintSize(content) + content);
+  at = storeVarint(storeVarint(at, tagOf(field::kCommands, WireType::kBytes)), content);
+  at = store(storeVarint(at, tagOf(field::kCommandsBuffer, WireType::kFixed64)), commandBuffer);
+  size_ = static_cast<size_t>(at - bytes_.data());
+}
+
+bool parseHeader(ByteSpan record, Header& header) {
+  bool ours = false;
+  header = {0};
+  try {
+    const WireField chosen = chosenField(record);
+    WireReader reader(chosen.number == field::kHeader ? chosen.bytes : ByteSpan{});
+    for (WireField wire; reader.next(wire);) {
+      if (wire.number == field::kHeaderMagic) ours = std::ranges::equal(wire.bytes, kMagic);
+      if (wire.number == field::kHeaderVersion) header.version = wire.value;
+      if (wire.number == field::kHeaderFull) header.full = wire.value != 0;
+      if (wire.number == field::kHeaderCaptureId) header.captureId = wire.value;
+    }
+  } catch (const Error&) {
+    return false;
+  }
+  return ours && header.version != 0;
+}
+
+Totals parseEnd(ByteSpan content) {
+  Totals totals;
+  WireReader reader(content);
+  for (WireField wire; reader.next(wire);) {
+    if (wire.number == field::kEndDraws) totals.draws = wire.value;
+    if (wire.number == field::kEndFrames) totals.frames = wire.value;
+  }
+  return totals;
+}
+
+Commands parseCommands(ByteSpan content) {
+  constexpr uint32_t kBufferTag = tagOf(field::kCommandsBuffer, WireType::kFixed64);
+  constexpr size_t kBufferBytes = 1 + sizeof(uint64_t);
+  if (content.size() >= kBufferBytes && content[0] == kBufferTag) {
+    return {load<uint64_t>(&content[1]), content.subspan(kBufferBytes)};
+  }
+  // Other protobuf writers order fields by number, which puts the command buffer last.
+  WireReader reader(content);
+  for (WireField wire; reader.next(wire);) {
+    if (wire.number == field::kCommandsBuffer && wire.type == WireType::kFixed64 && reader.done()) {
+      return {wire.value, content.first(content.size() - kBufferBytes)};
+    }
+  }
+  throwMalformed("a recording names no command buffer");
+}
+
+}  // namespace pushtrace::proto

@@ -1,0 +1,66 @@
+#include "proto/trace/writer.h"
+
+#include "proto/error.h"
+#include "proto/wire/wire_reader.h"
+
+namespace pushtrace::proto {
+
+TraceWriter::TraceWriter(File file, const Header& header) : file_(std::move(file)), header_(header) {
+  appendHeader(out_, header);
+  write(out_.bytes());
+  position_.fileSize = out_.size();
+}
+
+// The encoder starts with no history. That is sound: its patches reach back only over what it has seen itself.
+TraceWriter::TraceWriter(File file, const Header& header, const WritePosition& position)
+    : file_(std::move(file)), header_(header), position_(position) {
+  file_.truncate(position.fileSize);
+}
+
+void TraceWriter::add(ByteSpan records) {
+  WireReader reader(records);
+  for (WireField record; reader.next(record);) {
+    if (const WireField content = chosenField(record.bytes); content.number == field::kCommands) {
+      patches_.append(pending_, parseCommands(content.bytes));
+    } else {
+      pending_.bytesField(field::kTraceRecord, record.bytes);
+    }
+  }
+}
+
+void TraceWriter::flush() {
+  if (pending_.empty()) return;
+  out_.clear();
+  packer_.append(out_, pending_.bytes(), header_, position_.batches);
+  if (std::max(pending_.size(), out_.size()) > kMaxRecordBytes) throw Error("a call is larger than a trace can hold");
+  write(out_.bytes());
+  position_.fileSize += out_.size();
+  ++position_.batches;
+
+  // One huge call must not hold on to its memory for the rest of the game.
+  constexpr size_t kKeptBytes = 8 * kMiB;
+  if (pending_.size() > kKeptBytes) {
+    pending_ = {};
+    out_ = {};
+    packer_ = {};
+  }
+  pending_.clear();
+}
+
+void TraceWriter::end(const Totals& totals) {
+  flush();
+  out_.clear();
+  appendEnd(out_, totals);
+  write(out_.bytes());
+}
+
+void TraceWriter::write(ByteSpan bytes) {
+  try {
+    file_.writeAt(position_.fileSize, bytes);
+  } catch (const Error&) {
+    file_.truncate(position_.fileSize);
+    throw;
+  }
+}
+
+}  // namespace pushtrace::proto

@@ -1,0 +1,46 @@
+// Appends records to a trace file, in batches.
+#pragma once
+
+#include "proto/os/file.h"
+#include "proto/trace/batch.h"
+#include "proto/trace/patch_encoder.h"
+
+namespace pushtrace::proto {
+
+// How much of a trace file is written for good.
+struct WritePosition {
+  uint64_t fileSize = 0;
+  uint64_t batches = 0;
+};
+
+class TraceWriter {
+ public:
+  // Starts an empty file.
+  TraceWriter(File file, const Header& header);
+  // Takes up a file that another writer left, dropping what lies past `position`.
+  TraceWriter(File file, const Header& header, const WritePosition& position);
+
+  // Whole elements of Trace.record.
+  void add(ByteSpan records);
+  [[nodiscard]] size_t pendingBytes() const { return pending_.size(); }
+
+  // Writes what was added as one batch. If that fails, the file ends at the batch before.
+  void flush();
+  // Flushes and writes the End. More may be added afterwards, and then replaces it.
+  void end(const Totals& totals);
+
+  [[nodiscard]] const WritePosition& position() const { return position_; }
+
+ private:
+  void write(ByteSpan bytes);
+
+  File file_;
+  Header header_;
+  WritePosition position_;
+  PatchEncoder patches_;
+  BatchPacker packer_;
+  Buffer pending_;
+  Buffer out_;
+};
+
+}  // namespace pushtrace::proto

@@ -64,3 +64,4 @@ function(pushtrace_test_program name)
   target_link_libraries(${name} PRIVATE test_gpu ${ARGN})
 endfunction()
 
+add_subdirectory(discrete_layer)

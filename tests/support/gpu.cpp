@@ -119,7 +119,8 @@ Gpu::Gpu(GpuOptions options) : ownsInstance_(options.instance == VK_NULL_HANDLE)
   families.resize(count);
   vkGetPhysicalDeviceQueueFamilyProperties(physical, &count, families.data());
   device = createDevice(physical, count, options);
-  vkGetDeviceQueue(device, 0, 0, &queue);
+  while ((families.at(graphicsFamily).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) ++graphicsFamily;
+  vkGetDeviceQueue(device, graphicsFamily, 0, &queue);
 }
 
 Gpu::~Gpu() {
@@ -275,9 +276,9 @@ VkPipeline Gpu::graphicsPipeline(const GraphicsState& state) {
   return own(pipeline, vkDestroyPipeline);
 }
 
-VkCommandBuffer Gpu::commandBuffer(VkCommandBufferLevel level, uint32_t family) {
+VkCommandBuffer Gpu::commandBuffer(VkCommandBufferLevel level, std::optional<uint32_t> family) {
   const VkCommandPoolCreateInfo pool{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO, nullptr,
-                                     VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT, family};
+                                     VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT, family.value_or(graphicsFamily)};
   VkCommandBufferAllocateInfo info{VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO, nullptr, VK_NULL_HANDLE, level, 1};
   check(vkCreateCommandPool(device, &pool, nullptr, &info.commandPool));
   own(info.commandPool, vkDestroyCommandPool);

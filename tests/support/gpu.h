@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -110,7 +111,8 @@ class Gpu {
   VkPipeline graphicsPipeline(const GraphicsState& state);
 
   // Each has a pool of its own, so that any thread may record it, and may be begun again without a reset.
-  VkCommandBuffer commandBuffer(VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY, uint32_t family = 0);
+  VkCommandBuffer commandBuffer(VkCommandBufferLevel level = VK_COMMAND_BUFFER_LEVEL_PRIMARY,
+                                std::optional<uint32_t> family = std::nullopt);  // by default, graphicsFamily
   void submitAndWait(std::span<const VkCommandBuffer> commands) const;
   void run(const std::function<void(VkCommandBuffer)>& record);  // begins, records, ends, submits and waits
 
@@ -130,7 +132,8 @@ class Gpu {
   VkPhysicalDeviceMemoryProperties memory{};
   std::vector<VkQueueFamilyProperties> families;
   VkDevice device = VK_NULL_HANDLE;
-  VkQueue queue = VK_NULL_HANDLE;  // of family 0
+  uint32_t graphicsFamily = 0;
+  VkQueue queue = VK_NULL_HANDLE;  // of graphicsFamily
 
  private:
   struct Owned {

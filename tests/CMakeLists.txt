@@ -65,3 +65,6 @@ function(pushtrace_test_program name)
 endfunction()
 
 add_subdirectory(discrete_layer)
+pkg_check_modules(xcb REQUIRED IMPORTED_TARGET xcb)
+pushtrace_test_program(zoo PkgConfig::xcb)
+set_target_properties(zoo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -1,0 +1,124 @@
+// Scenes whose shaders reach their data through buffer device addresses, which differ in every process.
+#include <cstring>
+
+#include "tests/programs/zoo/stage.h"
+
+namespace pushtrace::test {
+namespace {
+
+constexpr VkBufferUsageFlags kAddressUsage = kDataUsage | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+
+const std::string kGridReference = R"(
+  layout(buffer_reference, buffer_reference_align = 4) buffer Grid { uint words[]; };)";
+
+GpuOptions withAddresses() {
+  GpuOptions options;
+  options.features.v12.bufferDeviceAddress = VK_TRUE;
+  return options;
+}
+
+// A grid for each frame, so that the addresses point inside the buffer.
+Buffer gridPerFrame(Gpu& gpu) {
+  const Buffer buffer = gpu.buffer(kFrames * kGridBytes, kAddressUsage);
+  for (uint32_t frame = 0; frame < kFrames; ++frame) writePattern(buffer.data, frame, frame * kGridBytes);
+  return buffer;
+}
+
+// Pushed before the pipeline is bound, behind another member, and in a push that does not start at byte 0.
+SCENE(AddressPushedBeforeBind) {
+  Stage stage(withAddresses());
+  const Buffer grids = gridPerFrame(stage.gpu);
+  VkPipelineLayout layout = stage.gpu.pipelineLayout({}, {{kFragment, 0, 24}});
+  VkPipeline pipeline = stage.pipeline(layout, kGridReference + R"(
+    layout(push_constant) uniform Push { uint tint; layout(offset = 12) uint step; Grid grid; };
+    void main() { color = unpackUnorm4x8(grid.words[cell] + tint + step); })");
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const VkDeviceAddress address = grids.address + frame * kGridBytes;
+    const uint32_t words[] = {frame, static_cast<uint32_t>(address), static_cast<uint32_t>(address >> 32U)};
+    vkCmdPushConstants(commands, layout, kFragment, 12, sizeof words, words);
+    pushColor(commands, layout, frame);
+    stage.cover(commands, pipeline);
+  });
+}
+
+// The halves come in separate pushes, and the second draw changes only the low one.
+void pushAsTwoWords(const std::string& fragment, uint32_t offset) {
+  Stage stage(withAddresses());
+  const Buffer grids = gridPerFrame(stage.gpu);
+  VkPipelineLayout layout = stage.gpu.pipelineLayout({}, {{kFragment, 0, 16}});
+  VkPipeline pipeline = stage.pipeline(layout, kGridReference + fragment);
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const auto high = static_cast<uint32_t>(grids.address >> 32U);
+    vkCmdPushConstants(commands, layout, kFragment, offset + 4, 4, &high);
+    for (const uint32_t grid : {0U, frame}) {
+      const auto low = static_cast<uint32_t>(grids.address + grid * kGridBytes);
+      vkCmdPushConstants(commands, layout, kFragment, offset, 4, &low);
+      stage.cover(commands, pipeline);
+      fullBarrier(commands);
+    }
+  });
+}
+
+SCENE(AddressAsVector) {
+  pushAsTwoWords(R"(
+    layout(push_constant) uniform Push { layout(offset = 8) uvec2 address; };
+    void main() { color = unpackUnorm4x8(Grid(address).words[cell]); })",
+                 8);
+}
+
+SCENE(AddressAsTwoMembers) {
+  pushAsTwoWords(R"(
+    layout(push_constant) uniform Push { layout(offset = 4) uint low; uint high; };
+    void main() { color = unpackUnorm4x8(Grid(uvec2(low, high)).words[cell]); })",
+                 4);
+}
+
+// A pushed address leads to a table of two more: one written by the host, one by vkCmdUpdateBuffer.
+SCENE(AddressInMemory) {
+  Stage stage(withAddresses());
+  const Buffer grids = gridPerFrame(stage.gpu);
+  const Buffer table = stage.gpu.buffer(16, kAddressUsage);
+  VkPipelineLayout layout = stage.gpu.pipelineLayout({}, {{kFragment, 0, 8}});
+  VkPipeline pipeline = stage.pipeline(layout, kGridReference + R"(
+    layout(buffer_reference, buffer_reference_align = 8) buffer Table { Grid first; Grid second; };
+    layout(push_constant) uniform Push { Table table; };
+    void main() { color = unpackUnorm4x8(table.first.words[cell] + table.second.words[63 - cell]); })");
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const VkDeviceAddress address = grids.address + frame * kGridBytes;
+    std::memcpy(table.data, &address, sizeof address);  // from one frame to the next, only a byte of it changes
+    vkCmdUpdateBuffer(commands, table.handle, 8, sizeof address, &address);
+    fullBarrier(commands);
+    vkCmdPushConstants(commands, layout, kFragment, 0, sizeof table.address, &table.address);
+    stage.cover(commands, pipeline);
+  });
+}
+
+// A shader writes mapped memory that no descriptor names, in a buffer that is made anew each frame.
+SCENE(WriteThroughAddress) {
+  Stage stage(withAddresses());
+  Gpu& gpu = stage.gpu;
+  VkPipelineLayout layout = gpu.pipelineLayout({}, {{VK_SHADER_STAGE_COMPUTE_BIT, 0, 8}});
+  VkPipeline pipeline = gpu.computePipeline(layout, gpu.shader(VK_SHADER_STAGE_COMPUTE_BIT, R"(#version 460
+    #extension GL_EXT_buffer_reference : enable
+    layout(local_size_x = 64) in;)" + kGridReference + R"(
+    layout(push_constant) uniform Push { Grid grid; };
+    void main() { grid.words[gl_LocalInvocationIndex] = 0xfeca0000u | grid.words[gl_LocalInvocationIndex] >> 16; })"));
+  for (uint32_t frame = 0; frame < kFrames; ++frame) {
+    const Buffer buffer =
+        patternBuffer(gpu, frame, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+    const Buffer shown = gpu.buffer(kGridBytes, kDataUsage);
+    gpu.run([&](VkCommandBuffer commands) {
+      vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+      vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof buffer.address, &buffer.address);
+      vkCmdDispatch(commands, 1, 1, 1);
+      fullBarrier(commands);
+    });
+    gpu.run([&](VkCommandBuffer commands) { copyGrid(commands, buffer.handle, shown.handle); });
+    gpu.destroyNow(buffer.handle);
+    gpu.destroyNow(buffer.memory);
+    stage.showFrame(shown.handle);
+  }
+}
+
+}  // namespace
+}  // namespace pushtrace::test

@@ -1,0 +1,71 @@
+// How a command describes itself. The parser, --help, the man page and shell completion all come from this description.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace pushtrace::cli {
+
+constexpr int kExitClean = 0;
+constexpr int kExitFound = 1;   // errors found, or a probe or comparison differs
+constexpr int kExitFailed = 2;  // the job could not be done
+
+// Takes one occurrence of an option. Throws Error for a value that it cannot use.
+using Setter = std::function<void(const std::string&)>;
+
+struct Option {
+  std::string name;   // without the dashes; empty for an operand, which is required
+  std::string value;  // its placeholder, empty for a switch; TRACE, FILE and DIR complete as paths
+  std::string help;
+  Setter set;                        // empty only for --help
+  std::vector<std::string> choices;  // if any: the only values allowed
+  bool parsesItself = false;         // `choices` only serves help and completion, and the command judges the value
+  char letter = 0;
+  bool repeats = false;
+};
+
+struct Example {
+  std::string command;
+  std::string meaning;
+};
+
+struct Description {
+  std::string name;
+  std::string summary;
+  std::string details;
+  std::vector<Option> options;
+  std::vector<Example> examples;
+  std::vector<std::string>* program = nullptr;  // set if the command ends in "-- PROGRAM [ARGUMENT...]"
+};
+
+class Command {
+ public:
+  virtual ~Command() = default;
+  // The setters write into this object.
+  virtual Description describe() = 0;
+  // Returns the exit code, or throws Error.
+  virtual int run() = 0;
+};
+
+using Commands = std::vector<std::unique_ptr<Command>>;
+
+// In the order that --help lists them.
+Commands allCommands();
+// With the options that every command has.
+Description describeFully(Command& command);
+
+std::unique_ptr<Command> captureCommand();
+std::unique_ptr<Command> analyzeCommand();
+std::unique_ptr<Command> checkCommand();
+std::unique_ptr<Command> showCommand();
+std::unique_ptr<Command> replayCommand();
+std::unique_ptr<Command> infoCommand();
+std::unique_ptr<Command> dumpCommand();
+std::unique_ptr<Command> devicesCommand();
+std::unique_ptr<Command> sealCommand();
+std::unique_ptr<Command> generateCommand();
+
+}  // namespace pushtrace::cli

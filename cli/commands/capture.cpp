@@ -1,0 +1,62 @@
+#include "capture/launch/launcher.h"
+#include "cli/command.h"
+#include "cli/log.h"
+#include "cli/options.h"
+
+namespace pushtrace::cli {
+namespace {
+
+class Capture : public Command {
+ public:
+  Description describe() override {
+    return {
+        .name = "capture",
+        .summary = "Run a program and record its Vulkan calls.",
+        .details =
+            "The program keeps its input, output, signals and exit code. Each of its processes that uses Vulkan gets "
+            "a trace, and the one with the most draws gets the name. If nothing was recorded although the program "
+            "succeeded, the exit code is 2.",
+        .options = {{.name = "output",
+                     .value = "FILE",
+                     .help = "Where to write the trace. The default is PROGRAM.pushtrace, or the next free name.",
+                     .set = store(launch_.output),
+                     .letter = 'o'},
+                    {.name = "full",
+                     .help = "Also record resources and memory, so that `replay` can render the frames again.",
+                     .set = turnOn(launch_.full)},
+                    {.name = "frames",
+                     .value = "N",
+                     .help = "Stop recording after this many frames, and let the program go on.",
+                     .set = [this](const std::string& text) { launch_.frames = parseCount(text, 1); }}},
+        .examples = {{"pushtrace capture -- ./game --level 3", "Write game.pushtrace."},
+                     {"pushtrace capture --full --frames 100 -o intro.pushtrace -- ./game",
+                      "Record the first 100 frames, with all that it takes to render them."},
+                     {"pushtrace capture -o ~/game.pushtrace -- %command%", "As a game's launch options in Steam."}},
+        .program = &launch_.command,
+    };
+  }
+
+  int run() override {
+    const capture::LaunchResult result = capture::launch(launch_);
+    for (const capture::CapturedTrace& trace : result.traces) {
+      logInfo("wrote " + trace.path.string() + ": " + counted(trace.frames, "frame") + ", " +
+              counted(trace.draws, "recorded draw"));
+    }
+    if (result.traces.empty()) {
+      logError(result.whyNothing);
+      if (result.exitCode == 0 && result.signal == 0) {
+        return kExitFailed;
+      }
+    }
+    capture::exitLike(result);
+  }
+
+ private:
+  capture::LaunchOptions launch_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> captureCommand() { return std::make_unique<Capture>(); }
+
+}  // namespace pushtrace::cli

@@ -1,0 +1,43 @@
+#include "analyze/report/json.h"
+#include "analyze/report/text.h"
+#include "analyze/summary.h"
+#include "cli/command.h"
+#include "cli/log.h"
+#include "cli/options.h"
+#include "cli/output.h"
+#include "cli/system.h"
+
+namespace pushtrace::cli {
+namespace {
+
+class Info : public Command {
+ public:
+  Description describe() override {
+    return {
+        .name = "info",
+        .summary = "Summarize a trace.",
+        .details = "It names the program, the devices, the counts, and anything that could not be recorded.",
+        .options = {traceOperand(trace_), textOrJson(json_)},
+        .examples = {{"pushtrace info game.pushtrace", "See what a trace holds."}},
+    };
+  }
+
+  int run() override {
+    ProgressBar bar("reading");
+    const analyze::Summary summary = analyze::summarize(trace_, bar.callback());
+    bar.stop();
+    logWarnings(summary.status.warnings);
+    print(json_ ? analyze::toJson(summary) + "\n" : analyze::toText(summary, {.color = wantsColour(Stream::kOutput)}));
+    return kExitClean;
+  }
+
+ private:
+  std::filesystem::path trace_;
+  bool json_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> infoCommand() { return std::make_unique<Info>(); }
+
+}  // namespace pushtrace::cli

@@ -1,0 +1,88 @@
+// The only file that includes spdlog, which is slow to compile.
+#include "cli/log.h"
+
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_color_sinks.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstdio>
+#include <mutex>
+
+#include "analyze/base/printable.h"
+#include "cli/system.h"
+
+namespace pushtrace::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+std::atomic<bool> barIsShown = false;
+
+spdlog::logger makeLogger() {
+  const auto mode = wantsColour(Stream::kError) ? spdlog::color_mode::always : spdlog::color_mode::never;
+  spdlog::logger logger("pushtrace", std::make_shared<spdlog::sinks::stderr_color_sink_mt>(mode));
+  return logger;
+}
+
+spdlog::logger& logger() {
+  static spdlog::logger instance = makeLogger();
+  return instance;
+}
+
+void eraseBar() {
+  if (barIsShown.exchange(false)) {
+    std::fputs("\r\x1b[K", stderr);
+  }
+}
+
+void write(spdlog::level::level_enum level, std::string_view message) {
+  static std::mutex mutex;  // a validation layer may report from any thread
+  const std::lock_guard lock(mutex);
+  eraseBar();
+  logger().set_pattern(level == spdlog::level::info ? "%n: %v" : "%n: %^%l:%$ %v");
+  const std::string line = std::string(message);
+  logger().log(level, spdlog::string_view_t(line));
+}
+
+}  // namespace
+
+void logError(std::string_view message) { write(spdlog::level::err, message); }
+void logWarning(std::string_view message) { write(spdlog::level::warn, message); }
+void logWarnings(const std::vector<std::string>& messages) { std::ranges::for_each(messages, logWarning); }
+void logInfo(std::string_view message) { write(spdlog::level::info, message); }
+void beQuiet() { logger().set_level(spdlog::level::warn); }
+
+ProgressBar::ProgressBar(std::string label)
+    : label_(std::move(label)),
+      wanted_(isTerminal(Stream::kError) && logger().should_log(spdlog::level::info)),
+      nextUpdate_(std::chrono::steady_clock::now() + 300ms) {}
+
+ProgressBar::~ProgressBar() { stop(); }
+
+void ProgressBar::stop() {
+  wanted_ = false;
+  eraseBar();
+}
+
+std::function<void(double)> ProgressBar::callback() {
+  return [this](double done) { update(done); };
+}
+
+void ProgressBar::update(double done) {
+  if (!wanted_ || std::chrono::steady_clock::now() < nextUpdate_) {
+    return;
+  }
+  nextUpdate_ = std::chrono::steady_clock::now() + 100ms;
+  constexpr int kWidth = 24;
+  const int percent = static_cast<int>(std::clamp(done, 0.0, 1.0) * 100);
+  const std::string filled(percent * kWidth / 100, '#');
+  std::fprintf(stderr, "\r%s [%-*s] %3d%%", label_.c_str(), kWidth, filled.c_str(), percent);
+  barIsShown = true;
+}
+
+std::string counted(uint64_t count, std::string_view noun) {
+  return std::to_string(count) + " " + std::string(noun) + (count == 1 ? "" : "s");
+}
+
+}  // namespace pushtrace::cli

@@ -18,6 +18,7 @@ include_directories("${PROJECT_SOURCE_DIR}" "${PROJECT_BINARY_DIR}/generated")
 
 if(PUSHTRACE_SANITIZE)
   add_compile_options(-fsanitize=${PUSHTRACE_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_compile_options(-fno-sanitize=enum)  # a trace may hold any value in a Vulkan enum
   add_link_options(-fsanitize=${PUSHTRACE_SANITIZE})
 endif()
 if(PUSHTRACE_FUZZ)

@@ -1,0 +1,31 @@
+math(EXPR bits "${CMAKE_SIZEOF_VOID_P} * 8")
+set(suffix "")
+if(bits EQUAL 32)
+  set(suffix 32)
+endif()
+configure_file(layer/manifest.json.in
+               "${PROJECT_BINARY_DIR}/share/pushtrace/vulkan/implicit_layer.d/pushtrace${suffix}.json" @ONLY)
+
+file(GLOB sources CONFIGURE_DEPENDS layer/*.cpp full/*.cpp)
+add_library(pushtrace_layer MODULE ${sources} roll.cpp os/process_posix.cpp os/page_watch_linux.cpp)
+set_target_properties(pushtrace_layer PROPERTIES
+  OUTPUT_NAME "VkLayer_pushtrace${suffix}"
+  LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib/pushtrace"
+  LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/layer/exports.map")
+set_source_files_properties(layer/log.cpp PROPERTIES COMPILE_DEFINITIONS "PUSHTRACE_VERSION=\"${PROJECT_VERSION}\"")
+target_link_libraries(pushtrace_layer PRIVATE pushtrace_proto Threads::Threads)
+# The layer is a guest: it shows the game one symbol, and stays loaded between instances because its log does.
+target_link_options(pushtrace_layer PRIVATE
+  "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/layer/exports.map" "LINKER:-z,nodelete" "LINKER:--gc-sections")
+if(NOT PUSHTRACE_SANITIZE)
+  # Games bring their own, often older, C++ runtime.
+  target_link_options(pushtrace_layer PRIVATE -static-libstdc++ -static-libgcc "LINKER:-z,defs")
+endif()
+if(PUSHTRACE_LAYER_ONLY)
+  return()
+endif()
+
+file(GLOB sources CONFIGURE_DEPENDS launch/*.cpp)
+add_library(pushtrace_capture STATIC ${sources} roll.cpp os/child_posix.cpp)
+target_link_libraries(pushtrace_capture PUBLIC pushtrace_proto)
+add_dependencies(pushtrace_capture pushtrace_layer)

@@ -26,7 +26,9 @@ struct LaunchResult {
   int exitCode = 0;
   int signal = 0;                     // the one that ended the program, or 0
   std::vector<CapturedTrace> traces;  // most draws first; that one has the name that was asked for
-  std::string whyNothing;             // if `traces` is empty: one line on why that may be
+  std::vector<std::string> hidden;    // what full capture hid from the program
+  std::vector<std::string> warnings;
+  std::string whyNothing;  // if `traces` is empty: one line on why that may be
 };
 
 // Passes on the program's input, output and signals. Throws Error if the program, the layer or the output is unusable.

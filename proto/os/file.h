@@ -37,12 +37,13 @@ class File {
  public:
   static File openToRead(const std::string& path);
   static File openToUpdate(const std::string& path);
+  static File openToAppend(const std::string& path);
   // Empty if the name is taken.
   static std::optional<File> createNew(const std::string& path);
   static bool exists(const std::string& path);
   static void remove(const std::string& path);
 
-  File(File&& other) noexcept : descriptor_(std::exchange(other.descriptor_, -1)), path_(std::move(other.path_)) {}
+  File(File&& other) noexcept { *this = std::move(other); }
   File& operator=(File&& other) noexcept;
   ~File();
 
@@ -53,6 +54,8 @@ class File {
   [[nodiscard]] size_t read(std::span<uint8_t> to) const;
   [[nodiscard]] size_t readAt(uint64_t offset, std::span<uint8_t> to) const;
   void writeAt(uint64_t offset, ByteSpan bytes) const;
+  // In one piece, whoever else appends.
+  void append(ByteSpan bytes) const;
   void truncate(uint64_t size) const;
 
   // Claims the disk space first, since a store to a mapped page that has none kills the process.
@@ -60,15 +63,18 @@ class File {
 
   // The lock lasts while this process has the file open, and its children do not inherit it.
   void lock() const;
-  [[nodiscard]] bool lockedByAnother() const;
+  enum class Lock : uint8_t { kFree, kHeldByAnother, kUnknown };  // some file systems have no locks
+  [[nodiscard]] Lock lockState() const;
 
  private:
   File(int descriptor, std::string path) : descriptor_(descriptor), path_(std::move(path)) {}
   static File open(const std::string& path, int flags);
   [[noreturn]] void fail(const char* verb, int error) const;
-  void requireWithinSizeLimit(uint64_t size) const;
+  void requireWritable(uint64_t size) const;
+  [[nodiscard]] std::pair<uint64_t, uint64_t> identify() const;
 
-  int descriptor_;
+  int descriptor_ = -1;
+  std::pair<uint64_t, uint64_t> identity_;  // device and inode
   std::string path_;
 };
 

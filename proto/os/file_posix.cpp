@@ -66,12 +66,15 @@ File File::open(const std::string& path, int flags) {
   if (file.descriptor_ < 0 && errno != EEXIST) file.fail((flags & O_CREAT) != 0 ? "create" : "open", errno);
   // A program that has closed a standard stream would otherwise print into the file.
   if (file.descriptor_ >= 0 && file.descriptor_ <= STDERR_FILENO) {
-    return {fcntl(file.descriptor_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), path};
+    const int low = std::exchange(file.descriptor_, fcntl(file.descriptor_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1));
+    close(low);
   }
+  file.identity_ = file.identify();
   return file;
 }
 
 File File::openToRead(const std::string& path) { return open(path, O_RDONLY); }
+File File::openToAppend(const std::string& path) { return open(path, O_WRONLY | O_APPEND); }
 File File::openToUpdate(const std::string& path) { return open(path, O_RDWR); }
 
 std::optional<File> File::createNew(const std::string& path) {
@@ -85,12 +88,13 @@ void File::remove(const std::string& path) { unlink(path.c_str()); }
 
 File& File::operator=(File&& other) noexcept {
   std::swap(descriptor_, other.descriptor_);
+  std::swap(identity_, other.identity_);
   std::swap(path_, other.path_);
   return *this;
 }
 
 File::~File() {
-  if (descriptor_ >= 0) close(descriptor_);
+  if (descriptor_ >= 0 && identify() == identity_) close(descriptor_);
 }
 
 void File::fail(const char* verb, int error) const {
@@ -119,25 +123,39 @@ size_t File::readAt(uint64_t offset, std::span<uint8_t> to) const {
 }
 
 void File::writeAt(uint64_t offset, ByteSpan bytes) const {
-  requireWithinSizeLimit(offset + bytes.size());
+  requireWritable(offset + bytes.size());
   const ssize_t size = transferAll(bytes.size(), [&](size_t done) {
     return pwrite(descriptor_, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
   });
   if (size != static_cast<ssize_t>(bytes.size())) fail("write", size < 0 ? errno : ENOSPC);
 }
 
+void File::append(ByteSpan bytes) const {
+  requireWritable(size() + bytes.size());
+  if (write(descriptor_, bytes.data(), bytes.size()) < 0) fail("write", errno);
+}
+
 void File::truncate(uint64_t size) const {
+  requireWritable(size);
   if (ftruncate(descriptor_, static_cast<off_t>(size)) != 0) fail("shorten", errno);
 }
 
-// Going past the limit would raise SIGXFSZ, which ends the process.
-void File::requireWithinSizeLimit(uint64_t size) const {
+std::pair<uint64_t, uint64_t> File::identify() const {
+  struct stat status {};
+  if (fstat(descriptor_, &status) != 0) return {};
+  return {status.st_dev, status.st_ino};
+}
+
+void File::requireWritable(uint64_t size) const {
+  // A game may close every descriptor, and this number may by now be one of its own files.
+  if (identify() != identity_) fail("write", EBADF);
+  // Going past the limit would raise SIGXFSZ, which ends the process.
   rlimit limit{};
   if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && size > limit.rlim_cur) fail("write", EFBIG);
 }
 
 Mapping File::allocateAndMap(size_t size) const {
-  requireWithinSizeLimit(size);
+  requireWritable(size);
   if (const int error = posix_fallocate(descriptor_, 0, static_cast<off_t>(size)); error != 0) fail("write", error);
   void* address = mmap(nullptr, size, kReadWrite, MAP_SHARED, descriptor_, 0);
   if (address == MAP_FAILED) fail("map", errno);
@@ -149,9 +167,10 @@ void File::lock() const {
   fcntl(descriptor_, F_SETLK, &lock);
 }
 
-bool File::lockedByAnother() const {
+File::Lock File::lockState() const {
   struct flock lock = wholeFileLock();
-  return fcntl(descriptor_, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+  if (fcntl(descriptor_, F_GETLK, &lock) != 0) return Lock::kUnknown;
+  return lock.l_type == F_UNLCK ? Lock::kFree : Lock::kHeldByAnother;
 }
 
 }  // namespace pushtrace::proto

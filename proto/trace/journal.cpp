@@ -18,6 +18,13 @@ void JournalControl::checkpoint(const Checkpoint& next) {
   ++checkpointCount;
 }
 
+void Journal::storeInRing(uint64_t position, ByteSpan bytes) {
+  const size_t first = position % kRingBytes;
+  const size_t beforeWrap = std::min(bytes.size(), kRingBytes - first);
+  std::copy_n(bytes.data(), beforeWrap, &ring[first]);
+  std::copy_n(bytes.data() + beforeWrap, bytes.size() - beforeWrap, ring.data());
+}
+
 void Journal::copyRing(uint64_t from, uint64_t to, Buffer& out) const {
   while (from < to) {
     const size_t first = from % kRingBytes;
@@ -31,7 +38,7 @@ std::optional<JournalTail> readJournalTail(const std::string& trace, const Heade
   const std::string path = journalPath(trace);
   if (!File::exists(path)) return std::nullopt;
   const File file = File::openToRead(path);
-  if (file.lockedByAnother() || file.size() != sizeof(Journal)) return std::nullopt;
+  if (file.lockState() == File::Lock::kHeldByAnother || file.size() != sizeof(Journal)) return std::nullopt;
   const Mapping memory = Mapping::anonymous(sizeof(Journal));
   if (file.read({memory.data(), sizeof(Journal)}) != sizeof(Journal)) throwDamaged(path);
   const auto& journal = *reinterpret_cast<const Journal*>(memory.data());
@@ -56,7 +63,7 @@ std::optional<JournalTail> readJournalTail(const std::string& trace, const Heade
 
 bool isBeingCaptured(const std::string& trace) {
   try {
-    return File::openToRead(journalPath(trace)).lockedByAnother();
+    return File::openToRead(journalPath(trace)).lockState() == File::Lock::kHeldByAnother;
   } catch (const Error&) {
     return false;
   }

@@ -57,6 +57,7 @@ struct Journal {
   std::array<JournalSlot, kSlots> slots;
   std::array<uint8_t, kRingBytes> ring;
 
+  void storeInRing(uint64_t position, ByteSpan bytes);
   // Appends the ring's bytes between two positions.
   void copyRing(uint64_t from, uint64_t to, Buffer& out) const;
 };

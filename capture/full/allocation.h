@@ -1,0 +1,75 @@
+// One host-visible allocation and its shadow: a copy of the bytes that a replay will have at this point of the trace.
+// A byte that differs from the shadow was written by the host, unless the GPU was due to write it.
+#pragma once
+
+#include <memory>
+#include <set>
+
+#include "capture/full/write_runs.h"
+#include "capture/os/page_watch.h"
+#include "proto/os/file.h"
+
+namespace pushtrace::capture {
+
+enum class Content : uint8_t {
+  kData,      // a buffer or a linear image
+  kReadback,  // a buffer that the GPU can only write
+  kOpaque,    // an image whose bytes mean nothing to the host, or to another driver
+};
+
+class Allocation {
+ public:
+  Allocation(uint64_t size, bool coherent, WriteRuns::Sink sink)
+      : size_(size), coherent_(coherent), sink_(std::move(sink)) {}
+
+  // VK_WHOLE_SIZE, and anything else past the end, stops at the end.
+  [[nodiscard]] Interval clamp(uint64_t offset, uint64_t size) const;
+  [[nodiscard]] bool isMapped(Interval range) const { return !(Intervals(range) & mapped_).empty(); }
+
+  void bind(Interval range, Content content);
+  void unbind(Interval range, Content content);
+
+  void map(Interval range, void* address);
+  void unmap();
+  void flush(Interval range);
+  void invalidate(Interval range);
+  // Records what the host has changed of all that the GPU can see.
+  void scan();
+
+  // In between, the range is not scanned. Afterwards the shadow takes the GPU's bytes without a record.
+  void beginGpuWrite(Interval range) { inFlight_.insert(range); }
+  void endGpuWrite(Interval range);
+
+ private:
+  [[nodiscard]] const uint8_t* host(uint64_t offset) const { return address_ + (offset - mapped_.begin); }
+  const Intervals& data();
+  [[nodiscard]] Intervals inFlight() const;
+  void findDirtyPages();
+  void record(const Intervals& wanted);
+  void recordChanges(Interval range, bool exact, WriteRuns& runs);
+  void adopt(const Intervals& written);
+
+  const uint64_t size_;
+  const bool coherent_;
+  const WriteRuns::Sink sink_;
+  proto::Mapping shadow_;
+
+  Interval mapped_;
+  const uint8_t* address_ = nullptr;
+  std::unique_ptr<os::PageWatch> watch_;
+  unsigned scansBeforeWatch_ = 0;
+  Intervals dirty_;  // what may differ from the shadow
+
+  std::multiset<Interval> dataBindings_;
+  std::multiset<Interval> opaqueBindings_;
+  std::optional<Intervals> data_;  // the union of dataBindings_
+
+  std::multiset<Interval> inFlight_;
+  Intervals awaitingAdoption_;  // written by the GPU, and not yet in the host's view
+  Intervals adopted_;           // the shadow holds, or once held, the GPU's bytes
+  // Adopted through a resource that has since been replaced. A replay places the new one afresh, without those bytes,
+  // so here "unchanged" does not mean that the replay has it.
+  Intervals inherited_;
+};
+
+}  // namespace pushtrace::capture

@@ -1,0 +1,90 @@
+#include "capture/full/shader_stores.h"
+
+#include "proto/codec/pipeline_state.h"
+#include "proto/codec/structs.h"
+
+namespace pushtrace::capture {
+namespace {
+
+namespace args = proto::args;
+using proto::elements;
+using proto::handleValue;
+
+Stores ofCode(const void* code, size_t size) {
+  return findStores(elements(static_cast<const uint32_t*>(code), size / 4));
+}
+
+}  // namespace
+
+void ShaderStores::after(const args::CreateShaderModule& call) {
+  if (call.result != VK_SUCCESS) return;
+  keep(VK_OBJECT_TYPE_SHADER_MODULE, handleValue(*call.pShaderModule),
+       ofCode(call.pCreateInfo->pCode, call.pCreateInfo->codeSize));
+}
+
+void ShaderStores::after(const args::CreateGraphicsPipelines& call) {
+  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+    const VkGraphicsPipelineCreateInfo& info = call.pCreateInfos[i];
+    Stores stores;
+    for (const auto& stage : elements(info.pStages, proto::livePipelineState(info, {}).shaders ? info.stageCount : 0)) {
+      stores.add(ofStage(stage));
+    }
+    if (const auto* libraries = proto::findInChain<VkPipelineLibraryCreateInfoKHR>(
+            info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
+      for (VkPipeline library : elements(libraries->pLibraries, libraries->libraryCount)) {
+        if (const auto own = find(VK_OBJECT_TYPE_PIPELINE, handleValue(library))) stores.add(*own);
+      }
+    }
+    keep(VK_OBJECT_TYPE_PIPELINE, handleValue(call.pPipelines[i]), std::move(stores));
+  }
+}
+
+void ShaderStores::after(const args::CreateComputePipelines& call) {
+  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+    keep(VK_OBJECT_TYPE_PIPELINE, handleValue(call.pPipelines[i]), ofStage(call.pCreateInfos[i].stage));
+  }
+}
+
+void ShaderStores::after(const args::CreateShadersEXT& call) {
+  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+    const VkShaderCreateInfoEXT& info = call.pCreateInfos[i];
+    if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) continue;
+    keep(VK_OBJECT_TYPE_SHADER_EXT, handleValue(call.pShaders[i]), ofCode(info.pCode, info.codeSize));
+  }
+}
+
+void ShaderStores::before(const args::DestroyShaderModule& call) {
+  keep(VK_OBJECT_TYPE_SHADER_MODULE, handleValue(call.shaderModule), {});
+}
+
+void ShaderStores::before(const args::DestroyPipeline& call) {
+  keep(VK_OBJECT_TYPE_PIPELINE, handleValue(call.pipeline), {});
+}
+
+void ShaderStores::before(const args::DestroyShaderEXT& call) {
+  keep(VK_OBJECT_TYPE_SHADER_EXT, handleValue(call.shader), {});
+}
+
+Stores ShaderStores::ofStage(const VkPipelineShaderStageCreateInfo& stage) {
+  if (const auto module = find(VK_OBJECT_TYPE_SHADER_MODULE, handleValue(stage.module))) return *module;
+  const auto* code =
+      proto::findInChain<VkShaderModuleCreateInfo>(stage.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+  return code != nullptr ? ofCode(code->pCode, code->codeSize) : Stores{};
+}
+
+void ShaderStores::keep(VkObjectType type, uint64_t handle, Stores stores) {
+  const std::lock_guard lock(mutex_);
+  objects_.erase({type, handle});
+  if (handle == 0 || !stores.any()) return;
+  any_ = true;
+  if (stores.byAddress) anyByAddress_ = true;
+  objects_[{type, handle}] = std::make_shared<Stores>(std::move(stores));
+}
+
+std::shared_ptr<const Stores> ShaderStores::find(VkObjectType type, uint64_t handle) {
+  const std::lock_guard lock(mutex_);
+  const auto found = objects_.find({type, handle});
+  return found != objects_.end() ? found->second : nullptr;
+}
+
+}  // namespace pushtrace::capture

@@ -1,0 +1,56 @@
+#include "capture/launch/layer_setup.h"
+
+#include <cstdlib>
+
+#include "capture/environment.h"
+#include "proto/error.h"
+
+namespace pushtrace::capture {
+namespace {
+
+std::string variableOr(const char* name, const char* fallback) {
+  const char* value = std::getenv(name);
+  return value != nullptr && *value != '\0' ? value : fallback;
+}
+
+}  // namespace
+
+LayerSetup::LayerSetup()
+    : dataFolder_(os::ownExecutable().parent_path().parent_path() / "share" / "pushtrace"),
+      manifestFolder_(dataFolder_ / "vulkan" / "implicit_layer.d") {
+  const auto library = dataFolder_.parent_path().parent_path() / "lib" / "pushtrace" / "libVkLayer_pushtrace.so";
+  for (const auto& needed : {manifestFolder_ / "pushtrace.json", library}) {
+    if (!exists(needed))
+      throw Error(needed.string() + " is missing; keep bin/, lib/ and share/ together, or install again");
+  }
+  if (dataFolder_.string().find(':') != std::string::npos) {
+    throw Error("the Vulkan loader cannot search " + dataFolder_.string() +
+                ", which has a colon; move pushtrace elsewhere");
+  }
+}
+
+bool LayerSetup::has32BitLayer() const { return exists(manifestFolder_ / "pushtrace32.json"); }
+
+// The layer is an implicit one. That leaves the user's own layer settings alone, and puts it nearest to the program.
+os::EnvironmentChanges LayerSetup::environment(const LaunchOptions& options, const std::filesystem::path& output,
+                                               const std::string& roll) const {
+  os::EnvironmentChanges changes = {
+      {"XDG_DATA_DIRS", dataFolder_.string() + ":" + variableOr("XDG_DATA_DIRS", "/usr/local/share:/usr/share")},
+      {environment::kCapture, "1"},
+      {environment::kDisable, std::nullopt},
+      {environment::kOutput, output.string()},
+      {environment::kFull, options.full ? "1" : "0"},
+      {environment::kFrames, std::to_string(options.frames)},
+      {environment::kRoll, roll},
+  };
+  if (const std::string only = variableOr("VK_IMPLICIT_LAYER_PATH", ""); !only.empty()) {
+    changes["VK_IMPLICIT_LAYER_PATH"] = manifestFolder_.string() + ":" + only;
+  }
+  if (!variableOr("VK_LOADER_LAYERS_DISABLE", "").empty()) {
+    const std::string others = variableOr("VK_LOADER_LAYERS_ALLOW", "");
+    changes["VK_LOADER_LAYERS_ALLOW"] = "VK_LAYER_PUSHTRACE_*" + (others.empty() ? "" : "," + others);
+  }
+  return changes;
+}
+
+}  // namespace pushtrace::capture

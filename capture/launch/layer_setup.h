@@ -1,0 +1,23 @@
+// The environment in which the Vulkan loader finds and enables the layer.
+#pragma once
+
+#include "capture/launch/launcher.h"
+#include "capture/os/child.h"
+
+namespace pushtrace::capture {
+
+class LayerSetup {
+ public:
+  // Finds the layer beside this program. Throws Error if it is not there.
+  LayerSetup();
+
+  [[nodiscard]] bool has32BitLayer() const;
+  [[nodiscard]] os::EnvironmentChanges environment(const LaunchOptions& options, const std::filesystem::path& output,
+                                                   const std::string& roll) const;
+
+ private:
+  std::filesystem::path dataFolder_;
+  std::filesystem::path manifestFolder_;
+};
+
+}  // namespace pushtrace::capture

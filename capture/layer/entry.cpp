@@ -1,0 +1,61 @@
+// The one function that the layer exports, and the look-ups by name that follow from it.
+#include <vulkan/vk_layer.h>
+
+#include "capture/full/hiding.h"
+#include "capture/full/translated_calls.h"
+#include "capture/layer/device.h"
+#include "capture/layer/hooks.h"
+#include "capture/layer/instance.h"
+
+namespace pushtrace::capture {
+namespace {
+
+VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getDeviceProcAddr(VkDevice handle, const char* name);
+
+// Null for what goes straight to the driver.
+PFN_vkVoidFunction deviceLevelHook(std::string_view name, bool full) {
+  const PFN_vkVoidFunction own =
+      findHook(name, {{"vkGetDeviceProcAddr", getDeviceProcAddr}, {"vkDestroyDevice", destroyDevice}});
+  if (own != nullptr) return own;
+  const proto::CallInfo* call = proto::findCall(name);
+  if (call == nullptr) return full ? translatedCallHook(name) : nullptr;
+  if (!full && !call->light) return nullptr;
+  return call->level == proto::Level::kCommand ? commandHook(call->id) : deviceHook(call->id);
+}
+
+// A function that the driver lacks stays missing: programs test for that.
+PFN_vkVoidFunction choose(PFN_vkVoidFunction next, PFN_vkVoidFunction hook) {
+  return next != nullptr && hook != nullptr ? hook : next;
+}
+
+PFN_vkVoidFunction getDeviceProcAddr(VkDevice handle, const char* name) {
+  const Device& device = Device::of(handle);
+  return choose(device.getProcAddr(handle, name), deviceLevelHook(name, device.full != nullptr));
+}
+
+VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getInstanceProcAddr(VkInstance handle, const char* name) {
+  const std::string_view wanted = name;
+  const PFN_vkVoidFunction own = findHook(wanted, {{"vkGetInstanceProcAddr", getInstanceProcAddr},
+                                                   {"vkCreateInstance", createInstance},
+                                                   {"vkDestroyInstance", destroyInstance},
+                                                   {"vkCreateDevice", createDevice}});
+  if (own != nullptr || handle == VK_NULL_HANDLE) return own;
+  const Instance& instance = Instance::of(handle);
+  const bool full = instance.settings.full;
+  const PFN_vkVoidFunction hook = full ? hidingHook(wanted) : nullptr;
+  return choose(instance.getProcAddr(handle, name), hook != nullptr ? hook : deviceLevelHook(wanted, full));
+}
+
+}  // namespace
+}  // namespace pushtrace::capture
+
+extern "C" [[gnu::visibility("default")]] VKAPI_ATTR VkResult VKAPI_CALL
+vkNegotiateLoaderLayerInterfaceVersion(VkNegotiateLayerInterface* pVersionStruct) {
+  constexpr uint32_t kVersion = 2;
+  if (pVersionStruct->loaderLayerInterfaceVersion < kVersion) return VK_ERROR_INITIALIZATION_FAILED;
+  pVersionStruct->loaderLayerInterfaceVersion = kVersion;
+  pVersionStruct->pfnGetInstanceProcAddr = pushtrace::capture::getInstanceProcAddr;
+  pVersionStruct->pfnGetDeviceProcAddr = pushtrace::capture::getDeviceProcAddr;
+  pVersionStruct->pfnGetPhysicalDeviceProcAddr = nullptr;
+  return VK_SUCCESS;
+}

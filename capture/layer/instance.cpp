@@ -1,0 +1,124 @@
+#include "capture/layer/instance.h"
+
+#include <vulkan/vk_layer.h>
+
+#include "capture/full/full_capture.h"
+#include "capture/full/hiding.h"
+#include "capture/layer/device.h"
+
+namespace pushtrace::capture {
+namespace {
+
+namespace args = proto::args;
+
+constinit HandleMap<std::unique_ptr<Instance>, 4> instances;
+
+// The loader chains in a list of the layers below. Each layer takes its own link off before calling down.
+template <class LoaderInfo>
+auto* takeLink(const void* next, VkStructureType type) {
+  auto* info = proto::findInChain<LoaderInfo>(next, type);
+  while (info->function != VK_LAYER_LINK_INFO) info = proto::findInChain<LoaderInfo>(info->pNext, type);
+  return std::exchange(const_cast<LoaderInfo*>(info)->u.pLayerInfo, info->u.pLayerInfo->pNext);
+}
+
+PhysicalFacts describe(const Instance& instance, VkPhysicalDevice physical) {
+  PhysicalFacts facts;
+  instance.next<PFN_vkGetPhysicalDeviceProperties>("vkGetPhysicalDeviceProperties")(physical, &facts.properties);
+  instance.next<PFN_vkGetPhysicalDeviceMemoryProperties>("vkGetPhysicalDeviceMemoryProperties")(physical,
+                                                                                                &facts.memory);
+  const auto getFamilies =
+      instance.next<PFN_vkGetPhysicalDeviceQueueFamilyProperties>("vkGetPhysicalDeviceQueueFamilyProperties");
+  uint32_t count = 0;
+  getFamilies(physical, &count, nullptr);
+  facts.queueFamilies.resize(count);
+  getFamilies(physical, &count, facts.queueFamilies.data());
+  return facts;
+}
+
+void startRecording(Device& device, Instance& instance, const args::CreateDevice& creation,
+                    const PhysicalFacts& facts) {
+  std::call_once(instance.creationLogged, [&] {
+    instance.log = device.log;
+    device.log->append(instance.creation.bytes());
+  });
+  device.record(creation);
+  device.record(args::DescribeDevice{device.handle, instance.handle, instance.apiVersion, &facts.properties,
+                                     &facts.memory, static_cast<uint32_t>(facts.queueFamilies.size()),
+                                     facts.queueFamilies.data()});
+  if (device.full) reportHidden(device, instance, creation.physicalDevice, *creation.pCreateInfo);
+}
+
+}  // namespace
+
+Instance& Instance::of(const void* handle) { return **instances.find(dispatchKey(handle)); }
+
+VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCallbacks* allocator,
+                        VkInstance* handle) try {
+  auto instance = std::make_unique<Instance>();
+  instance->settings = Settings::fromEnvironment();
+  instance->getProcAddr =
+      takeLink<VkLayerInstanceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO)
+          ->pfnNextGetInstanceProcAddr;
+  const VkResult result = instance->next<PFN_vkCreateInstance>("vkCreateInstance")(info, allocator, handle);
+  if (result != VK_SUCCESS) return result;
+
+  instance->handle = *handle;
+  if (info->pApplicationInfo != nullptr) {
+    instance->apiVersion = std::max(instance->apiVersion, info->pApplicationInfo->apiVersion);
+  }
+  const args::CreateInstance creation{info, allocator, handle, result};
+  proto::appendCall(instance->creation, creation.kId, &creation, {});
+  instance->settings.tellLauncher(RollEntry::Kind::kInstance, "");
+  instances.insert(dispatchKey(*handle), std::move(instance));
+  return result;
+} catch (const std::exception&) {
+  return VK_ERROR_OUT_OF_HOST_MEMORY;
+}
+
+void destroyInstance(VkInstance handle, const VkAllocationCallbacks* allocator) {
+  if (handle == VK_NULL_HANDLE) return;
+  const std::unique_ptr<Instance> instance = instances.take(dispatchKey(handle));
+  if (Log* log = instance->log) {
+    log->guard([&] {
+      const args::DestroyInstance destruction{handle, allocator};
+      proto::Buffer record;
+      proto::appendCall(record, destruction.kId, &destruction, {});
+      log->append(record.bytes());
+    });
+  }
+  instance->next<PFN_vkDestroyInstance>("vkDestroyInstance")(handle, allocator);
+}
+
+VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info, const VkAllocationCallbacks* allocator,
+                      VkDevice* handle) try {
+  Instance& instance = Instance::of(physical);
+  const auto* link = takeLink<VkLayerDeviceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_DEVICE_CREATE_INFO);
+  const PFN_vkGetDeviceProcAddr getProcAddr = link->pfnNextGetDeviceProcAddr;
+  const auto create =
+      reinterpret_cast<PFN_vkCreateDevice>(link->pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice"));
+  const PhysicalFacts facts = describe(instance, physical);
+  const VkResult result = create(physical, info, allocator, handle);
+  if (result != VK_SUCCESS) return result;
+
+  Device& device =
+      Device::add(*handle, getProcAddr, instance, std::min(instance.apiVersion, facts.properties.apiVersion));
+  if (instance.settings.full) device.full = std::make_unique<FullCapture>(device, facts.memory);
+  device.log = Log::ofProcess(instance.settings);
+  device.guard([&] { startRecording(device, instance, {physical, info, allocator, handle, result}, facts); });
+  return result;
+} catch (const std::exception&) {
+  return VK_ERROR_OUT_OF_HOST_MEMORY;
+}
+
+void destroyDevice(VkDevice handle, const VkAllocationCallbacks* allocator) {
+  if (handle == VK_NULL_HANDLE) return;
+  // Taken out first: once the driver returns, another thread's new device may have the same key.
+  const std::unique_ptr<Device> device = Device::take(handle);
+  const args::DestroyDevice destruction{handle, allocator};
+  device->commandPools.freeAll();
+  device->full.reset();
+  device->guard([&] { device->record(destruction); });
+  device->forward(destruction);
+}
+
+}  // namespace pushtrace::capture

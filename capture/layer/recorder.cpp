@@ -1,0 +1,57 @@
+#include "capture/layer/recorder.h"
+
+#include "capture/full/full_capture.h"
+
+namespace pushtrace::capture {
+
+namespace args = proto::args;
+
+constinit HandleMap<Recorder, 14> recorders;
+
+void Recorder::record(const args::BeginCommandBuffer& command) noexcept {
+  close();
+  draws_ = 0;
+  device_->guard([&] {
+    if (device_->full && !effects_)
+      effects_ = std::make_unique<CommandEffects>(device_->full->shaderStores.anyByAddress());
+    if (effects_) effects_->clear();
+    slot_ = device_->log->openSlot(proto::handleValue(command.commandBuffer));
+    encode(command.kId, &command);
+  });
+}
+
+void Recorder::record(const args::EndCommandBuffer& command) noexcept {
+  if (slot_ != nullptr) encode(command.kId, &command);
+  close();
+}
+
+void Recorder::record(const args::CmdExecuteCommands& command) noexcept {
+  record<args::CmdExecuteCommands>(command);
+  for (VkCommandBuffer handle : proto::elements(command.pCommandBuffers, command.commandBufferCount)) {
+    if (const Recorder* secondary = recorders.find(handle)) draws_ += secondary->draws_;
+  }
+}
+
+void Recorder::close() noexcept {
+  if (proto::JournalSlot* slot = std::exchange(slot_, nullptr)) device_->guard([&] { device_->log->closeSlot(*slot); });
+}
+
+void Recorder::emptySlot() noexcept {
+  device_->guard([&] { device_->log->emptySlot(*slot_); });
+}
+
+void Recorder::encode(proto::CallId id, const void* arguments) noexcept {
+  device_->guard([&] {
+    proto::Scope scope = device_->scope();
+    scope.secondary = secondary_;
+    scratch_.clear();
+    proto::appendCommand(scratch_, id, arguments, scope);
+    if (scratch_.size() > proto::JournalSlot::kCapacity) return device_->log->emptySlot(*slot_, scratch_.bytes());
+    const auto size = static_cast<uint32_t>(scratch_.size());
+    const uint32_t used = makeRoom(size);
+    std::memcpy(&slot_->bytes[used], scratch_.data(), size);
+    slot_->used.store(used + size, std::memory_order_release);
+  });
+}
+
+}  // namespace pushtrace::capture

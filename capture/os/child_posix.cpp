@@ -1,0 +1,157 @@
+#include <elf.h>
+#include <fcntl.h>
+#include <spawn.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <cstring>
+#include <fstream>
+#include <sstream>
+
+#include "capture/os/child.h"
+#include "proto/error.h"
+
+namespace pushtrace::capture::os {
+namespace {
+
+std::vector<std::string> changedEnvironment(const EnvironmentChanges& changes) {
+  std::vector<std::string> entries;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (!changes.contains(std::string(*entry, std::strcspn(*entry, "=")))) entries.emplace_back(*entry);
+  }
+  for (const auto& [name, value] : changes) {
+    if (value) entries.push_back(name + "=" + *value);
+  }
+  return entries;
+}
+
+std::vector<char*> pointersTo(const std::vector<std::string>& strings) {
+  std::vector<char*> pointers;
+  pointers.reserve(strings.size() + 1);
+  for (const std::string& text : strings) pointers.push_back(const_cast<char*>(text.c_str()));
+  pointers.push_back(nullptr);
+  return pointers;
+}
+
+std::string whyNotStarted(const std::string& program, int error) {
+  if (error != ENOENT) return std::generic_category().message(error);
+  if (!findProgram(program).empty()) return "its interpreter or dynamic loader is missing";
+  const bool isHere = program.find('/') == std::string::npos && access(program.c_str(), X_OK) == 0;
+  return isHere ? "it is not on PATH; write ./" + program : "no such program; check its name and PATH";
+}
+
+}  // namespace
+
+// The signals are blocked and fetched one by one, so that no handler is needed and none is missed.
+struct Child::State {
+  State() {
+    sigemptyset(&watched);
+    for (const int signal : {SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM}) {
+      sigaddset(&watched, signal);
+    }
+    std::signal(SIGCHLD, SIG_DFL);
+    sigprocmask(SIG_BLOCK, &watched, &original);
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+  }
+
+  ~State() {
+    prctl(PR_SET_CHILD_SUBREAPER, 0);
+    for (const timespec now{}; sigtimedwait(&watched, nullptr, &now) > 0;) {
+    }
+    sigprocmask(SIG_SETMASK, &original, nullptr);
+  }
+
+  // False once no child is left.
+  bool reap() {
+    int status = 0;
+    pid_t ended = 0;
+    while ((ended = waitpid(-1, &status, WNOHANG)) > 0) {
+      if (ended != program) continue;
+      exit =
+          WIFSIGNALED(status) ? ExitStatus{128 + WTERMSIG(status), WTERMSIG(status)} : ExitStatus{WEXITSTATUS(status)};
+    }
+    return ended == 0;
+  }
+
+  sigset_t watched{};
+  sigset_t original{};
+  pid_t program = 0;
+  std::optional<ExitStatus> exit;
+};
+
+Child::Child(const std::vector<std::string>& command, const EnvironmentChanges& changes)
+    : state_(std::make_unique<State>()) {
+  const std::vector<std::string> environment = changedEnvironment(changes);
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  posix_spawnattr_setsigmask(&attributes, &state_->original);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+  const int error = posix_spawnp(&state_->program, command[0].c_str(), nullptr, &attributes, pointersTo(command).data(),
+                                 pointersTo(environment).data());
+  posix_spawnattr_destroy(&attributes);
+  if (error != 0) throw Error("cannot run " + command[0] + ": " + whyNotStarted(command[0], error));
+}
+
+Child::~Child() = default;
+
+ExitStatus Child::wait() {
+  for (state_->reap(); !state_->exit; state_->reap()) {
+    siginfo_t info{};
+    const int signal = sigwaitinfo(&state_->watched, &info);
+    // What the terminal sends, it sends to the program too.
+    if (signal > 0 && signal != SIGCHLD && info.si_code != SI_KERNEL) kill(state_->program, signal);
+  }
+  return *state_->exit;
+}
+
+int Child::pause(std::chrono::milliseconds longest) {
+  const timespec timeout{longest.count() / 1000, longest.count() % 1000 * 1'000'000};
+  const int signal = sigtimedwait(&state_->watched, nullptr, &timeout);
+  state_->reap();
+  return signal < 0 || signal == SIGCHLD ? 0 : signal;
+}
+
+bool Child::hasDescendants() { return state_->reap(); }
+
+void signalLockHolder(const std::string& lockedFile, int signal) {
+  const int file = open(lockedFile.c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return;
+  struct flock lock {};
+  lock.l_type = F_WRLCK;
+  if (fcntl(file, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK && lock.l_pid > 0) kill(lock.l_pid, signal);
+  close(file);
+}
+
+void dieBy(int signal) {
+  const rlimit noCore{0, 0};  // it would replace the program's
+  setrlimit(RLIMIT_CORE, &noCore);
+  prctl(PR_SET_DUMPABLE, 0);
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+  _exit(128 + signal);
+}
+
+std::filesystem::path ownExecutable() { return std::filesystem::read_symlink("/proc/self/exe"); }
+
+std::filesystem::path findProgram(const std::string& name) {
+  if (name.find('/') != std::string::npos) return access(name.c_str(), F_OK) == 0 ? name : "";
+  const char* path = std::getenv("PATH");
+  std::istringstream folders(path != nullptr ? path : "");
+  for (std::string folder; std::getline(folders, folder, ':');) {
+    std::filesystem::path candidate = std::filesystem::path(folder) / name;
+    if (access(candidate.c_str(), X_OK) == 0) return candidate;
+  }
+  return {};
+}
+
+bool is32BitProgram(const std::filesystem::path& program) {
+  std::array<char, EI_NIDENT> identity{};
+  std::ifstream(program, std::ios::binary).read(identity.data(), identity.size());
+  return std::memcmp(identity.data(), ELFMAG, SELFMAG) == 0 && identity[EI_CLASS] == ELFCLASS32;
+}
+
+}  // namespace pushtrace::capture::os

@@ -1,0 +1,23 @@
+// What the layer asks of the operating system about the process that it lives in.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+namespace pushtrace::capture::os {
+
+uint32_t processId();
+std::string programName();
+std::string absolutePath(const std::string& path);
+uint64_t randomNumber();
+
+// One line on standard error.
+void say(const std::string& message);
+
+// Runs detached, with every signal blocked: the game's handlers stay on the game's threads.
+void startBackgroundThread(std::function<void()> work);
+
+void onFork(void (*before)(), void (*inParent)(), void (*inChild)());
+
+}  // namespace pushtrace::capture::os

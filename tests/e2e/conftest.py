@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import json
 import platform
-from collections.abc import Callable
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pytest
 
 from harness import BUILD, Environment, Pushtrace, driver, find_file
+from scenes import Zoo
 
 CHROMIUM = "/usr/lib*/chromium*"  # it ships SwiftShader, the null driver and a current validation layer
 
@@ -87,3 +90,27 @@ def current_validation(tmp_path_factory: pytest.TempPathFactory) -> Environment:
              "api_version": "1.4.309", "implementation_version": "1", "description": "Validation"}
     (folder / "validation.json").write_text(json.dumps({"file_format_version": "1.2.0", "layer": layer}))
     return {"VK_LAYER_PATH": str(folder)}
+
+
+@pytest.fixture(scope="session")
+def display() -> Iterator[Environment]:
+    """An X server of the tests' own."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("Xvfb was not found; install it")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "800x600x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        assert server.stdout
+        yield {"DISPLAY": f":{int(server.stdout.readline())}"}
+        server.terminate()
+
+
+@pytest.fixture(scope="session")
+def discrete(lavapipe: Environment) -> Environment:
+    """Lavapipe made to look like a discrete GPU. tests/discrete_layer/layer.h lists the switches of DISCRETE_GPU."""
+    return lavapipe | {"VK_ADD_LAYER_PATH": str(BUILD / "tests" / "discrete_layer"),
+                       "VK_INSTANCE_LAYERS": "VK_LAYER_PUSHTRACE_discrete"}
+
+
+@pytest.fixture(scope="session")
+def zoo(display: Environment, tmp_path_factory: pytest.TempPathFactory) -> Zoo:
+    return Zoo(display, tmp_path_factory.mktemp("zoo"))

@@ -80,9 +80,9 @@ SCENE(AddressInMemory) {
   const Buffer table = stage.gpu.buffer(16, kAddressUsage);
   VkPipelineLayout layout = stage.gpu.pipelineLayout({}, {{kFragment, 0, 8}});
   VkPipeline pipeline = stage.pipeline(layout, kGridReference + R"(
-    layout(buffer_reference, buffer_reference_align = 8) buffer Table { Grid first; Grid second; };
+    layout(buffer_reference) buffer Table { uvec2 first; uvec2 second; };
     layout(push_constant) uniform Push { Table table; };
-    void main() { color = unpackUnorm4x8(table.first.words[cell] + table.second.words[63 - cell]); })");
+    void main() { color = unpackUnorm4x8(Grid(table.first).words[cell] + Grid(table.second).words[63 - cell]); })");
   stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
     const VkDeviceAddress address = grids.address + frame * kGridBytes;
     std::memcpy(table.data, &address, sizeof address);  // from one frame to the next, only a byte of it changes

@@ -101,7 +101,7 @@ SCENE(GpuWrites) {
   }
 }
 
-// The same, with no wait between the submits: the GPU writes while the layer looks for the host's changes.
+// With no wait between the submits, the GPU writes while the layer looks for the host's changes.
 SCENE(GpuWritesInFlight) {
   Stage stage;
   Gpu& gpu = stage.gpu;
@@ -113,6 +113,29 @@ SCENE(GpuWritesInFlight) {
     }
     stage.showFrame(buffer.handle);
   }
+}
+
+// A picture is drawn and copied to mapped memory, and a later submit copies it to the swapchain.
+SCENE(PictureThroughMemory) {
+  Stage stage;
+  Gpu& gpu = stage.gpu;
+  const VkExtent2D extent = stage.target.extent;
+  const Image canvas = gpu.image(stage.target.format, extent, VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT | kTextureUsage);
+  const Buffer pixels = gpu.buffer(VkDeviceSize{4} * extent.width * extent.height,
+                                   VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+  VkPipelineLayout layout = gpu.pipelineLayout({}, {{kFragment, 0, 4}});
+  VkPipeline pipeline = stage.pipeline(layout, kShowPushedColor);
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    gpu.run([&](VkCommandBuffer earlier) {
+      pushColor(earlier, layout, frame);
+      beginRendering(earlier, canvas);
+      draw(earlier, pipeline);
+      vkCmdEndRendering(earlier);
+      fullBarrier(earlier);
+      download(earlier, canvas.handle, pixels.handle, extent);
+    });
+    upload(commands, pixels.handle, stage.target.handle, extent);
+  });
 }
 
 // The host puts back the very bytes that it wrote before the GPU changed them, after each kind of wait.

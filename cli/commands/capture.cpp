@@ -1,5 +1,5 @@
-#include "capture/launch/launcher.h"
 #include "cli/command.h"
+#include "cli/launching.h"
 #include "cli/log.h"
 #include "cli/options.h"
 
@@ -37,7 +37,7 @@ class Capture : public Command {
   }
 
   int run() override {
-    const capture::LaunchResult result = capture::launch(launch_);
+    const capture::LaunchResult result = launchProgram(launch_);
     for (const capture::CapturedTrace& trace : result.traces) {
       logInfo("wrote " + trace.path.string() + ": " + counted(trace.frames, "frame") + ", " +
               counted(trace.draws, "recorded draw"));

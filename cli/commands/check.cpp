@@ -1,8 +1,8 @@
 #include <algorithm>
 #include <optional>
 
-#include "capture/launch/launcher.h"
 #include "cli/command.h"
+#include "cli/launching.h"
 #include "cli/log.h"
 #include "cli/options.h"
 #include "cli/reporting.h"
@@ -91,7 +91,7 @@ class Check : public Command {
     if (reporting_.printsData()) {
       diversion.emplace();
     }
-    return capture::launch(launch_);
+    return launchProgram(launch_);
   }
 
   // A report is about one trace. Those of other processes still count for the exit code.

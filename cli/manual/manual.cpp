@@ -17,6 +17,12 @@ const Overview& overview() {
                     {"1", "Errors were found, or a probe or a comparison differs."},
                     {"2", "The job could not be done. `capture` otherwise passes on the program's own exit code."}},
       .variables = {{"NO_COLOR", "If set, output has no colour even on a terminal."},
+                    {"PUSHTRACE_CAPTURE",
+                     "Set to 1, it turns the layer on without `pushtrace capture`, provided that XDG_DATA_DIRS has "
+                     "share/pushtrace of the installation prefix."},
+                    {"PUSHTRACE_OUTPUT, PUSHTRACE_FULL, PUSHTRACE_FRAMES",
+                     "With PUSHTRACE_CAPTURE: as `--output`, `--full` (1 or 0) and `--frames` of `capture`."},
+                    {"PUSHTRACE_DISABLE", "Set to 1, it keeps the layer out of a process and its children."},
                     {"TMPDIR", "Where `check` puts a trace that was given no name."}},
   };
   return kOverview;

@@ -1,0 +1,17 @@
+#include "cli/launching.h"
+
+#include "cli/log.h"
+#include "cli/manual/manual.h"
+
+namespace pushtrace::cli {
+
+capture::LaunchResult launchProgram(const capture::LaunchOptions& options) {
+  capture::LaunchResult result = capture::launch(options);
+  logWarnings(result.warnings);
+  if (!result.hidden.empty()) {
+    logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
+  }
+  return result;
+}
+
+}  // namespace pushtrace::cli

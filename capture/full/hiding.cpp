@@ -16,7 +16,7 @@ bool isRecorded(std::string_view extension) {
 }
 
 std::vector<VkExtensionProperties> offeredExtensions(const Instance& instance, VkPhysicalDevice physical) {
-  const auto next = instance.next<PFN_vkEnumerateDeviceExtensionProperties>("vkEnumerateDeviceExtensionProperties");
+  const auto next = instance.next.enumerateExtensions;
   uint32_t count = 0;
   next(physical, nullptr, &count, nullptr);
   std::vector<VkExtensionProperties> extensions(count);
@@ -28,8 +28,7 @@ VKAPI_ATTR VkResult VKAPI_CALL enumerateExtensions(VkPhysicalDevice physical, co
                                                    VkExtensionProperties* properties) try {
   const Instance& instance = Instance::of(physical);
   if (layer != nullptr && *layer != '\0') {
-    return instance.next<PFN_vkEnumerateDeviceExtensionProperties>("vkEnumerateDeviceExtensionProperties")(
-        physical, layer, count, properties);
+    return instance.next.enumerateExtensions(physical, layer, count, properties);
   }
   std::vector<VkExtensionProperties> shown = offeredExtensions(instance, physical);
   std::erase_if(shown, [](const VkExtensionProperties& extension) { return !isRecorded(extension.extensionName); });
@@ -39,13 +38,6 @@ VKAPI_ATTR VkResult VKAPI_CALL enumerateExtensions(VkPhysicalDevice physical, co
   return *count < all ? VK_INCOMPLETE : VK_SUCCESS;
 } catch (const std::bad_alloc&) {
   return VK_ERROR_OUT_OF_HOST_MEMORY;
-}
-
-// The name under which the program may call a function of Vulkan 1.1 that was an extension before.
-template <class Function>
-Function nextOfVersion11(const Instance& instance, const char* core, const char* extension) {
-  const auto function = instance.apiVersion >= VK_API_VERSION_1_1 ? nullptr : instance.next<Function>(extension);
-  return function != nullptr ? function : instance.next<Function>(core);
 }
 
 void hide(VkPhysicalDeviceFeatures& features) {
@@ -86,7 +78,7 @@ void hide(VkBaseOutStructure& link) {
 }
 
 VKAPI_ATTR void VKAPI_CALL getFeatures(VkPhysicalDevice physical, VkPhysicalDeviceFeatures* features) {
-  Instance::of(physical).next<PFN_vkGetPhysicalDeviceFeatures>("vkGetPhysicalDeviceFeatures")(physical, features);
+  Instance::of(physical).next.getFeatures(physical, features);
   hide(*features);
 }
 
@@ -100,8 +92,7 @@ void queryShownFeatures(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2* fe
     link->pNext = hidden;
     return;
   }
-  nextOfVersion11<PFN_vkGetPhysicalDeviceFeatures2>(Instance::of(physical), "vkGetPhysicalDeviceFeatures2",
-                                                    "vkGetPhysicalDeviceFeatures2KHR")(physical, features);
+  Instance::of(physical).next.getFeatures2(physical, features);
 }
 
 VKAPI_ATTR void VKAPI_CALL getFeatures2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2* features) {
@@ -117,13 +108,12 @@ void hide(VkPhysicalDeviceProperties& properties) {
 }
 
 VKAPI_ATTR void VKAPI_CALL getProperties(VkPhysicalDevice physical, VkPhysicalDeviceProperties* properties) {
-  Instance::of(physical).next<PFN_vkGetPhysicalDeviceProperties>("vkGetPhysicalDeviceProperties")(physical, properties);
+  Instance::of(physical).next.getProperties(physical, properties);
   hide(*properties);
 }
 
 VKAPI_ATTR void VKAPI_CALL getProperties2(VkPhysicalDevice physical, VkPhysicalDeviceProperties2* properties) {
-  nextOfVersion11<PFN_vkGetPhysicalDeviceProperties2>(Instance::of(physical), "vkGetPhysicalDeviceProperties2",
-                                                      "vkGetPhysicalDeviceProperties2KHR")(physical, properties);
+  Instance::of(physical).next.getProperties2(physical, properties);
   hide(properties->properties);
 }
 
@@ -133,7 +123,7 @@ std::vector<std::string> hiddenNames(const Instance& instance, VkPhysicalDevice 
     if (!isRecorded(extension.extensionName)) names.emplace_back(extension.extensionName);
   }
   VkPhysicalDeviceFeatures features{};
-  instance.next<PFN_vkGetPhysicalDeviceFeatures>("vkGetPhysicalDeviceFeatures")(physical, &features);
+  instance.next.getFeatures(physical, &features);
   if (features.sparseBinding != VK_FALSE) names.emplace_back("sparseBinding");
   return names;
 }

@@ -50,10 +50,8 @@ void Device::loadFunctions(const Instance& instance, uint32_t apiVersion) {
     for (auto name = names.begin(); function == nullptr && name != names.end(); ++name) {
       function = getProcAddr(handle, std::string(*name).c_str());
     }
-    // VK_EXT_debug_utils belongs to the instance, and some loaders and layers offer it only there.
-    if (function == nullptr && std::string_view(call.name).find("DebugUtils") != std::string_view::npos) {
-      function = instance.next<PFN_vkVoidFunction>(call.name);
-    }
+    if (function == nullptr && instance.next.debugUtils.contains(call.id))
+      function = instance.next.debugUtils.at(call.id);
   }
 }
 

@@ -21,13 +21,34 @@ auto* takeLink(const void* next, VkStructureType type) {
   return std::exchange(const_cast<LoaderInfo*>(info)->u.pLayerInfo, info->u.pLayerInfo->pNext);
 }
 
+void loadFunctions(Instance& instance) {
+  const auto load = [&]<class Function>(Function& function, const char* name) {
+    if (function == nullptr) function = reinterpret_cast<Function>(instance.getProcAddr(instance.handle, name));
+  };
+  InstanceFunctions& next = instance.next;
+  if (instance.apiVersion < VK_API_VERSION_1_1) {
+    load(next.getFeatures2, "vkGetPhysicalDeviceFeatures2KHR");
+    load(next.getProperties2, "vkGetPhysicalDeviceProperties2KHR");
+  }
+  load(next.getFeatures2, "vkGetPhysicalDeviceFeatures2");
+  load(next.getProperties2, "vkGetPhysicalDeviceProperties2");
+  load(next.destroyInstance, "vkDestroyInstance");
+  load(next.enumerateExtensions, "vkEnumerateDeviceExtensionProperties");
+  load(next.getFeatures, "vkGetPhysicalDeviceFeatures");
+  load(next.getProperties, "vkGetPhysicalDeviceProperties");
+  load(next.getMemoryProperties, "vkGetPhysicalDeviceMemoryProperties");
+  load(next.getQueueFamilies, "vkGetPhysicalDeviceQueueFamilyProperties");
+  for (const proto::CallInfo& call : proto::allCalls()) {
+    if (std::string_view(call.name).find("DebugUtils") != std::string_view::npos)
+      load(next.debugUtils[call.id], call.name);
+  }
+}
+
 PhysicalFacts describe(const Instance& instance, VkPhysicalDevice physical) {
   PhysicalFacts facts;
-  instance.next<PFN_vkGetPhysicalDeviceProperties>("vkGetPhysicalDeviceProperties")(physical, &facts.properties);
-  instance.next<PFN_vkGetPhysicalDeviceMemoryProperties>("vkGetPhysicalDeviceMemoryProperties")(physical,
-                                                                                                &facts.memory);
-  const auto getFamilies =
-      instance.next<PFN_vkGetPhysicalDeviceQueueFamilyProperties>("vkGetPhysicalDeviceQueueFamilyProperties");
+  instance.next.getProperties(physical, &facts.properties);
+  instance.next.getMemoryProperties(physical, &facts.memory);
+  const auto getFamilies = instance.next.getQueueFamilies;
   uint32_t count = 0;
   getFamilies(physical, &count, nullptr);
   facts.queueFamilies.resize(count);
@@ -59,13 +80,15 @@ VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCall
   instance->getProcAddr =
       takeLink<VkLayerInstanceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO)
           ->pfnNextGetInstanceProcAddr;
-  const VkResult result = instance->next<PFN_vkCreateInstance>("vkCreateInstance")(info, allocator, handle);
+  const auto create = reinterpret_cast<PFN_vkCreateInstance>(instance->getProcAddr(VK_NULL_HANDLE, "vkCreateInstance"));
+  const VkResult result = create(info, allocator, handle);
   if (result != VK_SUCCESS) return result;
 
   instance->handle = *handle;
   if (info->pApplicationInfo != nullptr) {
     instance->apiVersion = std::max(instance->apiVersion, info->pApplicationInfo->apiVersion);
   }
+  loadFunctions(*instance);
   const args::CreateInstance creation{info, allocator, handle, result};
   proto::appendCall(instance->creation, creation.kId, &creation, {});
   instance->settings.tellLauncher(RollEntry::Kind::kInstance, "");
@@ -86,7 +109,7 @@ void destroyInstance(VkInstance handle, const VkAllocationCallbacks* allocator) 
       log->append(record.bytes());
     });
   }
-  instance->next<PFN_vkDestroyInstance>("vkDestroyInstance")(handle, allocator);
+  instance->next.destroyInstance(handle, allocator);
 }
 
 VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info, const VkAllocationCallbacks* allocator,

@@ -3,24 +3,34 @@
 
 #include <vulkan/vulkan_core.h>
 
-#include <atomic>
+#include <map>
 
 #include "capture/layer/log.h"
 
 namespace pushtrace::capture {
 
+// The next layer's. They are fetched while the instance is made: later, the loader answers with the top of the chain.
+struct InstanceFunctions {
+  PFN_vkDestroyInstance destroyInstance;
+  PFN_vkEnumerateDeviceExtensionProperties enumerateExtensions;
+  PFN_vkGetPhysicalDeviceFeatures getFeatures;
+  PFN_vkGetPhysicalDeviceFeatures2 getFeatures2;
+  PFN_vkGetPhysicalDeviceProperties getProperties;
+  PFN_vkGetPhysicalDeviceProperties2 getProperties2;
+  PFN_vkGetPhysicalDeviceMemoryProperties getMemoryProperties;
+  PFN_vkGetPhysicalDeviceQueueFamilyProperties getQueueFamilies;
+  // VK_EXT_debug_utils belongs to the instance, and some loaders and layers offer its device calls only there.
+  std::map<proto::CallId, PFN_vkVoidFunction> debugUtils;
+};
+
 struct Instance {
   // `handle` is an instance or a physical device.
   static Instance& of(const void* handle);
 
-  template <class Function>
-  Function next(const char* name) const {
-    return reinterpret_cast<Function>(getProcAddr(handle, name));
-  }
-
   VkInstance handle = VK_NULL_HANDLE;
   PFN_vkGetInstanceProcAddr getProcAddr = nullptr;
   uint32_t apiVersion = VK_API_VERSION_1_0;
+  InstanceFunctions next{};
   Settings settings;
 
   // Many programs make an instance only to look around. Its record waits for the first device, and so does the file.

@@ -1,0 +1,5 @@
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS "*.cpp")
+add_library(pushtrace_analyze STATIC ${sources})
+target_link_libraries(pushtrace_analyze
+  PUBLIC pushtrace_proto
+  PRIVATE fmt::fmt nlohmann_json::nlohmann_json PkgConfig::spirv_tools PkgConfig::xxhash)

@@ -8,7 +8,9 @@ namespace pushtrace::analyze {
 // The simulator follows the bytes below this offset: the largest maxPushConstantsSize that a driver reports.
 inline constexpr uint64_t kSimulatedBytes = 4096;
 
-inline constexpr uint64_t kMaxShaderBytes = uint64_t{32} << 20;
+inline constexpr uint64_t kMaxShaderBytes = uint64_t{16} << 20;
+// A module counts once for each entry point and specialization that pipelines use.
+inline constexpr uint64_t kMaxReflectedBytes = uint64_t{8} << 30;
 inline constexpr uint32_t kMaxRangesPerLayout = 256;
 inline constexpr uint64_t kMaxShadersPerPipeline = 1 << 16;
 inline constexpr uint32_t kMaxSecondaryDepth = 64;

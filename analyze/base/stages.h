@@ -20,6 +20,12 @@ inline constexpr unsigned kBindPointCount = 3;
 // The number of the lowest stage in a mask that is not empty.
 inline unsigned stageIndex(VkShaderStageFlags stages) { return static_cast<unsigned>(std::countr_zero(stages)); }
 
+// Calls `visit` with the index of each simulated stage in the mask.
+template <class Visit>
+void forEachStage(VkShaderStageFlags stages, Visit visit) {
+  for (stages &= kSimulatedStages; stages != 0; stages &= stages - 1) visit(stageIndex(stages));
+}
+
 BindPoint bindPointOf(VkShaderStageFlags stage);
 VkShaderStageFlags stagesOf(BindPoint bindPoint);
 bool isValidStageMask(VkShaderStageFlags stages);

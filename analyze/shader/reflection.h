@@ -90,6 +90,9 @@ using Specialization = std::map<uint32_t, uint64_t>;
 Reflection reflect(std::span<const uint32_t> code, std::string_view entryPoint, VkShaderStageFlags stage,
                    const Specialization& specialization = {});
 
+// What is wrong with a module whatever its entry point; empty if nothing.
+std::string findProblem(std::span<const uint32_t> code);
+
 // The bytes that both read, as leaves of another offset, size or scalar type.
 ByteSet readDifferently(const Reflection& first, const Reflection& second);
 

@@ -48,11 +48,14 @@ class Model {
   const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects);
 
   [[nodiscard]] uint64_t frame() const;  // the number of presents so far
+  // How many more operations were submitted than recorded.
+  [[nodiscard]] uint64_t repeats() const;
   [[nodiscard]] const TraceFacts& facts() const;
   [[nodiscard]] const std::deque<Device>& devices() const;
   [[nodiscard]] const std::deque<Layout>& layouts() const;
   [[nodiscard]] const std::deque<Pipeline>& pipelines() const;
   [[nodiscard]] const std::deque<PushCall>& pushCalls() const;
+  [[nodiscard]] std::vector<BrokenModule> brokenModules() const;
 
  private:
   struct Parts;

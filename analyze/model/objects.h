@@ -48,7 +48,10 @@ struct Layout {
 
   [[nodiscard]] bool valid() const { return wellFormed && end <= device->pushLimit; }
   [[nodiscard]] ByteSet bytesOf(VkShaderStageFlags stages) const;  // of the ranges that name any of them
-  [[nodiscard]] std::string text() const;                          // "{vertex 0..64, fragment 64..80}"
+  // The stages whose ranges hold all of the bytes, and those whose ranges hold any.
+  [[nodiscard]] VkShaderStageFlags stagesHolding(Interval bytes) const;
+  [[nodiscard]] VkShaderStageFlags stagesTouching(Interval bytes) const;
+  [[nodiscard]] std::string text() const;  // "{vertex 0..64, fragment 64..80}"
 };
 
 // The first rule that a push breaks.
@@ -92,7 +95,15 @@ struct Shader {
   // The bytes that draws are judged by: those of the stage's range that it may read. All of the range if the
   // reflection is not known.
   ByteSet reads;
-  std::string name;  // of its module or shader object
+  std::string name;       // of its module or shader object
+  bool fromPart = false;  // it came with a library or shader object that has the same layout
+};
+
+// A module that is no SPIR-V, and that no pipeline used.
+struct BrokenModule {
+  std::string name;
+  std::string problem;
+  uint64_t frame = 0;
 };
 
 // Whatever a draw runs.
@@ -111,6 +122,7 @@ struct Pipeline {
   bool independentSets = false;
   // Those of its libraries too, in stage order. Only ray tracing has several for a stage.
   std::vector<Shader> shaders;
+  std::vector<const Shader*> readers;  // those that read anything, without ones that read just like another
   std::vector<const Pipeline*> parts;  // its libraries, or a set's shader objects
   VkShaderStageFlags stages = 0;
   uint64_t bytesRead = 0;  // by all its shaders together

@@ -83,6 +83,7 @@ struct Recording {
 // One call of vkQueueSubmit or vkQueueSubmit2.
 struct Submission {
   uint64_t queue = 0;
+  std::span<const std::string> labels;       // the queue's open debug labels
   std::vector<const Recording*> recordings;  // alive until the model is fed again
 };
 

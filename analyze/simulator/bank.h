@@ -1,6 +1,7 @@
 // The push-constant bytes of one stage, as runs that share a history.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -49,7 +50,14 @@ struct Run {
 // Invariant: the runs ascend and cover 0..kSimulatedBytes without a gap.
 using Bank = std::vector<Run>;
 
+// The position of the run that holds a byte; the bank's size if none does.
+inline size_t runIndex(const Bank& bank, uint64_t offset) {
+  if (offset < bank.front().bytes.end) return 0;
+  const auto before = [&](const Run& run) { return run.bytes.end <= offset; };
+  return std::partition_point(bank.begin() + 1, bank.end(), before) - bank.begin();
+}
+
 // `offset` is below kSimulatedBytes.
-const Run& runAt(const Bank& bank, uint64_t offset);
+inline const Run& runAt(const Bank& bank, uint64_t offset) { return bank[runIndex(bank, offset)]; }
 
 }  // namespace pushtrace::analyze

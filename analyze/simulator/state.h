@@ -28,7 +28,7 @@ struct Draw {
   proto::CallId call{};
   BindPoint bindPoint = BindPoint::kGraphics;
   const Pipeline* pipeline = nullptr;  // null: none is bound, or generated commands choose the shaders
-  bool suspect = false;                // false promises that findHazards() finds nothing for any of its shaders
+  bool suspect = false;                // false promises that nothing in hazards.h finds anything
   const State* state = nullptr;
 };
 
@@ -37,7 +37,8 @@ class Observer {
  public:
   virtual ~Observer() = default;
 
-  // Asked before each primary command buffer. If false, its draws and pushes are only counted.
+  // Asked before each primary command buffer. If false, its draws and pushes are only counted,
+  // unless the device lets state pass from one command buffer to the next.
   virtual bool wants(const Position& /*start*/, const Totals& /*totals*/) { return true; }
 
   virtual void onSubmit(const Submission& /*submission*/) {}
@@ -70,6 +71,7 @@ class State {
   void reset(Loss loss);
   // Saves work: until the next call, only the banks of these stages take pushes.
   void follow(VkShaderStageFlags stages) { followed_ = stages; }
+  void setQueueLabels(std::span<const std::string> labels) { queueLabels_ = labels; }
   // Takes any operation but kExecute.
   void apply(const Recording& recording, const Operation& operation);
 
@@ -85,13 +87,18 @@ class State {
   void push(const PushCall& call, std::span<const uint8_t> values);
   [[nodiscard]] bool changesNothing(const Write& write) const;
   void assign(Bank& bank, Interval bytes, Write* write, Loss loss);
-  size_t split(Bank& bank, uint64_t offset);
+  void overwrite(Run& run, Write* write, Loss loss, bool keepDisplaced);
+  void mergeRuns(Bank& bank, size_t first, size_t last);
   void release(Write* write);
   void lose(VkShaderStageFlags stages, Interval bytes, Loss loss);
   void bindPipeline(BindPoint bindPoint, const Pipeline* pipeline);
   void bindShader(VkShaderStageFlags stage, const Pipeline* shaderObject);
+  void bindShaderSet();
+  void beginLabel(std::string_view label);
   void draw(const Operation& operation);
   bool read(const Shader& shader);
+  bool readAgain(const Shader& shader, const Run& run);
+  [[nodiscard]] bool sharedBankAgrees(const Run& run) const;
   void readAnything(BindPoint bindPoint);
 
   Model& model_;
@@ -107,6 +114,7 @@ class State {
   bool shaderObjectsChanged_ = false;
   std::deque<Write> writes_;
   std::vector<Write*> spareWrites_;
+  std::span<const std::string> queueLabels_;
   std::vector<std::string> labels_;
   uint64_t labelDepth_ = 0;
   Draw draw_;

@@ -1,0 +1,48 @@
+// Builds pipelines, libraries and shader objects into one form.
+#pragma once
+
+#include <deque>
+#include <map>
+#include <span>
+#include <vector>
+
+#include "analyze/model/layout_store.h"
+#include "analyze/model/shader_store.h"
+
+namespace pushtrace::analyze {
+
+class PipelineStore {
+ public:
+  // What the create infos of all kinds of pipeline have in common.
+  struct Description {
+    BindPoint bindPoint;
+    const void* chain;
+    VkPipelineCreateFlags flags;
+    VkPipelineLayout layout;
+    std::span<const VkPipelineShaderStageCreateInfo> stages;
+    const VkPipelineLibraryCreateInfoKHR* libraries = nullptr;
+  };
+
+  PipelineStore(Budget& budget, const uint64_t& frame, LayoutStore& layouts, ShaderStore& shaders)
+      : budget_(budget), frame_(frame), layouts_(layouts), shaders_(shaders) {}
+
+  Pipeline& create(const DeviceHandles& handles, const Description& description);
+  Pipeline& create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info);
+  const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects);
+
+  [[nodiscard]] const std::deque<Pipeline>& pipelines() const { return pipelines_; }
+
+ private:
+  Pipeline& add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device);
+  void addShader(Pipeline& pipeline, Shader shader, const Layout* layout);
+
+  Budget& budget_;
+  const uint64_t& frame_;
+  LayoutStore& layouts_;
+  ShaderStore& shaders_;
+  std::deque<Pipeline> pipelines_;
+  std::map<std::vector<const Pipeline*>, const Pipeline*> sets_;
+  std::vector<const Pipeline*> setKey_;
+};
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,93 @@
+#include "analyze/simulator/simulator.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+constexpr size_t kMostQueues = 256;
+constexpr uint64_t kRecordsPerProgress = 64;
+// About a second of work that the file's size does not account for.
+constexpr uint64_t kRepeatsBeforeLookingAhead = uint64_t{1} << 25;
+
+using Done = std::function<bool(const Position&)>;
+
+// Counting is far quicker than simulating, so a trace that expands past the limits is refused without the wait.
+void countAhead(const std::filesystem::path& trace, const Done& done) {
+  proto::TraceReader reader(trace);
+  Model model;
+  Position position;
+  while (const proto::Record* record = reader.next()) {
+    if (const Submission* submission = model.feed(*record)) {
+      for (const Recording* recording : submission->recordings) position.draw += recording->totals.draws;
+    }
+    position.frame = model.frame();
+    if (done && done(position)) return;
+  }
+}
+
+}  // namespace
+
+void Simulator::feed(const proto::Record& record) {
+  if (const Submission* submission = model_.feed(record)) submit(*submission);
+  if (model_.frame() != position_.frame) observer_.onFrameEnd(position_.frame++);
+}
+
+TraceStatus Simulator::run(const std::filesystem::path& trace, const Progress& progress, const Done& done) {
+  proto::TraceReader reader(trace);
+  TraceStatus status{reader.formatVersion(), reader.full()};
+  bool canLookAhead = std::filesystem::is_regular_file(trace);
+  while (const proto::Record* record = reader.next()) {
+    feed(*record);
+    if (++status.records % kRecordsPerProgress == 0 && progress) progress(reader.progress());
+    if (done && done(position_)) break;
+    if (canLookAhead && model_.repeats() > kRepeatsBeforeLookingAhead) {
+      canLookAhead = false;
+      countAhead(trace, done);
+    }
+  }
+  status.submits = submits_;
+  status.warnings = reader.warnings();
+  const TraceFacts& facts = model_.facts();
+  if (facts.missingRecordings != 0) {
+    status.warnings.push_back("the trace holds no finished recording for " + std::to_string(facts.missingRecordings) +
+                              " of the command buffers that were submitted or executed; their draws are not counted");
+  }
+  return status;
+}
+
+void Simulator::submit(const Submission& submission) {
+  ++submits_;
+  if (queues_.size() > kMostQueues) queues_.clear();
+  State& state = queues_.try_emplace(submission.queue, model_, position_, observer_).first->second;
+  state.setQueueLabels(submission.labels);
+  observer_.onSubmit(submission);
+  for (const Recording* recording : submission.recordings) {
+    const bool inherits = recording->device->inheritsState;
+    if (observer_.wants(position_, recording->totals) || inherits) {
+      state.follow(inherits ? kSimulatedStages : recording->boundStages);
+      execute(state, *recording, 0);
+    } else {
+      position_.draw += recording->totals.draws;
+      position_.push += recording->totals.pushes;
+    }
+  }
+  observer_.onSubmitEnd();
+}
+
+void Simulator::execute(State& state, const Recording& recording, uint32_t depth) {
+  const bool inherits = recording.device->inheritsState;
+  if (depth > 0 && !inherits) state.reset(Loss::kSecondaryStart);
+  observer_.onEnter(recording, depth);
+  for (const Operation& operation : recording.operations) {
+    if (operation.kind != Operation::Kind::kExecute) {
+      state.apply(recording, operation);
+    } else if (operation.secondary) {
+      execute(state, *operation.secondary, depth + 1);
+    } else if (!inherits) {
+      state.reset(Loss::kAfterSecondaries);
+    }
+  }
+  if (!inherits) state.reset(depth > 0 ? Loss::kAfterSecondaries : Loss::kNeverPushed);
+  observer_.onLeave(recording, depth);
+}
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,310 @@
+#include "analyze/simulator/state.h"
+
+#include <cstring>
+
+#include "analyze/base/limits.h"
+#include "analyze/base/words.h"
+#include "analyze/simulator/hazards.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+constexpr Interval kWholeBank{0, kSimulatedBytes};
+constexpr size_t kDeepestLabel = 32;
+constexpr size_t kReadersKeptFreely = 16;
+
+void retain(Write* write) {
+  if (write) ++write->references;
+}
+
+// Makes a run start at `offset`, and returns its position.
+size_t splitAt(Bank& bank, uint64_t offset) {
+  const size_t index = runIndex(bank, offset);
+  if (index == bank.size() || bank[index].bytes.begin == offset) return index;
+  Run rest = bank[index];
+  rest.bytes.begin = bank[index].bytes.end = offset;
+  retain(rest.write);
+  retain(rest.displaced);
+  bank.insert(bank.begin() + static_cast<ptrdiff_t>(index) + 1, rest);
+  return index + 1;
+}
+
+// Whether the bank has the write's values already, from pushes through the same layout.
+bool holds(const Bank& bank, const Write& write) {
+  const Interval bytes = write.call->writtenBytes;
+  for (size_t i = runIndex(bank, bytes.begin); i < bank.size() && bank[i].bytes.begin < bytes.end; ++i) {
+    const Write* old = bank[i].write;
+    if (!old || !old->known() || old->call->layout != write.call->layout) return false;
+    const Interval common = bank[i].bytes & bytes;
+    if (std::memcmp(old->valuesOf(common).data(), write.valuesOf(common).data(), common.size()) != 0) return false;
+  }
+  return true;
+}
+
+bool readsUnclaimedBytes(const Shader& shader, const Run& run, uint64_t draw) {
+  ByteSet unclaimed = shader.reads & run.bytes;
+  for (const Reader& reader : run.write->readers) {
+    if (reader.draw < draw) unclaimed = unclaimed - (reader.shader->reads & reader.bytes);
+  }
+  return !unclaimed.empty();
+}
+
+}  // namespace
+
+State::State(Model& model, Position& position, Observer& observer)
+    : model_(model), position_(position), observer_(observer), shared_{{kWholeBank}} {
+  banks_.fill(shared_);
+  draw_.state = this;
+}
+
+void State::reset(Loss loss) {
+  lose(kSimulatedStages, kWholeBank, loss);
+  bound_ = {};
+  shaderObjects_ = {};
+  shaderObjectsChanged_ = false;
+}
+
+void State::apply(const Recording& recording, const Operation& operation) {
+  switch (operation.kind) {
+    case Operation::Kind::kPush:
+      return push(*operation.push, recording.values(operation));
+    case Operation::Kind::kDraw:
+    case Operation::Kind::kDrawUnknownShaders:
+      return draw(operation);
+    case Operation::Kind::kBindPipeline:
+      return bindPipeline(operation.bindPoint, operation.pipeline);
+    case Operation::Kind::kBindShader:
+      return bindShader(operation.detail, operation.pipeline);
+    case Operation::Kind::kLose: {
+      const PushCall* what = operation.push;
+      const auto loss = static_cast<Loss>(operation.detail);
+      lose(what ? what->writtenStages : kSimulatedStages, what ? what->writtenBytes : kWholeBank, loss);
+      return observer_.onLoss(loss);
+    }
+    case Operation::Kind::kBeginLabel:
+      return beginLabel(recording.label(operation));
+    case Operation::Kind::kEndLabel:
+      labelDepth_ -= labelDepth_ > 0 ? 1 : 0;
+      return;
+    case Operation::Kind::kExecute:
+      return;
+  }
+}
+
+inline void State::release(Write* write) {
+  if (!write || --write->references != 0) return;
+  if (write->firstRead == kNever) observer_.onUnreadPush(*write);
+  spareWrites_.push_back(write);
+}
+
+inline void State::push(const PushCall& call, std::span<const uint8_t> values) {
+  if (spareWrites_.empty()) spareWrites_.push_back(&writes_.emplace_back());
+  Write& write = *spareWrites_.back();
+  spareWrites_.pop_back();
+  write.call = &call;
+  write.push = position_.push;
+  write.nextDraw = position_.draw;
+  write.frame = position_.frame;
+  write.values.assign(values.begin(), values.end());
+  write.repeated = false;
+  write.firstRead = kNever;
+  write.readers.clear();
+  write.references = 1;
+  write.redundant = changesNothing(write);
+  if (call.source != PushCall::Source::kGeneratedCommands) ++position_.push;
+
+  if (!call.writtenBytes.empty()) {
+    forEachStage(call.writtenStages & followed_, [&](unsigned stage) {
+      assign(banks_[stage], call.writtenBytes, &write, {});
+      latest_[stage] = {&call, write.push};
+    });
+    assign(shared_, call.writtenBytes, &write, {});
+    newest_ = &write;
+  }
+  observer_.onPush(write);
+  release(&write);
+}
+
+// Pushing again is no waste if it restores the shared bank, or makes its layout the latest again.
+inline bool State::changesNothing(const Write& write) const {
+  const PushCall& call = *write.call;
+  if (write.values.empty() || !holds(shared_, write)) return false;
+  bool same = (call.writtenStages & followed_) != 0;
+  forEachStage(call.writtenStages & followed_, [&](unsigned stage) {
+    same = same && latest_[stage].call && latest_[stage].call->layout == call.layout && holds(banks_[stage], write);
+  });
+  return same;
+}
+
+inline void State::overwrite(Run& run, Write* write, Loss loss, bool keepDisplaced) {
+  Write* const old = run.write;
+  retain(write);
+  run.write = write;
+  run.loss = loss;
+  if (write && write->redundant) {
+    old->repeated = true;
+    return release(old);
+  }
+  release(run.displaced);
+  const bool displaces = keepDisplaced && write && old && old->firstRead == kNever;
+  run.displaced = displaces ? old : nullptr;
+  if (!displaces) release(old);
+}
+
+inline void State::assign(Bank& bank, Interval bytes, Write* write, Loss loss) {
+  const bool keepDisplaced = &bank != &shared_;
+  Run& usual = bank[runIndex(bank, bytes.begin)];
+  if (usual.bytes == bytes) return overwrite(usual, write, loss, keepDisplaced);
+  const size_t first = splitAt(bank, bytes.begin);
+  const size_t last = splitAt(bank, bytes.end);
+  for (size_t i = first; i < last; ++i) overwrite(bank[i], write, loss, keepDisplaced);
+  mergeRuns(bank, first, last);
+}
+
+// The runs from `first` up to `last` have the same write.
+void State::mergeRuns(Bank& bank, size_t first, size_t last) {
+  size_t kept = first;
+  for (size_t i = first + 1; i < last; ++i) {
+    if (bank[i].displaced == bank[kept].displaced) {
+      bank[kept].bytes.end = bank[i].bytes.end;
+      release(bank[i].write);
+      release(bank[i].displaced);
+    } else {
+      bank[++kept] = bank[i];
+    }
+  }
+  bank.erase(bank.begin() + static_cast<ptrdiff_t>(kept) + 1, bank.begin() + static_cast<ptrdiff_t>(last));
+}
+
+void State::lose(VkShaderStageFlags stages, Interval bytes, Loss loss) {
+  if (bytes.empty()) return;
+  // "Never pushed" says more than "lost", and is certain where the loss is not.
+  const bool onlyValues = loss == Loss::kMultiviewSubpass || loss == Loss::kMultiviewRendering;
+  const auto clear = [&](Bank& bank) {
+    if (!onlyValues) return assign(bank, bytes, nullptr, loss);
+    for (Run& run : bank) {
+      if (run.write || run.loss == Loss::kMultiviewRendering) overwrite(run, nullptr, loss, false);
+    }
+  };
+  forEachStage(stages, [&](unsigned stage) {
+    clear(banks_[stage]);
+    if (bytes == kWholeBank) latest_[stage] = {};
+  });
+  clear(shared_);
+}
+
+void State::bindPipeline(BindPoint bindPoint, const Pipeline* pipeline) {
+  bound_[static_cast<size_t>(bindPoint)] = pipeline;
+  if (bindPoint == BindPoint::kGraphics) {
+    shaderObjects_ = {};
+    shaderObjectsChanged_ = false;
+  }
+  observer_.onBindPipeline(bindPoint, pipeline);
+}
+
+void State::bindShader(VkShaderStageFlags stage, const Pipeline* shaderObject) {
+  if (bindPointOf(stage) == BindPoint::kGraphics) {
+    shaderObjects_[stageIndex(stage)] = shaderObject;
+    shaderObjectsChanged_ = true;
+  } else {
+    bound_[static_cast<size_t>(bindPointOf(stage))] = shaderObject;
+  }
+  observer_.onBindShader(stage, shaderObject);
+}
+
+void State::bindShaderSet() {
+  auto objects = shaderObjects_;
+  const std::span<const Pipeline*> set(objects.begin(), std::remove(objects.begin(), objects.end(), nullptr));
+  bound_[static_cast<size_t>(BindPoint::kGraphics)] = set.empty() ? nullptr : &model_.shaderSet(set);
+  shaderObjectsChanged_ = false;
+}
+
+void State::beginLabel(std::string_view label) {
+  if (++labelDepth_ > kDeepestLabel) return;
+  labels_.resize(std::max<size_t>(labels_.size(), labelDepth_));
+  labels_[labelDepth_ - 1] = label;
+}
+
+std::string State::label() const {
+  std::vector<std::string> open(queueLabels_.begin(), queueLabels_.end());
+  for (size_t i = 0; i < labelDepth_ && i < labels_.size(); ++i) open.push_back(labels_[i]);
+  return join(open, "/");
+}
+
+inline void State::draw(const Operation& operation) {
+  if (shaderObjectsChanged_ && operation.bindPoint == BindPoint::kGraphics) bindShaderSet();
+  draw_.index = position_.draw++;
+  draw_.frame = position_.frame;
+  draw_.call = static_cast<proto::CallId>(operation.detail);
+  draw_.bindPoint = operation.bindPoint;
+  draw_.pipeline =
+      operation.kind == Operation::Kind::kDraw ? bound_[static_cast<size_t>(operation.bindPoint)] : nullptr;
+  bool suspect = false;
+  if (const Pipeline* pipeline = draw_.pipeline) {
+    for (const Shader* shader : pipeline->readers) suspect |= read(*shader);
+    bool otherLayout = false;
+    forEachStage(pipeline->stages, [&](unsigned stage) {
+      otherLayout |= latest_[stage].call && latest_[stage].call->layout != pipeline->layout;
+    });
+    suspect = suspect || (otherLayout && incompatibleLatestPush(draw_));
+  } else {
+    readAnything(operation.bindPoint);
+  }
+  draw_.suspect = suspect;
+  observer_.onDraw(draw_);
+}
+
+// Notes the shader as a reader of each push that it takes bytes from. Returns whether it may have a hazard.
+inline bool State::read(const Shader& shader) {
+  const Bank& bank = banks_[stageIndex(shader.stage)];
+  const Interval hull = shader.reads.hull();
+  bool suspect = false;
+  for (const Run* run = &runAt(bank, hull.begin);; ++run) {
+    const bool last = run->bytes.end >= hull.end;
+    if (last || shader.reads.intersects(run->bytes)) {
+      Write* write = run->write;
+      suspect |= !write || write->call->layout != shader.layout || (write != newest_ && !sharedBankAgrees(*run));
+      if (write && write->firstRead >= draw_.index) {
+        write->firstRead = draw_.index;
+        write->readers.push_back({&shader, draw_.pipeline, run->bytes, draw_.index});
+      } else if (write) {
+        suspect |= readAgain(shader, *run);
+      }
+    }
+    if (last) return suspect;
+  }
+}
+
+bool State::readAgain(const Shader& shader, const Run& run) {
+  std::vector<Reader>& readers = run.write->readers;
+  const Interval hull = shader.reads.hull() & run.bytes;
+  bool suspect = false;
+  bool noted = false;
+  for (const Reader& reader : readers) {
+    const Shader& other = *reader.shader;
+    noted |= &other == &shader && (reader.bytes & run.bytes) == run.bytes;
+    if (!(other.reads.hull() & reader.bytes).intersects(hull)) continue;
+    suspect |= other.reflection->shape != shader.reflection->shape;
+    suspect |= run.displaced && reader.pipeline->bindPoint != draw_.bindPoint;
+  }
+  // Only the first draw to read a byte matters, which bounds the list. Others are kept to save asking again.
+  if (!noted && (readers.size() < kReadersKeptFreely || readsUnclaimedBytes(shader, run, draw_.index))) {
+    readers.push_back({&shader, draw_.pipeline, run.bytes, draw_.index});
+  }
+  return suspect;
+}
+
+inline bool State::sharedBankAgrees(const Run& run) const {
+  const Run& shared = runAt(shared_, run.bytes.begin);
+  return shared.write == run.write && shared.bytes.end >= run.bytes.end;
+}
+
+void State::readAnything(BindPoint bindPoint) {
+  forEachStage(stagesOf(bindPoint), [&](unsigned stage) {
+    for (const Run& run : banks_[stage]) {
+      if (run.write) run.write->firstRead = std::min(run.write->firstRead, draw_.index);
+    }
+  });
+}
+
+}  // namespace pushtrace::analyze

@@ -7,7 +7,7 @@ namespace pushtrace::cli {
 Commands allCommands() {
   Commands commands;
 #ifdef PUSHTRACE_WITHOUT_ANALYZER
-  for (const auto make : {captureCommand, dumpCommand, sealCommand}) {
+  for (const auto make : {captureCommand, dumpCommand, sealCommand, replayCommand, devicesCommand}) {
 #else
   for (const auto make : {checkCommand, captureCommand, analyzeCommand, showCommand, replayCommand, infoCommand,
                           dumpCommand, devicesCommand, sealCommand, generateCommand}) {

@@ -40,7 +40,7 @@ class Capture : public Command {
     const capture::LaunchResult result = launchProgram(launch_);
     for (const capture::CapturedTrace& trace : result.traces) {
       logInfo("wrote " + trace.path.string() + ": " + counted(trace.frames, "frame") + ", " +
-              counted(trace.draws, "recorded draw"));
+              counted(trace.draws, "draw"));
     }
     if (result.traces.empty()) {
       logError(result.whyNothing);

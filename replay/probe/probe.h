@@ -38,6 +38,7 @@ struct ProbeMismatch {
 // Calls or stages that were not sent to the driver, or not compared, for one reason.
 struct ProbeSkip {
   std::string reason;  // a fixed word, for scripts: see docs/probe.md
+  std::string what;    // "draw", "push", "bind", or "shader" for one stage of a draw that was sent
   std::string message;
   uint64_t count = 0;
   uint64_t firstDraw = 0;  // the draw itself, or the next one after a call that is no draw

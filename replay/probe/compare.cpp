@@ -1,0 +1,61 @@
+#include "replay/probe/compare.h"
+
+#include <algorithm>
+#include <cstring>
+
+namespace pushtrace::replay::probing {
+namespace {
+
+uint32_t wordAt(std::span<const uint8_t> bytes, size_t offset) {
+  uint32_t word = 0;
+  std::memcpy(&word, &bytes[offset], sizeof word);
+  return word;
+}
+
+void append(std::vector<uint8_t>& bytes, uint32_t word) {
+  bytes.resize(bytes.size() + sizeof word);
+  std::memcpy(&bytes[bytes.size() - sizeof word], &word, sizeof word);
+}
+
+ProbeMismatch describe(const Expectation& expectation, std::span<const ExpectedWord> words,
+                       std::span<const uint8_t> observed) {
+  ProbeMismatch mismatch{expectation.draw, expectation.frame, analyze::stageName(expectation.shader->stage),
+                         expectation.pipeline->name};
+  analyze::ByteSet bytes;
+  for (const ExpectedWord& word : words) {
+    if (wordAt(observed, word.offset) == word.value) continue;
+    bytes.add({word.offset, word.offset + kWordBytes});
+    append(mismatch.expected, word.value);
+    append(mismatch.observed, wordAt(observed, word.offset));
+  }
+  for (const analyze::Interval interval : bytes) {
+    mismatch.bytes.push_back({static_cast<uint32_t>(interval.begin), static_cast<uint32_t>(interval.end)});
+  }
+  const analyze::ByteSet read = bytes & expectation.shader->reads;
+  for (const analyze::Member& member : expectation.shader->reflection->members) {
+    if (read.intersects(member.extent)) mismatch.members.push_back(member.name);
+  }
+  return mismatch;
+}
+
+}  // namespace
+
+void compare(const Script& script, std::span<const uint8_t> slots, Skips& skips, ProbeResult& result) {
+  result.probedDraws += script.draws;
+  for (const Expectation& expectation : script.expectations) {
+    if (wordAt(slots, expectation.area) != kRanMark) {
+      skips.add(Skipped::kShader, {Reason::kNotExecuted}, expectation.draw);
+      continue;
+    }
+    const auto observed = slots.subspan(expectation.area + kWordBytes);
+    const auto words = std::span(script.words).subspan(expectation.firstWord, expectation.wordCount);
+    result.comparedBytes += words.size() * kWordBytes;
+    const auto arrived = [&](const ExpectedWord& word) { return wordAt(observed, word.offset) == word.value; };
+    if (std::all_of(words.begin(), words.end(), arrived)) continue;
+    if (++result.mismatchCount <= ProbeResult::kMaxListedMismatches) {
+      result.mismatches.push_back(describe(expectation, words, observed));
+    }
+  }
+}
+
+}  // namespace pushtrace::replay::probing

@@ -1,0 +1,65 @@
+#include "replay/probe/probe.h"
+
+#include <fmt/core.h>
+
+#include <memory>
+
+#include "analyze/simulator/simulator.h"
+#include "proto/error.h"
+#include "replay/probe/compare.h"
+#include "replay/probe/planner.h"
+#include "replay/probe/runner.h"
+
+namespace pushtrace::replay {
+namespace {
+
+struct Session {
+  explicit Session(const ProbeOptions& options)
+      : instance(options.instance), device(instance.choose(options.device)), runner(device, options.timeoutSeconds) {}
+
+  Instance instance;
+  probing::ProbeDevice device;
+  probing::Runner runner;
+};
+
+// A device that no longer answers is left to the end of the process.
+struct DeleteUnlessStuck {
+  void operator()(Session* session) const {
+    if (!session->runner.stuck()) delete session;
+  }
+};
+
+}  // namespace
+
+ProbeResult probe(const std::filesystem::path& trace, const ProbeOptions& options) {
+  const proto::TraceReader opens(trace);  // a bad file is the thing to report, whatever else is wrong
+  const std::unique_ptr<Session, DeleteUnlessStuck> session(new Session(options));
+  const probing::Capabilities& capabilities = session->device.capabilities();
+
+  ProbeResult result;
+  result.device = session->device.physical().name;
+  probing::Skips skips;
+  probing::Planner planner(capabilities, skips, [&](const probing::Script& script) {
+    compare(script, session->runner.run(script), skips, result);
+  });
+  analyze::Simulator simulator(planner);
+  result.warnings = simulator.run(trace, options.onProgress).warnings;
+  planner.flush();
+
+  if (result.comparedBytes == 0 && skips.bytesNeeded() > 0) {
+    throw Error(
+        fmt::format("the trace needs {} bytes of push constants, but the maxPushConstantsSize of {} is {}; "
+                    "choose another device with --device",
+                    skips.bytesNeeded(), result.device, capabilities.pushLimit));
+  }
+  if (const uint64_t missing = simulator.model().facts().missingRecordings; missing > 0) {
+    result.warnings.push_back(
+        fmt::format("{} executed command buffers are not in the trace and were not probed", missing));
+  }
+  result.draws = simulator.position().draw;
+  result.skipped = skips.list(capabilities);
+  result.validationErrors = session->instance.validationErrors();
+  return result;
+}
+
+}  // namespace pushtrace::replay

@@ -66,6 +66,7 @@ endfunction()
 
 add_subdirectory(discrete_layer)
 pkg_check_modules(xcb REQUIRED IMPORTED_TARGET xcb)
+pushtrace_test_program(puppet pushtrace_replay)
 pushtrace_test_program(zoo PkgConfig::xcb)
 set_target_properties(zoo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 pushtrace_test_program(tamper pushtrace_proto)

@@ -28,7 +28,7 @@ class Planner final : public analyze::Observer {
   void onBindShader(VkShaderStageFlags stage, const analyze::Pipeline* shaderObject) override;
   void onDraw(const analyze::Draw& draw) override;
   void onLoss(analyze::Loss loss) override;
-  void onMultiviewEnd() override;
+  void onMultiviewEnd();
 
  private:
   // A bind that was sent in the open command buffer.

@@ -14,6 +14,10 @@ import pytest
 from harness import BUILD, Environment, Pushtrace, driver, find_file
 from scenes import Zoo
 
+pytest.register_assert_rewrite("verdicts")
+
+from verdicts import Judge  # noqa: E402
+
 CHROMIUM = "/usr/lib*/chromium*"  # it ships SwiftShader, the null driver and a current validation layer
 
 
@@ -63,6 +67,11 @@ def null_driver(tmp_path_factory: pytest.TempPathFactory) -> Environment:
     icd = {"library_path": str(library), "api_version": "1.4.0"}
     manifest.write_text(json.dumps({"file_format_version": "1.0.1", "ICD": icd}))
     return driver(manifest)
+
+
+@pytest.fixture
+def judge(pushtrace: Pushtrace, null_driver: Environment) -> Judge:
+    return Judge(pushtrace, null_driver)
 
 
 @pytest.fixture(params=["lavapipe", "swiftshader"])

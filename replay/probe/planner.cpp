@@ -105,7 +105,7 @@ bool Planner::sent(const analyze::Write* write) const {
 }
 
 void Planner::onPush(const analyze::Write& write) {
-  nextPush_ = write.push + 1;
+  if (write.call->source != analyze::PushCall::Source::kGeneratedCommands) nextPush_ = write.push + 1;
   std::optional<Skip> objection = halted();
   if (!objection) objection = objectTo(*write.call);
   if (objection) return skips_.add(Skipped::kPush, *objection, nextDraw_);

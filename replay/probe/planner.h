@@ -28,7 +28,7 @@ class Planner final : public analyze::Observer {
   void onBindShader(VkShaderStageFlags stage, const analyze::Pipeline* shaderObject) override;
   void onDraw(const analyze::Draw& draw) override;
   void onLoss(analyze::Loss loss) override;
-  void onMultiviewEnd();
+  void onMultiviewEnd() override;
 
  private:
   // A bind that was sent in the open command buffer.

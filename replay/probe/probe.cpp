@@ -52,10 +52,6 @@ ProbeResult probe(const std::filesystem::path& trace, const ProbeOptions& option
                     "choose another device with --device",
                     skips.bytesNeeded(), result.device, capabilities.pushLimit));
   }
-  if (const uint64_t missing = simulator.model().facts().missingRecordings; missing > 0) {
-    result.warnings.push_back(
-        fmt::format("{} executed command buffers are not in the trace and were not probed", missing));
-  }
   result.draws = simulator.position().draw;
   result.skipped = skips.list(capabilities);
   result.validationErrors = session->instance.validationErrors();

@@ -129,9 +129,16 @@ void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
       return;
     case CallId::kCmdBeginRendering: {
       const VkRenderingInfo* info = decoder_.decode<args::CmdBeginRendering>(call).pRenderingInfo;
-      if (info && info->viewMask != 0) lose(recording, Loss::kMultiviewRendering);
+      buffer.inMultiviewPass = info && info->viewMask != 0;
+      if (buffer.inMultiviewPass) lose(recording, Loss::kMultiviewRendering);
       return;
     }
+    case CallId::kCmdEndRenderPass:
+    case CallId::kCmdEndRenderPass2:
+    case CallId::kCmdEndRendering:
+      if (buffer.inMultiviewPass) append(recording, {Kind::kEndMultiview});
+      buffer.inMultiviewPass = false;
+      return;
     case CallId::kCmdBeginDebugUtilsLabelEXT: {
       const auto* info = decoder_.decode<args::CmdBeginDebugUtilsLabelEXT>(call).pLabelInfo;
       return beginLabel(recording, info ? info->pLabelName : nullptr);

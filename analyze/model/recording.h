@@ -35,6 +35,7 @@ struct Operation {
     kDraw,
     kDrawUnknownShaders,  // generated commands that choose their own
     kLose,
+    kEndMultiview,
     kExecute,
     kBeginLabel,
     kEndLabel,

@@ -81,6 +81,8 @@ void State::apply(const Recording& recording, const Operation& operation) {
       lose(what ? what->writtenStages : kSimulatedStages, what ? what->writtenBytes : kWholeBank, loss);
       return observer_.onLoss(loss);
     }
+    case Operation::Kind::kEndMultiview:
+      return observer_.onMultiviewEnd();
     case Operation::Kind::kBeginLabel:
       return beginLabel(recording.label(operation));
     case Operation::Kind::kEndLabel:

@@ -51,6 +51,7 @@ class Observer {
   virtual void onBindShader(VkShaderStageFlags /*stage*/, const Pipeline* /*shaderObject*/) {}
   virtual void onDraw(const Draw& /*draw*/) {}
   virtual void onLoss(Loss /*loss*/) {}
+  virtual void onMultiviewEnd() {}                      // of the pass that began with a multiview loss
   virtual void onUnreadPush(const Write& /*write*/) {}  // the last of its bytes is gone, and no shader read any
   virtual void onFrameEnd(uint64_t /*frame*/) {}
 };

@@ -41,6 +41,7 @@ struct PixelOptions {
   std::filesystem::path readbacks;  // the same, and save each as readback-000000.bin in this folder
 
   double waitSeconds = 60;  // no single wait for the device lasts longer
+  bool exitOnCrash = true;  // a driver's crash ends the process with one line on standard error and exit code 2
 
   std::function<void(double)> onProgress;                // 0 to 1
   std::function<void(const Mismatch&)> onAdaptation;     // each adapted mismatch, once, as soon as it is known

@@ -1,0 +1,79 @@
+#include "replay/pixels/model/bounds.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace pushtrace::replay::pixels {
+namespace {
+
+VkImageAspectFlags aspectsOf(const proto::FormatInfo& format) {
+  VkImageAspectFlags aspects = 0;
+  if (format.depthBits != 0) aspects |= VK_IMAGE_ASPECT_DEPTH_BIT;
+  if (format.stencilBits != 0) aspects |= VK_IMAGE_ASPECT_STENCIL_BIT;
+  if (aspects != 0) return aspects;
+  for (size_t plane = 0; plane < format.planes.size(); ++plane) {
+    if (format.planes[plane] != VK_FORMAT_UNDEFINED)
+      aspects |= VkImageAspectFlags{VK_IMAGE_ASPECT_PLANE_0_BIT} << plane;
+  }
+  return aspects | VK_IMAGE_ASPECT_COLOR_BIT;
+}
+
+void requireLevels(const Image& image, uint32_t first, uint32_t count) {
+  requireRange(image, "mip levels", first, count == VK_REMAINING_MIP_LEVELS ? 1 : count, image.info.mipLevels);
+}
+
+}  // namespace
+
+void refuse(const char* reason) { throw Error(reason); }
+
+void requireRange(const Object& object, const char* what, uint64_t first, uint64_t count, uint64_t total) {
+  if (first <= total && count <= total - first) return;
+  throw Error(
+      fmt::format("{} has {} {}, and the call asks for {} from {} on", object.describe(), total, what, count, first));
+}
+
+void requireBound(const Resource& resource) {
+  if (!resource.bound) throw Error(fmt::format("{} has no memory bound", resource.describe()));
+}
+
+VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size) {
+  const Buffer* object = objectOf<Buffer>(buffer);
+  if (object == nullptr) return 0;
+  requireRange(*object, "bytes", offset, size == VK_WHOLE_SIZE ? 0 : size, object->size);
+  return size == VK_WHOLE_SIZE ? object->size - offset : size;
+}
+
+VkExtent3D mipExtent(const Image& image, uint32_t level) {
+  const VkExtent3D& extent = image.info.extent;
+  return {std::max(extent.width >> level, 1U), std::max(extent.height >> level, 1U),
+          std::max(extent.depth >> level, 1U)};
+}
+
+void requireSubresources(const Image& image, const VkImageSubresourceRange& range) {
+  requireLevels(image, range.baseMipLevel, range.levelCount);
+  // Views and barriers may take the slices of a 3D image for layers.
+  const uint32_t layers = image.info.imageType == VK_IMAGE_TYPE_3D ? image.info.extent.depth : image.info.arrayLayers;
+  const uint32_t count = range.layerCount == VK_REMAINING_ARRAY_LAYERS ? 1 : range.layerCount;
+  requireRange(image, "layers", range.baseArrayLayer, count, layers);
+}
+
+void requireRegion(const Image& image, VkImageSubresourceLayers& layers, VkOffset3D offset, VkExtent3D extent) {
+  const proto::FormatInfo& format = *proto::findFormat(image.info.format);
+  if (layers.aspectMask == 0 || (layers.aspectMask & ~aspectsOf(format)) != 0) {
+    throw Error(fmt::format("{} does not have the aspects {:#x}", image.describe(), layers.aspectMask));
+  }
+  requireLevels(image, layers.mipLevel, 1);
+  if (layers.layerCount == VK_REMAINING_ARRAY_LAYERS)
+    layers.layerCount = image.info.arrayLayers - layers.baseArrayLayer;
+  requireRange(image, "layers", layers.baseArrayLayer, layers.layerCount, image.info.arrayLayers);
+
+  const auto wholeBlocks = [](uint64_t texels, uint32_t block) { return (texels + block - 1) / block * block; };
+  const VkExtent3D size = mipExtent(image, layers.mipLevel);
+  const VkExtent3D block = format.blockExtent;
+  requireRange(image, "columns", static_cast<uint32_t>(offset.x), extent.width, wholeBlocks(size.width, block.width));
+  requireRange(image, "rows", static_cast<uint32_t>(offset.y), extent.height, wholeBlocks(size.height, block.height));
+  requireRange(image, "slices", static_cast<uint32_t>(offset.z), extent.depth, size.depth);
+}
+
+}  // namespace pushtrace::replay::pixels

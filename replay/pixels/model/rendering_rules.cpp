@@ -1,0 +1,123 @@
+// Render passes, framebuffers and the commands that begin them.
+#include <algorithm>
+
+#include "replay/pixels/model/bounds.h"
+#include "replay/pixels/model/model.h"
+
+namespace pushtrace::replay::pixels {
+namespace {
+
+void checkSubpass(const RenderPass& pass, const auto& subpass) {
+  const auto check = [&](const auto* references, uint32_t count) {
+    for (const auto& reference : elements(references, count)) {
+      if (reference.attachment == VK_ATTACHMENT_UNUSED) continue;
+      requireRange(pass, "attachments", reference.attachment, 1, pass.attachmentCount);
+    }
+  };
+  check(subpass.pInputAttachments, subpass.inputAttachmentCount);
+  check(subpass.pColorAttachments, subpass.colorAttachmentCount);
+  check(subpass.pResolveAttachments, subpass.colorAttachmentCount);
+  check(subpass.pDepthStencilAttachment, 1);
+  for (const uint32_t preserved : elements(subpass.pPreserveAttachments, subpass.preserveAttachmentCount)) {
+    requireRange(pass, "attachments", preserved, 1, pass.attachmentCount);
+  }
+  if constexpr (requires { subpass.pNext; }) {
+    if (const auto* resolve = findInChain<VkSubpassDescriptionDepthStencilResolve>(
+            subpass.pNext, VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_DEPTH_STENCIL_RESOLVE)) {
+      check(resolve->pDepthStencilResolveAttachment, 1);
+    }
+  }
+}
+
+template <class Call>
+void createRenderPass(Step& step, Call& call) {
+  auto& pass = static_cast<RenderPass&>(*step.created.front());
+  const auto& info = *call.pCreateInfo;
+  require(info.subpassCount != 0, "the render pass has no subpass");
+  pass.attachmentCount = info.attachmentCount;
+  for (uint32_t i = 0; i < info.attachmentCount; ++i) {
+    const auto& attachment = info.pAttachments[i];
+    const proto::FormatInfo* format = proto::findFormat(attachment.format);
+    require(format != nullptr, "an attachment's format is unknown");
+    const bool clearsStencil = format->stencilBits != 0 && attachment.stencilLoadOp == VK_ATTACHMENT_LOAD_OP_CLEAR;
+    if (attachment.loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR || clearsStencil) pass.clearValueCount = i + 1;
+  }
+  for (const auto& subpass : elements(info.pSubpasses, info.subpassCount)) {
+    checkSubpass(pass, subpass);
+    pass.subpasses.push_back(proto::subpassUse(subpass));
+  }
+  for (const auto& dependency : elements(info.pDependencies, info.dependencyCount)) {
+    for (const uint32_t subpass : {dependency.srcSubpass, dependency.dstSubpass}) {
+      if (subpass != VK_SUBPASS_EXTERNAL) requireRange(pass, "subpasses", subpass, 1, info.subpassCount);
+    }
+  }
+  const auto* multiview =
+      findInChain<VkRenderPassMultiviewCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_MULTIVIEW_CREATE_INFO);
+  require(multiview == nullptr || multiview->subpassCount == 0 || multiview->subpassCount == info.subpassCount,
+          "the view masks are not one for each subpass");
+}
+
+void requireCovers(VkImageView handle, VkRect2D area) {
+  const ImageView* view = objectOf<ImageView>(handle);
+  if (view == nullptr) return;
+  // These two kinds of attachment have one texel for many pixels.
+  constexpr VkImageUsageFlags kCoarse =
+      VK_IMAGE_USAGE_FRAGMENT_DENSITY_MAP_BIT_EXT | VK_IMAGE_USAGE_FRAGMENT_SHADING_RATE_ATTACHMENT_BIT_KHR;
+  if ((view->image->info.usage & kCoarse) != 0) return;
+  const VkExtent3D size = mipExtent(*view->image, view->mipLevel);
+  requireRange(*view, "columns", static_cast<uint32_t>(area.offset.x), area.extent.width, size.width);
+  requireRange(*view, "rows", static_cast<uint32_t>(area.offset.y), area.extent.height, size.height);
+}
+
+void createFramebuffer(Step& step, args::CreateFramebuffer& call) {
+  auto& framebuffer = static_cast<Framebuffer&>(*step.created.front());
+  const VkFramebufferCreateInfo& info = *call.pCreateInfo;
+  framebuffer.extent = {info.width, info.height};
+  framebuffer.attachmentCount = info.attachmentCount;
+  framebuffer.imageless = (info.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0;
+  require(info.attachmentCount == objectOf<RenderPass>(info.renderPass)->attachmentCount,
+          "the attachments are not as many as the render pass has");
+  for (const VkImageView view : elements(info.pAttachments, framebuffer.imageless ? 0 : info.attachmentCount)) {
+    require(view != VK_NULL_HANDLE, "an attachment is null");
+    requireCovers(view, {{}, framebuffer.extent});
+  }
+}
+
+template <class Call>
+void beginRenderPass(Step& /*step*/, Call& call) {
+  const VkRenderPassBeginInfo& info = *call.pRenderPassBegin;
+  const RenderPass& pass = *objectOf<RenderPass>(info.renderPass);
+  const Framebuffer& framebuffer = *objectOf<Framebuffer>(info.framebuffer);
+  const VkRect2D area = info.renderArea;
+  require(framebuffer.attachmentCount == pass.attachmentCount, "the framebuffer does not fit the render pass");
+  require(elements(info.pClearValues, info.clearValueCount).size() >= pass.clearValueCount, "clear values are missing");
+  requireRange(framebuffer, "columns", static_cast<uint32_t>(area.offset.x), area.extent.width,
+               framebuffer.extent.width);
+  requireRange(framebuffer, "rows", static_cast<uint32_t>(area.offset.y), area.extent.height,
+               framebuffer.extent.height);
+  if (!framebuffer.imageless || pass.attachmentCount == 0) return;
+  const auto* views =
+      findInChain<VkRenderPassAttachmentBeginInfo>(info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
+  require(views != nullptr && views->attachmentCount == pass.attachmentCount, "the framebuffer's views are missing");
+  for (const VkImageView view : elements(views->pAttachments, views->attachmentCount)) requireCovers(view, area);
+}
+
+void beginRendering(Step& /*step*/, args::CmdBeginRendering& call) {
+  const VkRenderingInfo& info = *call.pRenderingInfo;
+  for (const auto attachments : {elements(info.pColorAttachments, info.colorAttachmentCount),
+                                 elements(info.pDepthAttachment, 1), elements(info.pStencilAttachment, 1)}) {
+    for (const VkRenderingAttachmentInfo& attachment : attachments) {
+      requireCovers(attachment.imageView, info.renderArea);
+      requireCovers(attachment.resolveImageView, info.renderArea);
+    }
+  }
+}
+
+}  // namespace
+
+void addRenderingRules(CallTable& rules) {
+  rules.add<createRenderPass<args::CreateRenderPass>, createRenderPass<args::CreateRenderPass2>, createFramebuffer,
+            beginRenderPass<args::CmdBeginRenderPass>, beginRenderPass<args::CmdBeginRenderPass2>, beginRendering>();
+}
+
+}  // namespace pushtrace::replay::pixels

@@ -1,0 +1,58 @@
+#include "replay/pixels/pass.h"
+
+#include <fmt/core.h>
+
+#include "proto/error.h"
+
+namespace pushtrace::replay::pixels {
+
+void Pass::run(const PassInput& input) {
+  constexpr double kProgressStep = 0.002;
+  proto::TraceReader reader(input.trace);
+  if (!reader.full()) {
+    throw Error(fmt::format("{} is a light trace, which holds no pixels; capture with --full", input.trace.string()));
+  }
+  double reported = 0;
+  while (frames_ <= input.lastFrame) {
+    const proto::Record* record = reader.next();
+    if (record == nullptr) break;
+    try {
+      take(*record);
+    } catch (const Error& error) {
+      throw Error(fmt::format("{}: {}", position(), error.what()));
+    }
+    if (input.onProgress && reader.progress() >= reported + kProgressStep) {
+      reported = reader.progress();
+      input.onProgress(reported);
+    }
+  }
+  warnings_.insert(warnings_.end(), reader.warnings().begin(), reader.warnings().end());
+}
+
+void Pass::take(const proto::Record& record) {
+  onRecord(record);
+  if (record.kind == proto::Record::Kind::kCommands) {
+    model_.beginCommands(record);
+    onCommands(record);
+    return;
+  }
+  if (Step* step = model_.beginCall(record)) {
+    onCall(*step);
+    if (step->info->id == proto::CallId::kQueuePresentKHR) ++frames_;
+  } else if (record.unfinished) {
+    warn(fmt::format("the program ended inside record {}, which is not replayed", record.index));
+  }
+  model_.endCall();
+}
+
+std::string Pass::position() const {
+  const Step& step = model_.step();
+  std::string text = fmt::format("record {}", step.record);
+  if (step.info != nullptr) text += fmt::format(", {}", step.info->name);
+  if (step.commandBuffer != nullptr) return fmt::format("{} in {}", text, step.commandBuffer->describe());
+  const std::vector<Object*>& objects = step.created.empty() ? step.used : step.created;
+  if (!objects.empty() && objects.front() != nullptr) text += fmt::format(" of {}", objects.front()->describe());
+  return text;
+}
+
+}  // namespace pushtrace::replay::pixels

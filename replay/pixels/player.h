@@ -1,0 +1,26 @@
+// The second pass over a trace: it executes what the pre-flight has passed.
+#pragma once
+
+#include <memory>
+
+#include "analyze/simulator/follower.h"
+#include "replay/pixels/pass.h"
+#include "replay/pixels/session.h"
+
+namespace pushtrace::replay::pixels {
+
+class Player final : public Pass {
+ public:
+  explicit Player(Session& session);
+
+ private:
+  void onRecord(const proto::Record& record) override;
+  void onCall(Step& step) override;
+  void onCommands(const proto::Record& record) override;
+
+  Session& session_;
+  CallTable calls_;
+  std::unique_ptr<analyze::Follower> simulator_;  // only for experiments and addresses
+};
+
+}  // namespace pushtrace::replay::pixels

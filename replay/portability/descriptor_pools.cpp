@@ -1,0 +1,92 @@
+#include "replay/portability/descriptor_pools.h"
+
+#include <algorithm>
+
+#include "replay/device/result.h"
+
+namespace pushtrace::replay::pixels {
+namespace {
+
+constexpr uint32_t kMaxSetsPerPool = 256;
+constexpr uint64_t kDescriptorsPerPool = 16384;
+constexpr uint32_t kMaxSlack = 4;  // a multi-planar image may take several descriptors
+
+}  // namespace
+
+std::shared_ptr<VkDescriptorSet_T> SetSupply::take(uint32_t variableCount) {
+  std::vector<VkDescriptorSet>& spare = spare_[variableCount];
+  if (spare.empty()) grow(variableCount, spare);
+  const VkDescriptorSet set = spare.back();
+  spare.pop_back();
+  return {set, [supply = shared_from_this(), &spare](VkDescriptorSet freed) { spare.push_back(freed); }};
+}
+
+void SetSupply::grow(uint32_t variableCount, std::vector<VkDescriptorSet>& spare) {
+  uint64_t perSet = 1;
+  bool variable = false;
+  for (const auto& [number, binding] : layout_.bindings) {
+    perSet += binding.variableCount ? variableCount : binding.count;
+    variable = variable || binding.variableCount;
+  }
+  // Each pool doubles the supply, up to a size at which spare sets would waste memory.
+  const auto most = static_cast<uint32_t>(std::clamp<uint64_t>(kDescriptorsPerPool / perSet, 1, kMaxSetsPerPool));
+  const uint32_t count = std::clamp(made_[variableCount], 1U, most);
+  const std::vector layouts(count, driverHandle<VkDescriptorSetLayout>(&layout_));
+  const std::vector counts(count, variableCount);
+  const VkDescriptorSetVariableDescriptorCountAllocateInfo variableCounts{
+      VK_STRUCTURE_TYPE_DESCRIPTOR_SET_VARIABLE_DESCRIPTOR_COUNT_ALLOCATE_INFO, nullptr, count, counts.data()};
+
+  std::vector<VkDescriptorSet> sets(count);
+  VkResult result = VK_ERROR_OUT_OF_POOL_MEMORY;
+  for (uint32_t slack = 1; slack <= kMaxSlack && result != VK_SUCCESS; slack *= 2) {
+    Unique<VkDescriptorPool> pool = makePool(count, variableCount, slack);
+    const VkDescriptorSetAllocateInfo info{VK_STRUCTURE_TYPE_DESCRIPTOR_SET_ALLOCATE_INFO,
+                                           variable ? &variableCounts : nullptr, pool.get(), count, layouts.data()};
+    result = vkAllocateDescriptorSets(device_, &info, sets.data());
+    if (result == VK_SUCCESS) pools_.push_back(std::move(pool));
+  }
+  check(result, "vkAllocateDescriptorSets");
+  made_[variableCount] += count;
+  spare = std::move(sets);
+}
+
+Unique<VkDescriptorPool> SetSupply::makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const {
+  std::map<VkDescriptorType, uint32_t> counts;
+  VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
+      VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO};
+  for (const auto& [number, binding] : layout_.bindings) {
+    const uint32_t count = binding.variableCount ? variableCount : binding.count;
+    if (count != 0) counts[binding.type] += count * sets * slack;
+    if (binding.type == VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK) blocks.maxInlineUniformBlockBindings += sets;
+  }
+  if (counts.empty()) counts[VK_DESCRIPTOR_TYPE_SAMPLER] = 1;  // older versions allow no empty pool
+  std::vector<VkDescriptorPoolSize> sizes;
+  sizes.reserve(counts.size());
+  for (const auto& [type, count] : counts) sizes.push_back({type, count});
+
+  VkDescriptorPoolCreateInfo info{VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_CREATE_INFO, nullptr,     0, sets,
+                                  static_cast<uint32_t>(sizes.size()),           sizes.data()};
+  if (blocks.maxInlineUniformBlockBindings != 0) info.pNext = &blocks;
+  if ((layout_.flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT) != 0) {
+    info.flags |= VK_DESCRIPTOR_POOL_CREATE_UPDATE_AFTER_BIND_BIT;
+  }
+  if ((layout_.flags & VK_DESCRIPTOR_SET_LAYOUT_CREATE_HOST_ONLY_POOL_BIT_EXT) != 0) {
+    info.flags |= VK_DESCRIPTOR_POOL_CREATE_HOST_ONLY_BIT_EXT;
+  }
+  Unique<VkDescriptorPool> pool(device_, vkDestroyDescriptorPool);
+  check(vkCreateDescriptorPool(device_, &info, nullptr, pool.out()), "vkCreateDescriptorPool");
+  return pool;
+}
+
+std::shared_ptr<VkDescriptorSet_T> takeSet(VkDevice device, SetLayout& layout, uint32_t variableCount) {
+  if (!layout.supply) layout.supply = std::make_shared<SetSupply>(device, layout);
+  return layout.supply->take(variableCount);
+}
+
+void reportPoolRoom(const DescriptorPool& pool, MismatchLog& log) {
+  if (pool.setRoom >= 0 && std::ranges::all_of(pool.room, [](const auto& room) { return room.second >= 0; })) return;
+  log.adapt("descriptor-pool", "descriptor pools",
+            "the program takes more from " + pool.describe() + " than it declared, so replay uses pools that grow");
+}
+
+}  // namespace pushtrace::replay::pixels

@@ -1,0 +1,37 @@
+// Descriptor sets come from pools of the replayer's own, which grow. The program's pools may have been large enough
+// only for the driver that it ran on.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "replay/pixels/model/objects.h"
+#include "replay/portability/mismatch_log.h"
+
+namespace pushtrace::replay::pixels {
+
+// The pools for one layout. Its sets are all alike, so a freed one is simply used again.
+class SetSupply : public std::enable_shared_from_this<SetSupply> {
+ public:
+  SetSupply(VkDevice device, const SetLayout& layout) : device_(device), layout_(layout) {}
+
+  // The set comes back when its last owner goes, which must be before the layout does.
+  std::shared_ptr<VkDescriptorSet_T> take(uint32_t variableCount);
+
+ private:
+  void grow(uint32_t variableCount, std::vector<VkDescriptorSet>& spare);
+  [[nodiscard]] Unique<VkDescriptorPool> makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const;
+
+  VkDevice device_;
+  const SetLayout& layout_;
+  std::vector<Unique<VkDescriptorPool>> pools_;
+  std::map<uint32_t, std::vector<VkDescriptorSet>> spare_;  // by variable count
+  std::map<uint32_t, uint32_t> made_;
+};
+
+std::shared_ptr<VkDescriptorSet_T> takeSet(VkDevice device, SetLayout& layout, uint32_t variableCount);
+
+void reportPoolRoom(const DescriptorPool& pool, MismatchLog& log);
+
+}  // namespace pushtrace::replay::pixels

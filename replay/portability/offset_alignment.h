@@ -1,0 +1,63 @@
+// Descriptor offsets that the replay device's alignment does not allow.
+//
+// Such a buffer is made larger and holds its bytes again for each misalignment, shifted so that those offsets fall on
+// the alignment. With an alignment of 256 and offsets 16 and 80:
+//
+//   0                  stride + 240            2 * stride + 176
+//   | the buffer ...   | the buffer ...        | the buffer ...
+//
+// Host writes and transfers go to every copy. A shader would write only one, so its buffers cannot be adapted.
+#pragma once
+
+#include <volk.h>
+
+#include <cstdint>
+#include <map>
+#include <set>
+#include <string>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+namespace pushtrace::replay::pixels {
+
+class Demands;
+struct Buffer;
+
+struct ShiftedCopies {
+  ShiftedCopies(VkDeviceSize bufferSize, VkDeviceSize alignment, const std::set<VkDeviceSize>& remainders);
+
+  // Where the byte at `offset` is to be found at an aligned offset, if it has such a copy; else `offset`.
+  [[nodiscard]] VkDeviceSize place(VkDeviceSize offset) const;
+
+  VkDeviceSize alignment;
+  VkDeviceSize totalSize;
+  std::map<VkDeviceSize, VkDeviceSize> starts;  // of each copy, by the remainder that it serves; the original serves 0
+};
+
+class AlignmentPlanner {
+ public:
+  // A descriptor or view of that type starts at `offset`.
+  void noteOffset(const Buffer& buffer, VkDescriptorType type, VkDeviceSize offset, const Demands& demands);
+  void noteStorageUse(const Buffer& buffer, uint32_t binding);
+  // By a command that is not repeated for each copy.
+  void noteDeviceWrite(const Buffer& buffer);
+
+  void finish(Demands& demands, std::unordered_map<uint64_t, ShiftedCopies>& shifts) const;
+
+ private:
+  struct Misaligned {
+    std::string name;
+    const char* limit;
+    VkDeviceSize size;
+    std::set<VkDeviceSize> remainders;
+  };
+
+  [[nodiscard]] bool mayBeWritten(uint64_t buffer, const Demands& demands) const;
+
+  std::map<uint64_t, Misaligned> misaligned_;
+  std::set<std::pair<uint64_t, uint32_t>> storageUses_;
+  std::unordered_set<uint64_t> written_;
+};
+
+}  // namespace pushtrace::replay::pixels

@@ -1,6 +1,7 @@
 #include "analyze/base/words.h"
 
 #include <fmt/core.h>
+#include <vulkan/vulkan_core.h>
 
 #include <algorithm>
 
@@ -29,6 +30,11 @@ std::string quotedList(const std::vector<std::string>& names) {
 std::string counted(uint64_t count, std::string_view noun) {
   const char* plural = noun.ends_with("sh") ? "es" : "s";
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : plural);
+}
+
+std::string versionText(uint32_t apiVersion) {
+  return fmt::format("{}.{}.{}", VK_API_VERSION_MAJOR(apiVersion), VK_API_VERSION_MINOR(apiVersion),
+                     VK_API_VERSION_PATCH(apiVersion));
 }
 
 void addOnce(std::vector<std::string>& list, const std::string& item) {

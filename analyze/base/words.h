@@ -16,6 +16,8 @@ std::string quotedList(const std::vector<std::string>& names);
 // "1 draw", "2 pushes".
 std::string counted(uint64_t count, std::string_view noun);
 
+std::string versionText(uint32_t apiVersion);  // "1.3.230"
+
 // Keeps the order in which the items first come.
 void addOnce(std::vector<std::string>& list, const std::string& item);
 

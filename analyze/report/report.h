@@ -41,7 +41,7 @@ struct Finding {
   ByteSet bytes;  // only the offending ones
   std::vector<std::string> members;
   uint64_t count = 0;
-  const char* unit = "draw";  // what `count` counts: "draw", "push", "layout" or "pipeline"
+  const char* unit = "draw";  // what `count` counts: "draw", "push", "layout", "pipeline" or "module"
   Place first;
   std::vector<std::string> details;  // lines that say why, indented with spaces
   std::string fix;
@@ -98,5 +98,9 @@ struct Report {
   [[nodiscard]] uint64_t count(Severity severity) const;
   [[nodiscard]] bool fails(FailOn failOn) const;
 };
+
+// `dispatch 2, frame 0, pipeline "tonemap", in "post/bloom"; 1 of 3 draws`. The total is left out if it is 0.
+std::string whereText(const Finding& finding, uint64_t totalDraws = 0);
+std::string withheldText(const Withheld& withheld);
 
 }  // namespace pushtrace::analyze

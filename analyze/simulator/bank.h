@@ -10,6 +10,8 @@
 
 namespace pushtrace::analyze {
 
+class State;
+
 inline constexpr uint64_t kNever = UINT64_MAX;
 
 // A shader took some of a push's bytes: those of `bytes` that are in its `reads`.
@@ -22,6 +24,7 @@ struct Reader {
 
 // One execution of a push. It lives as long as a Run refers to it.
 struct Write {
+  const State* state = nullptr;
   const PushCall* call = nullptr;
   uint64_t push = 0;      // pushes are numbered from 0 in execution order
   uint64_t nextDraw = 0;  // the number of draws before it

@@ -100,7 +100,7 @@ inline void State::release(Write* write) {
 }
 
 inline void State::push(const PushCall& call, std::span<const uint8_t> values) {
-  if (spareWrites_.empty()) spareWrites_.push_back(&writes_.emplace_back());
+  if (spareWrites_.empty()) spareWrites_.push_back(&writes_.emplace_back(Write{this}));
   Write& write = *spareWrites_.back();
   spareWrites_.pop_back();
   write.call = &call;

@@ -12,8 +12,6 @@
 
 namespace pushtrace::analyze {
 
-class State;
-
 // The numbers that the next draw and push get, and the current frame.
 struct Position {
   uint64_t frame = 0;

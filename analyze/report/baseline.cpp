@@ -1,0 +1,69 @@
+#include "analyze/report/baseline.h"
+
+#include <cerrno>
+#include <cstring>
+#include <fstream>
+#include <nlohmann/json.hpp>
+
+#include "proto/error.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+constexpr size_t kMaxBaselineBytes = size_t{256} << 20;
+
+[[noreturn]] void refuse(const std::filesystem::path& path, const std::string& why) {
+  throw Error("the baseline " + path.string() + " " + why + "; write one with `pushtrace analyze TRACE -o FILE.json`");
+}
+
+std::string readFile(const std::filesystem::path& path) {
+  std::ifstream file(path, std::ios::binary);
+  std::string bytes;
+  std::string block(size_t{1} << 16, '\0');
+  while (file && bytes.size() <= kMaxBaselineBytes) {
+    file.read(block.data(), static_cast<std::streamsize>(block.size()));
+    bytes.append(block, 0, file.gcount());
+  }
+  if (bytes.size() > kMaxBaselineBytes) refuse(path, "is larger than 256 MiB");
+  if (!file.eof()) refuse(path, std::string("cannot be read: ") + std::strerror(errno));
+  return bytes;
+}
+
+// Only identities matter, and those are ASCII. So this need not know the encoding: in UTF-8, UTF-16, UTF-32 and the
+// code pages alike, it keeps the ASCII characters and turns the others, a byte-order mark too, into spaces.
+std::string asciiOf(const std::string& bytes) {
+  const size_t brace = bytes.find('{');
+  if (brace == std::string::npos) return "";
+  size_t width = 1;
+  for (const size_t wider : {2, 4}) {
+    const std::string unit = bytes.substr(brace / wider * wider, wider);
+    if (static_cast<size_t>(std::count(unit.begin(), unit.end(), '\0')) == wider - 1) width = wider;
+  }
+  std::string text;
+  for (size_t start = 0; start + width <= bytes.size(); start += width) {
+    const std::string_view unit(&bytes[start], width);
+    const auto low = static_cast<unsigned char>(unit[brace % width]);
+    const bool ascii =
+        low != 0 && low < 0x80 && static_cast<size_t>(std::count(unit.begin(), unit.end(), '\0')) == width - 1;
+    text += ascii ? static_cast<char>(low) : ' ';
+  }
+  return text;
+}
+
+}  // namespace
+
+std::set<std::string> readBaseline(const std::filesystem::path& path) {
+  const auto report = nlohmann::json::parse(asciiOf(readFile(path)), nullptr, false);
+  if (report.is_discarded()) refuse(path, "is not JSON");
+  const auto findings = report.find("findings");
+  if (findings == report.end() || !findings->is_array()) refuse(path, "is not a report of pushtrace");
+  std::set<std::string> identities;
+  for (const auto& finding : *findings) {
+    const auto id = finding.find("id");
+    if (id == finding.end() || !id->is_string()) refuse(path, "has a finding without an \"id\"");
+    identities.insert(id->get<std::string>());
+  }
+  return identities;
+}
+
+}  // namespace pushtrace::analyze

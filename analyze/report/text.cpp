@@ -1,0 +1,241 @@
+#include "analyze/report/text.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "analyze/base/words.h"
+#include "analyze/report/page.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+using Table = std::vector<std::vector<Cell>>;
+
+constexpr size_t kNotesListed = 5;
+constexpr size_t kPipelinesListed = 3;
+
+Ink inkOf(Severity severity) {
+  return severity == Severity::kError ? Ink::kRed : severity == Severity::kWarning ? Ink::kYellow : Ink::kCyan;
+}
+
+char coverage(const ByteSet& bytes, Interval word) {
+  const uint64_t count = (bytes & word).count();
+  return count == 0 ? '.' : count == word.size() ? '#' : '+';
+}
+
+void writeMap(Page& page, const Finding& finding) {
+  if (finding.map.empty() || finding.bytes.empty()) return;
+  uint64_t end = finding.bytes.hull().end;
+  for (const MapRow& row : finding.map) end = std::max(end, row.bytes.hull().end);
+  const ByteMap map(end, finding.bytes.hull().begin);
+  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}};
+  for (const MapRow& row : finding.map) {
+    rows.push_back({{row.title}, {map.row([&](Interval word) { return coverage(row.bytes, word); })}});
+  }
+  const auto mark = [&](Interval word) { return finding.bytes.intersects(word) ? '^' : ' '; };
+  rows.push_back({{""}, {map.row(mark), inkOf(finding.severity)}});
+  page.table(rows, 4);
+}
+
+void writeFinding(Page& page, const Finding& finding, uint64_t draws) {
+  page.write(fmt::format("{}[{}]", severityName(finding.severity), ruleInfo(finding.rule).name),
+             inkOf(finding.severity));
+  page.line(": " + finding.message, Ink::kBold);
+  page.line("  " + whereText(finding, draws));
+  if (const SourceLocation& source = finding.source; !source.file.empty()) {
+    page.line(source.line == 0 ? "  --> " + source.file : fmt::format("  --> {}:{}", source.file, source.line));
+  }
+  for (const std::string& detail : finding.details) page.line("  " + detail);
+  if (finding.severity != Severity::kNote) writeMap(page, finding);
+  page.write("  ").write("fix:", Ink::kGreen).line(" " + finding.fix);
+  if (!finding.vuid.empty()) page.write("  ").line(finding.vuid, Ink::kFaint);
+  page.endLine();
+}
+
+void writeStatistics(Page& page, const Report& report, bool all) {
+  Table rows(1);
+  for (const char* title : {"", "draws", "pushes", "bytes pushed", "read", "redundant"})
+    rows[0].push_back({title, Ink::kFaint});
+  for (const PipelineStatistics& pipeline : report.pipelines) {
+    if (!all && (pipeline.bytesPushed == 0 || rows.size() > kPipelinesListed)) break;
+    std::vector<Cell>& row = rows.emplace_back(1, Cell{pipeline.title});
+    for (const uint64_t number :
+         {pipeline.draws, pipeline.pushes, pipeline.bytesPushed, pipeline.bytesRead, pipeline.bytesRedundant}) {
+      row.push_back({std::to_string(number)});
+    }
+  }
+  if (rows.size() == 1) return;
+  page.table(rows, 0, 1);
+  const size_t more = report.pipelines.size() - (rows.size() - 1);
+  if (more != 0) page.line(fmt::format("and {} more; --stats lists all", more), Ink::kFaint);
+  page.endLine();
+}
+
+void writeClosingLine(Page& page, const Report& report) {
+  page.write(fmt::format("{}, {}, {}: ", counted(report.frames, "frame"), counted(report.draws, "draw"),
+                         counted(report.pushes, "push")));
+  for (const Severity severity : {Severity::kError, Severity::kWarning, Severity::kNote}) {
+    const uint64_t count = report.count(severity);
+    page.write(severity == Severity::kError ? "" : ", ");
+    page.write(counted(count, severityName(severity)), count == 0 ? Ink::kPlain : inkOf(severity));
+  }
+  const auto known = std::ranges::count_if(report.findings, &Finding::inBaseline);
+  page.line(known == 0 ? "" : fmt::format("; {} more in the baseline", known));
+}
+
+std::string originText(const Origin& origin) {
+  if (origin.generated) return "generated commands";
+  if (!origin.push) return "undefined: " + origin.undefined;
+  return fmt::format("push {}, {}", *origin.push,
+                     origin.drawsAgo == 0 ? "for this draw" : counted(origin.drawsAgo, "draw") + " ago");
+}
+
+Cell historyOf(const StageSnapshot& stage, const MemberSnapshot& member) {
+  std::vector<std::string> parts;
+  for (const Origin& origin : member.origins) {
+    parts.push_back(member.origins.size() == 1 ? originText(origin) : toText(origin.bytes) + " " + originText(origin));
+  }
+  const size_t origins = parts.size();
+  const Hazards& hazards = stage.hazards;
+  if ((stage.range & member.bytes) != member.bytes) parts.emplace_back("not inside the range");
+  if (hazards.incompatible.intersects(member.bytes)) parts.emplace_back("through an incompatible layout");
+  if (hazards.leftover.intersects(member.bytes)) parts.emplace_back("read before as another member");
+  if (hazards.contested.intersects(member.bytes)) parts.emplace_back("overwritten on drivers with one bank");
+  if (hazards.displaced.intersects(member.bytes)) parts.emplace_back("meant for another bind point");
+  const Ink ink = hazards.undefined.intersects(member.bytes) ? Ink::kRed
+                  : parts.size() > origins                   ? Ink::kYellow
+                                                             : Ink::kPlain;
+  return {join(parts, "; "), ink};
+}
+
+// The map names a push by the last digit of its number.
+void writeMap(Page& page, const StageSnapshot& stage) {
+  const ByteMap map(stage.hex.size() / 2, stage.range.begin);
+  const auto writer = [&](Interval word) {
+    const auto origin =
+        std::ranges::find_if(stage.origins, [&](const Origin& each) { return each.bytes.contains(word.begin); });
+    if (origin == stage.origins.end() || !origin->undefined.empty()) return '?';
+    return origin->push ? static_cast<char>('0' + *origin->push % 10) : 'x';
+  };
+  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}, {{"push"}, {map.row(writer)}}};
+  rows.push_back({{"reads"}, {map.row([&](Interval word) { return coverage(stage.reads, word); })}});
+  const ByteSet wrong = stage.hazards.undefined | stage.hazards.stale() | stage.hazards.clobbered();
+  if (!wrong.empty())
+    rows.push_back({{""}, {map.row([&](Interval word) { return wrong.intersects(word) ? '^' : ' '; }), Ink::kRed}});
+  page.table(rows, 4);
+}
+
+// A matrix takes a line for each column.
+std::vector<std::string> valueLines(const std::string& value) {
+  if (!value.starts_with("((")) return {value};
+  std::vector<std::string> lines;
+  for (size_t open = 1; open != std::string::npos; open = value.find('(', open + 1)) {
+    lines.push_back(value.substr(open, value.find(')', open) - open + 1));
+  }
+  return lines;
+}
+
+void writeStage(Page& page, const StageSnapshot& stage) {
+  page.write("  ")
+      .write(stageName(stage.stage), Ink::kBold)
+      .write(stage.shader.empty() ? "" : " \"" + stage.shader + "\"");
+  page.line(stage.range.empty() ? ", no range" : ", range " + toText(stage.range));
+  if (!stage.unknown.empty()) page.line("    what it reads is unknown: " + stage.unknown);
+  if (!stage.hex.empty()) writeMap(page, stage);
+  Table rows;
+  for (const MemberSnapshot& member : stage.members) {
+    const std::string_view read = member.read;
+    const std::string reads = read == "yes" ? "read" : read == "no" ? "unread" : std::string(read) + " read";
+    const std::vector<std::string> lines = valueLines(member.value);
+    rows.push_back({{toText(member.bytes)},
+                    {member.type + " " + member.name},
+                    {lines[0]},
+                    {reads, Ink::kFaint},
+                    historyOf(stage, member)});
+    for (size_t i = 1; i < lines.size(); ++i) rows.push_back({{""}, {""}, {lines[i]}});
+  }
+  // Without members there are only bytes to show.
+  for (const Origin& origin : stage.members.empty() ? stage.origins : std::vector<Origin>()) {
+    constexpr uint64_t kBytesPerLine = 16;
+    for (uint64_t offset = origin.bytes.begin; origin.undefined.empty() && offset < origin.bytes.end;
+         offset += kBytesPerLine) {
+      const Interval part = origin.bytes & Interval{offset, offset + kBytesPerLine};
+      rows.push_back({{toText(part)}, {stage.hex.substr(2 * offset, 2 * part.size())}, {originText(origin)}});
+    }
+  }
+  page.table(rows, 4);
+}
+
+std::string deviceText(const Device& device) {
+  return fmt::format("{}: Vulkan {} ({} asked for), {} bytes of push constants{}", device.name,
+                     versionText(device.apiVersion), versionText(device.requestedApiVersion), device.pushLimit,
+                     device.maintenance4 ? ", maintenance4" : "");
+}
+
+}  // namespace
+
+std::string toText(const Report& report, TextStyle style) {
+  Page page(style.color);
+  size_t notes = 0;
+  for (const Finding& finding : report.findings) {
+    if (finding.inBaseline) continue;
+    if (finding.severity == Severity::kNote && ++notes > kNotesListed && !style.statistics) continue;
+    writeFinding(page, finding, report.draws);
+  }
+  if (notes > kNotesListed && !style.statistics) {
+    page.line(fmt::format("and {} on smaller waste; --stats lists all", counted(notes - kNotesListed, "note")),
+              Ink::kFaint);
+    page.endLine();
+  }
+  for (const Withheld& withheld : report.withheld) {
+    page.write("withheld", Ink::kYellow).line(": " + withheldText(withheld));
+    page.endLine();
+  }
+  writeStatistics(page, report, style.statistics);
+  writeClosingLine(page, report);
+  return page.take();
+}
+
+std::string toText(const Snapshot& snapshot, TextStyle style) {
+  Page page(style.color);
+  page.write(fmt::format("draw {}", snapshot.draw), Ink::kBold);
+  page.write(fmt::format(", frame {}, {}, {}", snapshot.frame, snapshot.command,
+                         snapshot.pipeline.empty() ? "shaders unknown" : snapshot.pipeline));
+  page.line(snapshot.label.empty() ? "" : ", in \"" + snapshot.label + "\"");
+  for (const StageSnapshot& stage : snapshot.stages) writeStage(page, stage);
+  return page.take();
+}
+
+std::string toText(const Summary& summary, TextStyle style) {
+  const TraceFacts& facts = summary.facts;
+  Table rows;
+  const auto add = [&](const char* title, const std::string& text) {
+    if (!text.empty()) rows.push_back({{title, Ink::kBold}, {text}});
+  };
+  add("trace", fmt::format("{}: {} capture, {}, format {}, written by pushtrace {}", summary.trace,
+                           summary.status.full ? "full" : "light", counted(summary.fileBytes, "byte"),
+                           summary.status.formatVersion, facts.toolVersion));
+  add("program", fmt::format("{} (process {}, {}-bit)", facts.program, facts.processId, facts.pointerBits));
+  add("application", facts.application);
+  add("engine", facts.engine);
+  for (const Device& device : summary.devices) add("device", deviceText(device));
+  add("executed", join({counted(summary.frames, "frame"), counted(summary.status.submits, "submit"),
+                        counted(summary.draws, "draw"), counted(summary.pushes, "push")},
+                       ", "));
+  add("created", join({counted(summary.layouts, "layout"), counted(summary.pipelines, "pipeline"),
+                       counted(summary.shaderObjects, "shader object")},
+                      ", "));
+  add("hidden", join(facts.hidden, " "));
+  add("not recorded", join(facts.omitted, ", "));
+  for (const Device& device : summary.devices) {
+    if (!device.unseenWriter.empty())
+      add("unseen pushes", device.unseenWriter + " can write push constants without leaving a record");
+  }
+  add("ended inside", facts.unfinishedCall);
+  Page page(style.color);
+  page.table(rows, 0);
+  return page.take();
+}
+
+}  // namespace pushtrace::analyze

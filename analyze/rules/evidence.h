@@ -1,0 +1,70 @@
+// The offending bytes of one or more shaders, and the parts of a finding that follow from them.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "analyze/base/hash.h"
+#include "analyze/report/report.h"
+#include "analyze/simulator/state.h"
+
+namespace pushtrace::analyze {
+
+class Evidence {
+ public:
+  // Gives the lines that go below a leaf. `offset` is its first offending byte.
+  using Explain = std::function<std::vector<std::string>(const Shader& shader, const Leaf& leaf, uint64_t offset)>;
+
+  void add(const Shader& shader, const ByteSet& bytes);
+
+  [[nodiscard]] bool empty() const { return parts_.empty(); }
+  [[nodiscard]] const ByteSet& bytes() const { return bytes_; }
+  [[nodiscard]] const Shader& firstShader() const { return *parts_.front().shader; }
+  [[nodiscard]] uint64_t firstOffset() const { return parts_.front().bytes.hull().begin; }  // of the first shader
+
+  // From the blocks and ranges, not the code, so that a baseline outlasts an edit of the shader.
+  [[nodiscard]] Hash cause() const;
+
+  // Fills in the stages, bytes, members, details and source.
+  void describe(Finding& finding, const Explain& explain = {}) const;
+  // Says so if the finding rests on reads that may not happen.
+  void qualify(Finding& finding) const;
+  // A whole finding about a draw, but for its message, VUID and fix.
+  [[nodiscard]] Finding atDraw(const Draw& draw, Rule rule, Severity severity, const Explain& explain) const;
+
+ private:
+  struct Part {
+    const Shader* shader;
+    ByteSet bytes;
+  };
+
+  std::vector<Part> parts_;
+  ByteSet bytes_;
+};
+
+Hash causeOf(const Layout* layout);
+Hash causeOf(const PushCall& call);
+
+Place placeOf(const Draw& draw);
+std::string layoutTitle(const Layout& layout);  // `layout "name" {vertex 0..64}`
+
+// "`a` and `b`"; the bytes if the finding has no members.
+std::string subjectOf(const Finding& finding);
+// The right one of two words for that subject.
+const char* agreeing(const Finding& finding, const char* singular, const char* plural);
+
+// The draw's rule that what a shader uses was pushed, through a compatible layout.
+std::string unsetValueVuid(const Draw& draw);
+
+// "{VK_SHADER_STAGE_VERTEX_BIT, 0, 64}": a range in whole words that holds the bytes.
+std::string rangeCode(VkShaderStageFlags stages, Interval bytes);
+// The valid pushes that cover those of the bytes that lie in some range: "0..16 for vertex|fragment, ...".
+std::string validPushes(const Layout& layout, const ByteSet& bytes);
+// A line about a mask that holds VK_PIPELINE_STAGE bits for one of the `wanted` stages; else empty.
+std::string pipelineStageHint(VkShaderStageFlags mask, VkShaderStageFlags wanted);
+
+ByteSet wholeWords(const ByteSet& bytes);
+std::vector<MapRow> rangeRows(const Layout& layout);
+
+}  // namespace pushtrace::analyze

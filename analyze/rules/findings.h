@@ -1,0 +1,41 @@
+// Collects findings, so that the repeats of one cause become a count.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <set>
+#include <unordered_map>
+#include <vector>
+
+#include "analyze/base/hash.h"
+#include "analyze/report/report.h"
+
+namespace pushtrace::analyze {
+
+class Findings {
+ public:
+  explicit Findings(std::set<Rule> disabled) : disabled_(std::move(disabled)) {}
+
+  [[nodiscard]] bool enabled(Rule rule) const { return !disabled_.contains(rule); }
+
+  // Counts an occurrence of a known finding, which saves wording it again. False if the finding is new.
+  // `cause` must hold nothing that differs between two runs of a program.
+  bool repeat(Rule rule, Severity severity, Hash cause, uint64_t count = 1);
+
+  // If the finding is known, only its counts are taken.
+  void add(Finding finding, Hash cause);
+
+  // Worst first. Warns of the findings that were too many to keep.
+  std::vector<Finding> take(std::vector<std::string>& warnings);
+
+ private:
+  [[nodiscard]] bool full(Rule rule, Severity severity) const;
+
+  std::set<Rule> disabled_;
+  std::vector<Finding> findings_;
+  std::unordered_map<uint64_t, size_t> byIdentity_;
+  std::map<std::pair<Rule, Severity>, size_t> kept_;
+  std::set<Rule> overflowed_;
+};
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,140 @@
+#include <fmt/core.h>
+
+#include "analyze/rules/checks.h"
+#include "analyze/rules/range_fault.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+const char* vuidPrefix(const PushCall& call) {
+  return call.source == PushCall::Source::kPushConstants2 ? "VUID-VkPushConstantsInfo-" : "VUID-vkCmdPushConstants-";
+}
+
+std::string fixByPushing(const PushCall& call) {
+  const std::string pushes = validPushes(*call.layout, call.range.bytes());
+  return pushes.empty() ? "" : "push " + pushes;
+}
+
+void describePastLimit(const PushCall& call, Finding& finding) {
+  const uint64_t limit = call.device->pushLimit;
+  finding.rule = Rule::kSizeLimit;
+  finding.message = fmt::format("a push ends at {}, past the device's {} bytes", call.range.bytes().end, limit);
+  finding.vuid += call.range.offset >= limit ? "offset-00370" : "size-00371";
+  finding.bytes = call.range.bytes() & Interval{limit, UINT64_MAX};
+  finding.fix = "check the offset and the size; what does not fit belongs in a uniform or storage buffer";
+}
+
+void describeOutside(const PushCall& call, Finding& finding) {
+  const Layout& layout = *call.layout;
+  const Interval bytes = call.range.bytes();
+  finding.rule = Rule::kPushOutsideRange;
+  finding.stages = call.range.stages & ~layout.stagesHolding(bytes);
+  finding.bytes = {};
+  for (VkShaderStageFlags rest = finding.stages; rest != 0; rest &= rest - 1) {
+    finding.bytes |= ByteSet(bytes) - layout.bytesOf(1U << stageIndex(rest));
+  }
+  const ByteSet present = layout.bytesOf(finding.stages);
+  finding.message = fmt::format("a push names {}, but {}", stagesText(finding.stages),
+                                present.empty() ? "the layout has no range for that"
+                                                : "bytes " + toText(finding.bytes) + " are outside that range");
+  finding.vuid += "offset-01795";
+  const VkShaderStageFlags leftOut = layout.stagesTouching(bytes) & ~call.range.stages;
+  if (leftOut != 0)
+    finding.details.push_back(fmt::format("it also leaves out {}, whose range it touches", stagesText(leftOut)));
+  const std::string hint = pipelineStageHint(call.range.stages, leftOut);
+  if (!hint.empty()) finding.details.push_back(hint);
+
+  const std::string widen =
+      "declare the range " + rangeCode(present.empty() ? call.range.stages : finding.stages, (present | bytes).hull());
+  const bool allInRanges = (ByteSet(bytes) - layout.bytesOf(VK_SHADER_STAGE_ALL)).empty();
+  const std::string split = fixByPushing(call);
+  finding.fix = allInRanges ? split : split.empty() ? widen : widen + ", or only " + split;
+}
+
+void describeMissingStage(const PushCall& call, Finding& finding) {
+  finding.rule = Rule::kOverlapMissingStage;
+  finding.stages = call.layout->stagesTouching(call.range.bytes()) & ~call.range.stages;
+  finding.bytes = call.layout->bytesOf(finding.stages) & call.range.bytes();
+  finding.message = fmt::format("a push leaves out {}, whose range holds bytes {} too", stagesText(finding.stages),
+                                toText(finding.bytes));
+  finding.vuid += "offset-01796";
+  finding.fix = fixByPushing(call) + "; or, for values of their own, give the stages ranges that do not overlap";
+}
+
+void describeFault(const PushCall& call, Finding& finding) {
+  switch (call.fault) {
+    case PushFault::kNoLayout:
+      finding.message = "a push has a null or unknown layout";
+      finding.vuid += call.source == PushCall::Source::kPushConstants2 ? "layout-09496" : "layout-parameter";
+      finding.fix = "pass the layout of the pipeline that will read these bytes";
+      return;
+    case PushFault::kNoValues:
+      finding.message = "a push has a null pointer for its values";
+      finding.vuid += "pValues-parameter";
+      finding.fix = fmt::format("point pValues at {} bytes", call.range.size);
+      return;
+    case PushFault::kPastLimit:
+      return describePastLimit(call, finding);
+    case PushFault::kMalformed:
+      finding.rule = Rule::kBadRange;
+      return describeMalformed(finding, call.range, "push",
+                               {vuidPrefix(call), "size-arraylength", "offset-00368", "size-00369"});
+    case PushFault::kOutsideRange:
+      return describeOutside(call, finding);
+    default:
+      return describeMissingStage(call, finding);
+  }
+}
+
+// Whether the finding about its layout says all there is to say.
+bool followsFromLayout(const PushCall& call) {
+  if (call.fault == PushFault::kPastLimit) return call.range.bytes().end <= call.layout->end;
+  return call.fault == PushFault::kBadLayout;
+}
+
+// The members of the shaders that use the push's layout.
+void addMembers(const std::vector<const Shader*>& shaders, Finding& finding) {
+  Evidence evidence;
+  for (const Shader* shader : shaders) {
+    if (shader->stage & finding.stages) evidence.add(*shader, finding.bytes & shader->reflection->extent);
+  }
+  evidence.describe(finding);
+}
+
+}  // namespace
+
+// A push that was recorded but never submitted counts too: a driver may crash as it records one.
+void checkPushes(const Context& context) {
+  std::map<const Layout*, std::vector<const Shader*>> shaders;
+  for (const Pipeline& pipeline : context.model.pipelines()) {
+    constexpr size_t kEnough = 256;
+    std::vector<const Shader*>& known = shaders[pipeline.layout];
+    if (known.size() < kEnough) known.insert(known.end(), pipeline.readers.begin(), pipeline.readers.end());
+  }
+  for (const PushCall& call : context.model.pushCalls()) {
+    const Tally& executed = context.usage.of(call).executed;
+    if (call.fault == PushFault::kNone || followsFromLayout(call)) continue;
+    if (executed.count == 0 && !context.frames.contains(call.frame)) continue;
+
+    Finding finding{.rule = Rule::kBadPush, .severity = Severity::kError, .vuid = vuidPrefix(call)};
+    finding.stages = call.range.stages;
+    finding.bytes = call.range.bytes();
+    finding.unit = "push";
+    finding.count = executed.count != 0 ? executed.count : call.recordings;
+    finding.first = executed.count != 0 ? executed.first : Place{.frame = call.frame, .command = commandOf(call)};
+    finding.details = {fmt::format("it is for {}, at offset {} with size {}", stagesText(call.range.stages),
+                                   call.range.offset, call.range.size)};
+    if (executed.count == 0) finding.details.emplace_back("it was recorded, but not submitted");
+    describeFault(call, finding);
+    if (call.source == PushCall::Source::kGeneratedCommands) finding.vuid.clear();
+    if (call.layout) {
+      finding.first.object = layoutTitle(*call.layout);
+      finding.map = rangeRows(*call.layout);
+      addMembers(shaders[call.layout], finding);
+    }
+    finding.map.push_back({"push", call.range.bytes()});
+    context.findings.add(std::move(finding), causeOf(call));
+  }
+}
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,89 @@
+#include "analyze/rules/usage.h"
+
+#include <utility>
+
+#include "analyze/rules/evidence.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+template <class T>
+[[gnu::noinline]] T& makeEntry(std::vector<std::unique_ptr<T>>& entries, size_t index) {
+  entries.resize(std::max(entries.size(), index + 1));
+  return *(entries[index] = std::make_unique<T>());
+}
+
+template <class T>
+T& entry(std::vector<std::unique_ptr<T>>& entries, size_t index) {
+  return index < entries.size() && entries[index] ? *entries[index] : makeEntry(entries, index);
+}
+
+template <class T>
+const T& entryOrNothing(const std::vector<std::unique_ptr<T>>& entries, size_t index) {
+  static const T kNothing;
+  return index < entries.size() && entries[index] ? *entries[index] : kNothing;
+}
+
+[[gnu::noinline]] void setPlace(Place& place, const Write& write, bool current) {
+  place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = commandOf(*write.call)};
+  if (write.call->source != PushCall::Source::kGeneratedCommands) place.push = write.push;
+  if (current) place.label = write.state->label();
+}
+
+}  // namespace
+
+const char* commandOf(const PushCall& call) {
+  if (call.source == PushCall::Source::kGeneratedCommands) return "a token of generated commands";
+  return call.source == PushCall::Source::kPushConstants2 ? "vkCmdPushConstants2" : "vkCmdPushConstants";
+}
+
+void Usage::notePush(const Write& write) {
+  const PushCall& call = *write.call;
+  PushUsage& usage = entry(pushCalls_, call.index);
+  if (usage.executed.count++ == 0) setPlace(usage.executed.first, write, true);
+  if (call.source == PushCall::Source::kGeneratedCommands) return;
+  ++pushes_;
+  ++pending_.pushes;
+  pending_.bytes += call.range.size;
+  if (!write.redundant) return;
+  pending_.redundantBytes += call.range.size;
+  if (usage.redundant.count++ == 0) setPlace(usage.redundant.first, write, true);
+}
+
+void Usage::noteUnread(const Write& write) {
+  if (write.redundant || write.repeated) return;  // one waste, and already counted
+  Tally& dead = entry(pushCalls_, write.call->index).dead;
+  if (dead.count++ == 0 || write.push < dead.first.push) setPlace(dead.first, write, false);
+}
+
+void Usage::noteDraw(const Draw& draw) {
+  ++draws_;
+  const Pending pending = std::exchange(pending_, {});
+  if (!draw.pipeline) {
+    ++drawsOfUnknownShaders_;
+    return;
+  }
+  PipelineUsage& usage = entry(pipelines_, draw.pipeline->index);
+  usage.pushes += pending.pushes;
+  usage.bytesPushed += pending.bytes;
+  usage.bytesRedundant += pending.redundantBytes;
+  if (usage.draws.count++ != 0) return;
+  usage.draws.first = analyze::placeOf(draw);
+  firstDraws_.emplace(draw.pipeline->layout, draw.index);
+}
+
+const PipelineUsage& Usage::of(const Pipeline& pipeline) const { return entryOrNothing(pipelines_, pipeline.index); }
+
+const PushUsage& Usage::of(const PushCall& call) const { return entryOrNothing(pushCalls_, call.index); }
+
+Place Usage::placeOf(const Pipeline& pipeline) const {
+  return {.frame = pipeline.frame, .nearDraw = of(pipeline).draws.first.draw, .object = pipeline.title()};
+}
+
+Place Usage::placeOf(const Layout& layout) const {
+  Place place{.frame = layout.frame, .object = layoutTitle(layout)};
+  if (const auto first = firstDraws_.find(&layout); first != firstDraws_.end()) place.nearDraw = first->second;
+  return place;
+}
+
+}  // namespace pushtrace::analyze

@@ -1,0 +1,70 @@
+// Counts what each pipeline and each kind of push came to.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "analyze/report/report.h"
+#include "analyze/simulator/state.h"
+
+namespace pushtrace::analyze {
+
+// How often something happened, and where first.
+struct Tally {
+  uint64_t count = 0;
+  Place first;
+};
+
+struct PipelineUsage {
+  Tally draws;
+  uint64_t pushes = 0;
+  uint64_t bytesPushed = 0;
+  uint64_t bytesRedundant = 0;
+};
+
+struct PushUsage {
+  Tally executed;
+  Tally redundant;
+  Tally dead;
+};
+
+class Usage {
+ public:
+  void notePush(const Write& write);
+  void noteUnread(const Write& write);
+  void noteDraw(const Draw& draw);
+  void noteEndOfCommandBuffer() { pending_ = {}; }
+
+  [[nodiscard]] const PipelineUsage& of(const Pipeline& pipeline) const;
+  [[nodiscard]] const PushUsage& of(const PushCall& call) const;
+  [[nodiscard]] uint64_t draws() const { return draws_; }
+  [[nodiscard]] uint64_t pushes() const { return pushes_; }
+  [[nodiscard]] uint64_t drawsOfUnknownShaders() const { return drawsOfUnknownShaders_; }
+
+  // Where an object was created, and the first draw with it.
+  [[nodiscard]] Place placeOf(const Pipeline& pipeline) const;
+  [[nodiscard]] Place placeOf(const Layout& layout) const;
+
+ private:
+  // The pushes since the last draw.
+  struct Pending {
+    uint64_t pushes = 0;
+    uint64_t bytes = 0;
+    uint64_t redundantBytes = 0;
+  };
+
+  // By index, and null until used: most pipelines of a game never draw in one capture.
+  std::vector<std::unique_ptr<PipelineUsage>> pipelines_;
+  std::vector<std::unique_ptr<PushUsage>> pushCalls_;
+  std::map<const Layout*, uint64_t> firstDraws_;
+  Pending pending_;
+  uint64_t draws_ = 0;
+  uint64_t pushes_ = 0;
+  uint64_t drawsOfUnknownShaders_ = 0;
+};
+
+const char* commandOf(const PushCall& call);  // "vkCmdPushConstants"
+
+}  // namespace pushtrace::analyze

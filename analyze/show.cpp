@@ -1,0 +1,127 @@
+#include "analyze/show.h"
+
+#include <fmt/core.h>
+
+#include "analyze/base/limits.h"
+#include "analyze/base/words.h"
+#include "analyze/simulator/values.h"
+#include "proto/error.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+std::vector<Origin> originsOf(const Draw& draw, const Bank& bank, Interval bytes) {
+  std::vector<Origin> origins;
+  for (size_t i = runIndex(bank, bytes.begin); i < bank.size() && bank[i].bytes.intersects(bytes); ++i) {
+    const Write* write = bank[i].write;
+    Origin origin{bank[i].bytes & bytes};
+    if (write) {
+      origin.generated = write->call->source == PushCall::Source::kGeneratedCommands;
+      if (!origin.generated) origin.push = write->push;
+      origin.drawsAgo = draw.index - write->nextDraw;
+    } else {
+      origin.undefined = lossText(bank[i].loss);
+    }
+    Origin* last = origins.empty() ? nullptr : &origins.back();
+    if (last && last->push == origin.push && last->undefined == origin.undefined) {
+      last->bytes.end = origin.bytes.end;
+    } else {
+      origins.push_back(std::move(origin));
+    }
+  }
+  return origins;
+}
+
+std::string hexOf(const Bank& bank, Interval bytes) {
+  constexpr std::string_view kDigits = "0123456789abcdef";
+  std::string hex;
+  for (const Run& run : bank) {
+    const Interval part = run.bytes & bytes;
+    if (part.empty()) continue;
+    if (!run.write || !run.write->known()) {
+      hex.append(2 * part.size(), run.write ? 'x' : '?');
+      continue;
+    }
+    for (const uint8_t byte : run.write->valuesOf(part)) hex += {kDigits[byte >> 4U], kDigits[byte & 0xFU]};
+  }
+  return hex;
+}
+
+const char* howRead(const Reflection& reflection, const Leaf& leaf) {
+  if (!reflection.reads.intersects(leaf.extent)) return "no";
+  if (!reflection.certainReads.intersects(leaf.extent)) return "possibly";
+  return (leaf.bytes() - reflection.reads).empty() ? "yes" : "partly";
+}
+
+StageSnapshot snapshotOf(const Draw& draw, const Shader& shader) {
+  const Reflection& reflection = *shader.reflection;
+  const Bank& bank = draw.state->bank(shader.stage);
+  StageSnapshot stage{shader.stage, shader.name.empty() ? reflection.entryPoint : shader.name, reflection.problem};
+  if (shader.layout) stage.range = shader.layout->bytesOf(shader.stage).hull();
+  const Interval shown{0, std::min(stage.range.end, kSimulatedBytes)};
+  stage.hex = hexOf(bank, shown);
+  stage.origins = originsOf(draw, bank, shown);
+  for (const Leaf& leaf : reflection.leaves) {
+    stage.members.push_back({leaf.name, leaf.type, leaf.extent, valueText(leaf, bank), howRead(reflection, leaf),
+                             originsOf(draw, bank, leaf.extent)});
+  }
+  stage.reads = shader.reads;
+  stage.hazards = findHazards(draw, shader);
+  return stage;
+}
+
+class Picker final : public Observer {
+ public:
+  Picker(const Selection& selection, const std::function<void(const Snapshot&)>& take)
+      : selection_(selection), take_(take) {}
+
+  bool wants(const Position& start, const Totals& totals) override {
+    return selection_.frames.contains(start.frame) &&
+           selection_.draws.intersects({start.draw, start.draw + totals.draws});
+  }
+
+  void onDraw(const Draw& draw) override {
+    if (!selection_.draws.contains(draw.index) || !selection_.frames.contains(draw.frame)) return;
+    Snapshot snapshot{draw.index, draw.frame, proto::findCall(draw.call)->name, "", draw.state->label()};
+    if (draw.pipeline) {
+      snapshot.pipeline = draw.pipeline->title();
+      snapshot.deviceLimit = draw.pipeline->device->pushLimit;
+      for (const Shader& shader : draw.pipeline->shaders) snapshot.stages.push_back(snapshotOf(draw, shader));
+    }
+    ++shown_;
+    take_(snapshot);
+  }
+
+  [[nodiscard]] uint64_t shown() const { return shown_; }
+
+ private:
+  const Selection& selection_;
+  const std::function<void(const Snapshot&)>& take_;
+  uint64_t shown_ = 0;
+};
+
+}  // namespace
+
+ShowResult show(const std::filesystem::path& trace, const Selection& selection,
+                const std::function<void(const Snapshot&)>& take, const Progress& progress) {
+  Picker picker(selection, take);
+  Simulator simulator(picker);
+  // With nothing shown yet it reads on, to be able to say what the trace holds.
+  const auto done = [&](const Position& position) {
+    return picker.shown() != 0 &&
+           (position.draw >= selection.draws.hull().end || position.frame >= selection.frames.hull().end);
+  };
+  ShowResult result{.warnings = simulator.run(trace, progress, done).warnings};
+  result.shown = picker.shown();
+  if (result.shown == 0) {
+    throw Error(fmt::format("{} has no such draw: it holds {} and {}, numbered from 0", trace.string(),
+                            counted(simulator.position().draw, "draw"), counted(simulator.position().frame, "frame")));
+  }
+  for (const Device& device : simulator.model().devices()) {
+    if (device.unseenWriter.empty()) continue;
+    addOnce(result.warnings, fmt::format("{} may have written push constants that are not shown", device.unseenWriter));
+  }
+  return result;
+}
+
+}  // namespace pushtrace::analyze

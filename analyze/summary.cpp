@@ -1,0 +1,36 @@
+#include "analyze/summary.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+class Counter final : public Observer {
+ public:
+  bool wants(const Position& /*start*/, const Totals& /*totals*/) override { return false; }
+};
+
+}  // namespace
+
+Summary summarize(const std::filesystem::path& trace, const Progress& progress) {
+  Counter counter;
+  Simulator simulator(counter);
+  Summary summary{.trace = trace.string(), .status = simulator.run(trace, progress)};
+  std::error_code noSize;
+  const uintmax_t size = std::filesystem::file_size(trace, noSize);
+  summary.fileBytes = noSize ? 0 : size;
+
+  const Model& model = simulator.model();
+  summary.facts = model.facts();
+  summary.devices.assign(model.devices().begin(), model.devices().end());
+  summary.frames = simulator.position().frame;
+  summary.draws = simulator.position().draw;
+  summary.pushes = simulator.position().push;
+  for (const Layout& layout : model.layouts()) summary.layouts += layout.creations;
+  for (const Pipeline& pipeline : model.pipelines()) {
+    if (pipeline.kind == Pipeline::Kind::kShaderSet) continue;
+    ++(pipeline.kind == Pipeline::Kind::kShaderObject ? summary.shaderObjects : summary.pipelines);
+  }
+  summary.layouts -= summary.shaderObjects;  // each of those brings its own ranges
+  return summary;
+}
+
+}  // namespace pushtrace::analyze

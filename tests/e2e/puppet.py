@@ -201,11 +201,12 @@ class Buffer:
                 return self.draw(call)
         pipeline = self.bound[point]
         usual = "vkCmdDrawMeshTasksEXT" if pipeline.stages & Stage.MESH else "vkCmdDraw"
+        usual = "vkCmdDispatch" if point == COMPUTE else usual
         self.say("draw", call=call or usual, point=point, layout=pipeline.layout, slot=self.script.slots)
         self.script.slots += 1
         return self
 
-    def dispatch(self, call: str = "vkCmdDispatch") -> Buffer:
+    def dispatch(self, call: str | None = None) -> Buffer:
         return self.draw(call, COMPUTE)
 
     def trace_rays(self, call: str = "vkCmdTraceRaysKHR") -> Buffer:

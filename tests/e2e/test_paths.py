@@ -5,12 +5,14 @@ import struct
 import pytest
 
 from glsl import C, F, Stage, V
-from harness import NO_DRIVER, run
-from paths import CORE_PATHS, FRAGMENT_SHADER, NEW_PATHS, PRE_RASTERIZATION, fill, plain
+from paths import CORE_PATHS, FRAGMENT_SHADER, NEW_PATHS, PRE_RASTERIZATION, TESSELLATION, fill, plain
 from puppet import Script, floats, parse_seen
 
 both = pytest.mark.parametrize("faulty", [True, False], ids=["faulty", "correct"])
 PATHS = CORE_PATHS | NEW_PATHS
+# One replay covers all of a pipeline's stages.
+SAME_STAGES_AGAIN = {f"{kind}-{stage.in_reports}" for kind in ("pipeline", "object", "library")
+                     for stage in (V, *TESSELLATION, F)} - {"library-fragment"} | {"pipeline-mesh"}
 RAY_STAGES = (Stage.RAYGEN, Stage.ANY_HIT, Stage.CLOSEST_HIT, Stage.MISS, Stage.INTERSECTION, Stage.CALLABLE)
 RAY_TRACING = ("VK_KHR_ray_tracing_pipeline", "VK_KHR_ray_tracing_maintenance1", "VK_KHR_pipeline_library")
 
@@ -27,7 +29,7 @@ def test_analysis(judge, name, faulty):
     expect_second_word(judge, path.script, path.stage, faulty)
 
 
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", [name for name in PATHS if name not in SAME_STAGES_AGAIN])
 def test_both_replays_hand_the_shaders_what_the_live_run_did(request, pushtrace, tmp_path, name):
     driver = request.getfixturevalue("lavapipe" if name in CORE_PATHS else "lavapipe14")
     driver = driver | request.getfixturevalue("validation")

@@ -1,6 +1,7 @@
 """The probe reports what a real program sees on the same driver, and sends the driver nothing that it should not."""
 
 import re
+from collections import Counter
 
 import pytest
 
@@ -23,7 +24,10 @@ def probe(pushtrace, null_driver, validation):
 
 
 def skips(result):
-    return {(skip["reason"], skip["what"]): skip["count"] for skip in result["skipped"]}
+    counts = Counter()
+    for skip in result["skipped"]:
+        counts[skip["reason"], skip["what"]] += skip["count"]
+    return counts
 
 
 def contested():

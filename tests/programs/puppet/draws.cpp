@@ -26,7 +26,7 @@ void draw(const Caller& call, VkBuffer buffer) {
     vkCmdBindIndexBuffer(call.recorder.commands, buffer, kIndices, VK_INDEX_TYPE_UINT32);
   }
   if (call.is("vkCmdDrawIndirectByteCount")) {
-    call.as<PFN_vkCmdDrawIndirectByteCountEXT>(1, 0, buffer, kDrawArguments, 0, 1);
+    call.as<PFN_vkCmdDrawIndirectByteCountEXT>(1, 0, buffer, kByteCount, 0, 4);
   } else if (call.name.find("IndirectCount") != std::string::npos) {
     call.as<PFN_vkCmdDrawIndirectCount>(buffer, arguments, buffer, kOnes, 1, kStride);
   } else if (call.name.find("Indirect") != std::string::npos) {

@@ -64,6 +64,8 @@ std::unique_ptr<Gpu> makeGpu(const Line& line, VkInstance instance) {
 }  // namespace
 
 Rig::Rig(const Line& line, VkInstance instance) : gpu(makeGpu(line, instance)) {
+  // An old loader takes functions that it does not know for physical-device ones, if the null driver is asked.
+  volkLoadDevice(gpu->device);
   slots = gpu->buffer(VkDeviceSize{kSlotBytes} * line.number("slots"),
                       VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
   setLayout = gpu->setLayout({{0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC, 1, VK_SHADER_STAGE_ALL}});
@@ -76,6 +78,7 @@ Rig::Rig(const Line& line, VkInstance instance) : gpu(makeGpu(line, instance)) {
   };
   put(kDrawArguments, {3, 1});
   put(kOnes, {1, 1, 1});
+  put(kByteCount, {12});
   put(kIndices, {0, 1, 2});
 }
 

@@ -17,6 +17,7 @@ inline constexpr uint32_t kSlotBytes = 512;
 // Where things lie in Rig::arguments.
 inline constexpr VkDeviceSize kDrawArguments = 0;  // 3 vertices or indices, 1 instance
 inline constexpr VkDeviceSize kOnes = 32;          // a grid of one, and a count of one
+inline constexpr VkDeviceSize kByteCount = 48;     // of 3 vertices of 4 bytes
 inline constexpr VkDeviceSize kIndices = 64;
 
 // A device, with the buffers that every draw uses.

@@ -66,6 +66,10 @@ endfunction()
 
 add_subdirectory(discrete_layer)
 pkg_check_modules(xcb REQUIRED IMPORTED_TARGET xcb)
+pushtrace_unit_tests(probe pushtrace_replay PkgConfig::spirv_tools)
+set_property(SOURCE unit/probe/coverage_test.cpp PROPERTY COMPILE_DEFINITIONS
+  PUSHTRACE_COVERAGE_PAGE="${PROJECT_SOURCE_DIR}/docs/coverage.md")
+
 pushtrace_test_program(puppet pushtrace_replay)
 pushtrace_test_program(zoo PkgConfig::xcb)
 set_target_properties(zoo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

@@ -91,7 +91,8 @@ std::string probeJson(const ProbeResult& result) {
                     {"validation_errors", result.validationErrors},
                     {"skipped", skipped},
                     {"mismatches", mismatches}};
-  return all.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
+  // Escaping all that is not ASCII keeps names from the trace harmless in a terminal.
+  return all.dump(2, ' ', true, Json::error_handler_t::replace) + "\n";
 }
 
 }  // namespace pushtrace::replay

@@ -81,7 +81,8 @@ void Log::runInBackground() {
       wake_.wait_until(lock, due, [&] { return std::exchange(woken_, false); });
     }
     if (std::chrono::steady_clock::now() < due) {
-      output_.collect();
+      while (output_.collect()) {
+      }
       continue;
     }
     output_.flush();
@@ -109,8 +110,10 @@ void Log::appendLocked(ByteSpan prefix, ByteSpan rest) {
     return output_.flush(whole.bytes());
   }
   const uint64_t head = journal.control.head.load(std::memory_order_relaxed);
-  if (head + size > output_.tail() + Journal::kRingBytes) output_.collect();
-  if (head + size > output_.tail() + Journal::kRingBytes) return;  // another thread has just failed to write
+  const auto full = [&] { return head + size > output_.tail() + Journal::kRingBytes; };
+  while (full()) {
+    if (!output_.collect() && full()) return;  // another thread has just failed to write
+  }
 
   journal.storeInRing(head, prefix);
   journal.storeInRing(head + prefix.size(), rest);

@@ -2,12 +2,15 @@
 
 #include "capture/os/process.h"
 #include "proto/error.h"
+#include "proto/wire/wire_reader.h"
 
 namespace pushtrace::capture {
 namespace {
 
 using proto::File;
 using proto::Journal;
+
+constexpr uint64_t kBatchBytes = Journal::kRingBytes / 4;
 
 File createTrace(const std::string& wanted) {
   std::optional<File> file = File::createNew(wanted);
@@ -59,11 +62,13 @@ void Output::locked(const Step& step) {
   }
 }
 
-void Output::collect() {
+bool Output::collect() {
+  bool wrote = false;
   locked([&] {
-    takeRing();
-    if (taken_ - tail_ >= Journal::kRingBytes / 4) writeBatch();
+    wrote = takeRing(tail_ + kBatchBytes);
+    if (wrote) writeBatch();
   });
+  return wrote;
 }
 
 void Output::flush(proto::ByteSpan records) {
@@ -88,22 +93,34 @@ void Output::abandon() {
   flush();
 }
 
-void Output::takeRing() {
+// Takes whole records until it is past `goal`, and says whether it got there.
+bool Output::takeRing(uint64_t goal) {
+  constexpr size_t kLongestFraming = 6;
   const uint64_t head = journal().control.head.load(std::memory_order_acquire);
-  const size_t first = taken_ % Journal::kRingBytes;
-  const auto size = static_cast<size_t>(head - taken_);
-  if (first + size <= Journal::kRingBytes) {
-    writer_->add({&journal().ring[first], size});
-  } else {
+  const auto bytesAt = [&](uint64_t size) -> proto::ByteSpan {
+    const size_t first = taken_ % Journal::kRingBytes;
+    if (first + size <= Journal::kRingBytes) return {&journal().ring[first], static_cast<size_t>(size)};
     unwrapped_.clear();
-    journal().copyRing(taken_, head, unwrapped_);
-    writer_->add(unwrapped_.bytes());
+    journal().copyRing(taken_, taken_ + size, unwrapped_);
+    return unwrapped_.bytes();
+  };
+  while (taken_ < std::min(head, goal)) {
+    proto::WireReader framing(bytesAt(std::min<uint64_t>(head - taken_, kLongestFraming)));
+    const uint8_t* first = framing.rest().data();
+    framing.varint();
+    const uint64_t length = framing.varint();
+    const uint64_t size = static_cast<uint64_t>(framing.rest().data() - first) + length;
+    writer_->add(bytesAt(size));
+    taken_ += size;
   }
-  taken_ = head;
+  return taken_ >= goal;
 }
 
 void Output::writeBatch() {
-  writer_->flush();
+  // Batches that follow each other this closely mean millions of draws a second, and compression would hold them up.
+  constexpr auto kHurried = std::chrono::milliseconds(8);
+  const auto now = std::chrono::steady_clock::now();
+  writer_->flush(now - std::exchange(lastBatch_, now) < kHurried);
   journal().control.checkpoint({writer_->position(), taken_});
   tail_.store(taken_, std::memory_order_release);
   if (ended_) writer_->end(journal().control.totals());

@@ -1,6 +1,7 @@
 // The two files of a running capture, and the moving of records from the journal's ring into the trace.
 #pragma once
 
+#include <chrono>
 #include <mutex>
 #include <optional>
 
@@ -22,8 +23,8 @@ class Output {
   // The ring is free up to this position plus its size.
   [[nodiscard]] uint64_t tail() const { return tail_.load(std::memory_order_acquire); }
 
-  // Takes what the ring holds, and writes it out if that makes a good-sized batch.
-  void collect();
+  // Takes records from the ring. If they make a good-sized batch, it writes that and returns true.
+  bool collect();
   // Writes out what the ring holds, then `records`, which were too large for it.
   void flush(proto::ByteSpan records = {});
   // Completes the trace and removes the journal's file. Its memory stays, and more may still be flushed.
@@ -37,7 +38,7 @@ class Output {
 
  private:
   void mapJournal();
-  void takeRing();
+  bool takeRing(uint64_t goal = UINT64_MAX);
   void writeBatch();
   template <class Step>
   void locked(const Step& step);
@@ -51,6 +52,7 @@ class Output {
   std::mutex mutex_;
   std::optional<proto::TraceWriter> writer_;
   uint64_t taken_ = 0;  // the ring position up to which the writer has its records
+  std::chrono::steady_clock::time_point lastBatch_;
   bool ended_ = false;
   proto::Buffer unwrapped_;
 };

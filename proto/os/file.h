@@ -20,7 +20,8 @@ class Mapping {
   ~Mapping();
 
   // Zeros that take up memory only once they are written.
-  static Mapping anonymous(size_t size);
+  enum class Pages : uint8_t { kSmall, kHuge };  // huge ones save faults where memory is filled from end to end
+  static Mapping anonymous(size_t size, Pages pages = Pages::kSmall);
 
   [[nodiscard]] uint8_t* data() const { return static_cast<uint8_t*>(address_); }
   // Puts private zeros at the same address: whoever still writes there no longer reaches the file.

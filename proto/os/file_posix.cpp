@@ -49,9 +49,10 @@ Mapping::~Mapping() {
   if (address_ != nullptr) munmap(address_, size_);
 }
 
-Mapping Mapping::anonymous(size_t size) {
+Mapping Mapping::anonymous(size_t size, Pages pages) {
   void* address = mmap(nullptr, size, kReadWrite, kPrivateZeros, -1, 0);
   if (address == MAP_FAILED) throw std::bad_alloc();
+  if (pages == Pages::kHuge) madvise(address, size, MADV_HUGEPAGE);
   return {address, size};
 }
 

@@ -10,11 +10,16 @@ struct ZSTD_DCtx_s;  // NOLINT(readability-identifier-naming)
 
 namespace pushtrace::proto {
 
+enum class Effort : uint8_t {
+  kNormal,
+  kLeast,  // finds only long repeats, at about the speed of a copy
+};
+
 // `index` counts the batches of a file from 0. It seeds the checksum, so that a lost or moved batch shows too.
 class BatchPacker {
  public:
   // Appends one element of Trace.record.
-  void append(Buffer& out, ByteSpan records, const Header& header, uint64_t index);
+  void append(Buffer& out, ByteSpan records, const Header& header, uint64_t index, Effort effort);
 
  private:
   std::shared_ptr<ZSTD_CCtx_s> context_;

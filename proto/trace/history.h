@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "proto/limits.h"
-#include "proto/wire/buffer.h"
+#include "proto/os/file.h"
 
 namespace pushtrace::proto {
 
@@ -43,8 +43,8 @@ class History {
   }
 
  private:
-  Buffer memory_;
-  uint8_t* ring_ = memory_.reserve(kWindow);  // pages that a short trace never touches cost nothing
+  Mapping memory_ = Mapping::anonymous(kWindow, Mapping::Pages::kHuge);
+  uint8_t* ring_ = memory_.data();
   uint64_t end_ = 0;
 };
 

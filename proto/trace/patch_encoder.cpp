@@ -1,11 +1,16 @@
 #include "proto/trace/patch_encoder.h"
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #include "proto/wire/wire_reader.h"
 
 namespace pushtrace::proto {
 namespace {
 
 constexpr size_t kWord = sizeof(uint64_t);
+constexpr size_t kBlock = 64;
 constexpr uint32_t kKeyBits = 18;
 constexpr size_t kUnlike = SIZE_MAX / 2;
 
@@ -48,18 +53,21 @@ size_t difference(ByteSpan command, const uint8_t* other) {
   return words;
 }
 
-// The offset of the first byte from `at` on that differs, or `size`.
-size_t nextChange(const uint8_t* left, const uint8_t* right, size_t at, size_t size) {
-  const auto changed = [&](size_t offset) { return load<uint64_t>(left + offset) ^ load<uint64_t>(right + offset); };
-  while (at + 4 * kWord <= size &&
-         (changed(at) | changed(at + kWord) | changed(at + 2 * kWord) | changed(at + 3 * kWord)) == 0) {
-    at += 4 * kWord;
+// A bit for each of up to kBlock bytes that differs.
+uint64_t changedBytes(const uint8_t* left, const uint8_t* right, size_t size) {
+  uint64_t mask = 0;
+#ifdef __SSE2__
+  if (size == kBlock) {
+    const auto same = [&](size_t at) -> uint64_t {
+      return static_cast<uint32_t>(
+          _mm_movemask_epi8(_mm_cmpeq_epi8(load<__m128i>(left + at), load<__m128i>(right + at))));
+    };
+    return ~(same(0) | same(16) << 16U | same(32) << 32U | same(48) << 48U);
   }
-  for (; at + kWord <= size; at += kWord) {
-    if (const uint64_t bits = changed(at); bits != 0) return at + static_cast<size_t>(std::countr_zero(bits)) / 8;
-  }
-  while (at < size && left[at] == right[at]) ++at;
-  return std::min(at, size);
+#endif
+  if (std::memcmp(left, right, size) == 0) return 0;
+  for (size_t at = 0; at < size; ++at) mask |= uint64_t{left[at] != right[at]} << at;
+  return mask;
 }
 
 }  // namespace
@@ -153,11 +161,22 @@ bool PatchEncoder::findChanges(ByteSpan bytes, const uint8_t* predicted, size_t 
   uint8_t* gap = gaps_.reserve(size / kWord + kMaxVarintBytes);
   uint8_t* word = words_.reserve(size + kWord);
   size_t spent = 0;
-  for (size_t done = 0, at = 0; (at = nextChange(bytes.data(), predicted, done, size)) < size; done = at + kWord) {
-    if ((spent += bytesPerWord) > at + kGraceBytes) return false;
-    const size_t width = std::min(kWord, size - at);
-    gap = storeVarint(gap, at - done);
-    word = store(word, loadBits(&bytes[at], width) ^ loadBits(predicted + at, width));
+  size_t done = 0;
+  // Going by fixed blocks lets the processor load ahead, which it cannot if each change says where to look next.
+  for (size_t block = 0; block < size; block += kBlock) {
+    uint64_t changed = changedBytes(&bytes[block], predicted + block, std::min(kBlock, size - block));
+    if (done > block) changed &= UINT64_MAX << (done - block);
+    while (changed != 0) {
+      const int first = std::countr_zero(changed);
+      const size_t at = block + static_cast<size_t>(first);
+      const size_t width = std::min(kWord, size - at);
+      gap = storeVarint(gap, at - done);
+      word = store(word, loadBits(&bytes[at], width) ^ loadBits(predicted + at, width));
+      done = at + kWord;
+      spent += bytesPerWord;
+      changed &= UINT64_MAX << kWord << first;
+    }
+    if (spent > block + kGraceBytes) return false;
   }
   gaps_.commit(gap);
   words_.commit(word);

@@ -18,6 +18,7 @@ TraceWriter::TraceWriter(File file, const Header& header, const WritePosition& p
 }
 
 void TraceWriter::add(ByteSpan records) {
+  addedBytes_ += records.size();
   WireReader reader(records);
   for (WireField record; reader.next(record);) {
     if (const WireField content = chosenField(record.bytes); content.number == field::kCommands) {
@@ -28,10 +29,11 @@ void TraceWriter::add(ByteSpan records) {
   }
 }
 
-void TraceWriter::flush() {
+void TraceWriter::flush(bool hurry) {
   if (pending_.empty()) return;
   out_.clear();
-  packer_.append(out_, pending_.bytes(), header_, position_.batches);
+  const bool small = pending_.size() < std::exchange(addedBytes_, 0) / 4;
+  packer_.append(out_, pending_.bytes(), header_, position_.batches, hurry && small ? Effort::kLeast : Effort::kNormal);
   if (std::max(pending_.size(), out_.size()) > kMaxRecordBytes) throw Error("a call is larger than a trace can hold");
   write(out_.bytes());
   position_.fileSize += out_.size();

@@ -25,7 +25,8 @@ class TraceWriter {
   [[nodiscard]] size_t pendingBytes() const { return pending_.size(); }
 
   // Writes what was added as one batch. If that fails, the file ends at the batch before.
-  void flush();
+  // In a hurry, a batch that patches have already made small is hardly compressed.
+  void flush(bool hurry = false);
   // Flushes and writes the End. More may be added afterwards, and then replaces it.
   void end(const Totals& totals);
 
@@ -40,6 +41,7 @@ class TraceWriter {
   PatchEncoder patches_;
   BatchPacker packer_;
   Buffer pending_;
+  size_t addedBytes_ = 0;  // what pending_ stands for
   Buffer out_;
 };
 

@@ -37,8 +37,8 @@ uint8_t* store(void* to, const T& value) {
 
 // The bits of a value of 1 to 8 bytes.
 inline uint64_t loadBits(const void* from, size_t size) {
-  if (size == sizeof(uint32_t)) return load<uint32_t>(from);
   if (size == sizeof(uint64_t)) return load<uint64_t>(from);
+  if (size == sizeof(uint32_t)) return load<uint32_t>(from);
   uint64_t bits = 0;
   std::memcpy(&bits, from, size);
   return bits;

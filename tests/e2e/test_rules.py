@@ -35,10 +35,17 @@ def test_bad_range(judge, ranges):
 
 
 @both
-def test_bad_push(judge, faulty):
+def test_bad_range_of_a_push(judge, faulty):
     script = Script()
     script.submit(script.primary().push(script.layout((V, 0, 16)), V, 6 if faulty else 8, 1))
-    judge.expect(script, verdict("bad-push", faulty), severity="error")
+    judge.expect(script, verdict("bad-range", faulty), vuid="VUID-vkCmdPushConstants-offset-00368")
+
+
+def test_bad_push(judge):
+    script = Script()
+    null_layout = script.layout((V, 0, 4), described=True)
+    script.submit(script.primary().push(null_layout, V, 0, 1))
+    judge.expect(script, "bad-push", severity="error")
 
 
 def test_bad_shader(judge):

@@ -1,4 +1,4 @@
-// Beginning a recording, and the commands that are too hot for the general path or need a note taken.
+// Beginning a recording, and the commands that bind, push or use events.
 #include "replay/device/result.h"
 #include "replay/pixels/calls.h"
 #include "replay/pixels/gpu.h"
@@ -34,15 +34,14 @@ void pushConstants2(Step& step, args::CmdPushConstants2& call) {
   push(step, layoutOf(step, info.layout, info.pNext), info);
 }
 
-template <class Call>
-void draw(Step& step, Call& call) {
-  call.commandBuffer = step.recording->commands.get();
-  gpuOf(step).call(call);
+void bindPipeline(Step& step, args::CmdBindPipeline& call) {
+  gpuOf(step).call(args::CmdBindPipeline{step.recording->commands.get(), call.pipelineBindPoint,
+                                         driverHandle<VkPipeline>(objectOf(call.pipeline))});
 }
 
 template <class Call>
-void setEvent(Step& step, Call& call) {
-  objectOf<Event>(call.event)->everSet = true;
+void recordSetEvent(Step& step, Call& call) {
+  objectOf<Event>(call.event)->setByCommands = true;
   forward(step);
 }
 
@@ -90,9 +89,8 @@ VkPipelineLayout layoutOf(Step& step, VkPipelineLayout named, const void* chain)
 }
 
 void addCommandCalls(CallTable& calls) {
-  calls.add<begin, pushConstants, pushConstants2, draw<args::CmdDraw>, draw<args::CmdDrawIndexed>,
-            draw<args::CmdDispatch>, setEvent<args::CmdSetEvent>, setEvent<args::CmdSetEvent2>, waitEvents,
-            waitEvents2>();
+  calls.add<begin, pushConstants, pushConstants2, bindPipeline, recordSetEvent<args::CmdSetEvent>,
+            recordSetEvent<args::CmdSetEvent2>, waitEvents, waitEvents2>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -7,8 +7,6 @@
 namespace pushtrace::replay::pixels {
 namespace {
 
-constexpr uint32_t kWord = sizeof(uint32_t);
-
 bool isUsable(const analyze::Layout* layout, const Gpu& gpu) {
   return layout != nullptr && layout->wellFormed && layout->end <= gpu.session.offered.limits().maxPushConstantsSize;
 }
@@ -45,12 +43,12 @@ void pushWords(Step& step, const analyze::Layout& layout, const PushWords& words
     const uint32_t first = at->first;
     const VkShaderStageFlags stages = stagesAt(layout, first);
     std::vector<uint32_t> run;
-    for (; at != words.end() && at->first == first + run.size() * kWord && stagesAt(layout, at->first) == stages;
+    for (; at != words.end() && at->first == first + run.size() * kPushWord && stagesAt(layout, at->first) == stages;
          ++at) {
       run.push_back(at->second);
     }
     if (stages == 0) continue;
-    const auto size = static_cast<uint32_t>(run.size() * kWord);
+    const auto size = static_cast<uint32_t>(run.size() * kPushWord);
     gpu.call(args::CmdPushConstants{step.recording->commands.get(), handle, stages, first, size, run.data()});
   }
 }

@@ -31,11 +31,7 @@ void Pass::run(const PassInput& input) {
 
 void Pass::take(const proto::Record& record) {
   onRecord(record);
-  if (record.kind == proto::Record::Kind::kCommands) {
-    model_.beginCommands(record);
-    onCommands(record);
-    return;
-  }
+  if (record.kind == proto::Record::Kind::kCommands) return onCommands(model_.beginCommands(record), record);
   if (Step* step = model_.beginCall(record)) {
     onCall(*step);
     if (step->info->id == proto::CallId::kQueuePresentKHR) ++frames_;

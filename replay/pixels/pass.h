@@ -33,8 +33,8 @@ class Pass {
  protected:
   virtual void onRecord(const proto::Record& /*record*/) {}
   virtual void onCall(Step& step) = 0;
-  // The model is ready for the record's commands.
-  virtual void onCommands(const proto::Record& record) = 0;
+  // `step` is where the model puts each of the record's commands.
+  virtual void onCommands(Step& step, const proto::Record& record) = 0;
 
   Model& model() { return model_; }
   void warn(std::string warning) { warnings_.push_back(std::move(warning)); }

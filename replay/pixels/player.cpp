@@ -2,7 +2,7 @@
 
 #include "replay/pixels/calls.h"
 #include "replay/pixels/extra_pushes.h"
-#include "replay/pixels/gpu.h"
+#include "replay/pixels/hot_commands.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -40,10 +40,12 @@ void Player::onCall(Step& step) {
   if (step.created.empty() || makesAnything) calls_.run(step);
 }
 
-void Player::onCommands(const proto::Record& record) {
+void Player::onCommands(Step& step, const proto::Record& record) {
   proto::CallCursor cursor(record.commands);
+  HotCommands hot(step);
   for (proto::Call call{}; cursor.next(call);) {
-    Step& step = model().command(call);
+    if (!simulator_ && hot.record(call)) continue;
+    model().command(call);
     const analyze::Draw* draw = simulator_ ? simulator_->feed(record.commandBuffer, call) : nullptr;
     const bool pushed = draw != nullptr && pushBeforeDraw(step, *draw);
     calls_.run(step);

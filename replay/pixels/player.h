@@ -16,7 +16,7 @@ class Player final : public Pass {
  private:
   void onRecord(const proto::Record& record) override;
   void onCall(Step& step) override;
-  void onCommands(const proto::Record& record) override;
+  void onCommands(Step& step, const proto::Record& record) override;
 
   Session& session_;
   CallTable calls_;

@@ -65,13 +65,13 @@ void signalSemaphore(Step& step, args::SignalSemaphore& call) {
 }
 
 void setEvent(Step& step, args::SetEvent& call) {
-  objectOf<Event>(call.event)->everSet = true;
+  objectOf<Event>(call.event)->setByHost = true;
   forward(step);
   gpuOf(step).scheduler.runReady();
 }
 
 void resetEvent(Step& step, args::ResetEvent& call) {
-  objectOf<Event>(call.event)->everSet = false;
+  objectOf<Event>(call.event)->setByHost = false;
   forward(step);
 }
 

@@ -78,6 +78,19 @@ void getAddress(Step& step, args::GetBufferDeviceAddress& call) {
   if (gpu.addresses.add(buffer.serial, call.result, replayed, buffer.size)) gpu.addressesChanged = true;
 }
 
+void translateConstants(Step& step, const proto::Message& message, void* value) {
+  proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) {
+    if (std::string_view(inner.name) != "VkSpecializationInfo") return;
+    auto& constants = *static_cast<VkSpecializationInfo*>(each);
+    constants.pData = withAddresses(step, constants.pData, constants.dataSize, 0);
+  });
+}
+
+void createShaders(Step& step, args::CreateShadersEXT& call) {
+  translateConstants(step, *step.info->arguments, &call);
+  forward(step);
+}
+
 // One at a time, so that those which failed at capture or were dropped can be left out.
 template <class Call>
 void createPipelines(Step& step, Call& call) {
@@ -86,7 +99,9 @@ void createPipelines(Step& step, Call& call) {
     Object* object = step.created[i];
     if (object == nullptr || object->dropped) continue;
     auto& info = *edit(&call.pCreateInfos[i]);
-    gpu.lowering.lower(*proto::findStruct(info.sType), &info);
+    const proto::Message& message = *proto::findStruct(info.sType);
+    translateConstants(step, message, &info);
+    gpu.lowering.lower(message, &info);
     VkPipeline pipeline = VK_NULL_HANDLE;
     check(gpu.call(Call{gpu.handle(), VK_NULL_HANDLE, 1, &info, nullptr, &pipeline}), "the call");
     gpu.adopt(*object, proto::handleValue(pipeline));
@@ -117,9 +132,9 @@ const void* withAddresses(Step& step, const void* bytes, size_t size, uint64_t o
 }
 
 void addResourceCalls(CallTable& calls) {
-  calls
-      .add<allocateMemory, writeMemory, createBuffer, createBufferView, bindBuffer, bindImage, bindBuffers, bindImages,
-           getAddress, createPipelines<args::CreateGraphicsPipelines>, createPipelines<args::CreateComputePipelines>>();
+  calls.add<allocateMemory, writeMemory, createBuffer, createBufferView, bindBuffer, bindImage, bindBuffers, bindImages,
+            getAddress, createShaders, createPipelines<args::CreateGraphicsPipelines>,
+            createPipelines<args::CreateComputePipelines>>();
 }
 
 }  // namespace pushtrace::replay::pixels

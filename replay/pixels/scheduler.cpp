@@ -19,7 +19,7 @@ bool isReady(const Batch& batch) {
   bool ready = std::ranges::all_of(batch.waits, &TimePoint::reached);
   for (const auto& primary : batch.recordings) {
     forEachRecording(*primary, [&](const Recording& recording) {
-      ready = ready && std::ranges::all_of(recording.hostEvents, &Event::everSet);
+      ready = ready && std::ranges::all_of(recording.hostEvents, &Event::needsNoWait);
     });
   }
   return ready;

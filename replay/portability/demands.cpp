@@ -33,6 +33,12 @@ std::string khronosName(std::string_view extension) {
   return extension.starts_with(kPrefix) ? "VK_KHR_" + std::string(extension.substr(kPrefix.size())) : std::string();
 }
 
+const char* whyAbsent(std::string_view extension) {
+  const proto::ExtensionInfo* known = proto::findExtension(extension);
+  return known != nullptr && known->support == proto::Support::kFull ? "the device lacks it"
+                                                                     : "replay does not cover it";
+}
+
 std::string shortVersion(uint32_t version) {
   return fmt::format("Vulkan {}.{}", VK_API_VERSION_MAJOR(version), VK_API_VERSION_MINOR(version));
 }
@@ -75,7 +81,7 @@ bool Demands::standIn(std::string_view extension, std::string_view wanted) {
 
 void Demands::lackProvider(std::string_view provider, std::string_view use) {
   if (const uint32_t version = coreVersionOf(provider)) return needVersion(version, use);
-  cannot("extension", std::string(provider), fmt::format("the device lacks it, and {} needs it", use));
+  cannot("extension", std::string(provider), fmt::format("{}, and {} needs it", whyAbsent(provider), use));
 }
 
 void Demands::needFeature(std::string_view feature, std::string_view use) {
@@ -102,7 +108,9 @@ void Demands::needProvider(std::string_view structOrCall) {
   if (offered_.hasInCore(structOrCall)) return;
   const auto providers = providersOf(structOrCall);
   if (std::ranges::any_of(providers, [&](std::string_view each) { return plan_.extensions.contains(each); })) return;
-  const auto wanted = std::ranges::find_if(providers, [&](std::string_view each) { return wasAvailable(each); });
+  auto wanted = std::ranges::find_if(providers, [&](std::string_view each) { return wasAvailable(each); });
+  // A struct of an extension that was not enabled meant nothing to the captured driver either. A call has to be made.
+  if (wanted == providers.end() && structOrCall.starts_with("vk")) wanted = providers.begin();
   if (wanted == providers.end()) return;
   if (std::ranges::any_of(providers, [&](std::string_view each) { return standIn(each, *wanted); })) return;
   lackProvider(*wanted, structOrCall);
@@ -134,18 +142,18 @@ void Demands::inherit(const Object& used) {
 }
 
 DevicePlan Demands::finish() {
-  constexpr const char* kUnused = "the device lacks it, and no use of it was found";
+  const std::string unused = ", and no use of it was found";
   if (VK_API_VERSION_MINOR(captured_.apiVersion) > VK_API_VERSION_MINOR(offered_.device().apiVersion)) {
     log_.add({Verdict::kDropped, "api-version", shortVersion(captured_.apiVersion),
               fmt::format("the device has {}, which is enough", shortVersion(offered_.device().apiVersion))});
   }
   for (const std::string& name : extensions_) {
     if (offered_.hasExtension(name) || hasInCore(name) || hasInCore(khronosName(name))) continue;
-    log_.add({Verdict::kDropped, "extension", name, kUnused});
+    log_.add({Verdict::kDropped, "extension", name, whyAbsent(name) + unused});
   }
   for (const std::string& name : features_) {
     if (!offered_.hasFeature(name)) {
-      log_.add({Verdict::kDropped, "feature", name, kUnused});
+      log_.add({Verdict::kDropped, "feature", name, "the device lacks it" + unused});
       continue;
     }
     plan_.features.insert(name);

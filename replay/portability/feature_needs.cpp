@@ -4,6 +4,7 @@
 
 #include "proto/codec/pipeline_state.h"
 #include "replay/portability/needs.h"
+#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -33,6 +34,10 @@ void stage(Demands& demands, const VkPipelineShaderStageCreateInfo& info) {
 }
 
 void graphicsPipeline(Demands& demands, const VkGraphicsPipelineCreateInfo& info) {
+  const PhysicalDevice& device = demands.offered().device();
+  if ((device.queueFamilies.at(chooseFamily(device)).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) {
+    demands.cannot("queue", "graphics", "the device has no queue for it, and a pipeline needs one");
+  }
   if (info.pRasterizationState == nullptr) return;
   if (!proto::livePipelineState(info, {}).dynamic(VK_DYNAMIC_STATE_LINE_WIDTH)) {
     noteLineWidth(demands, info.pRasterizationState->lineWidth);

@@ -150,7 +150,7 @@ void specialization(Demands& /*demands*/, const VkSpecializationInfo& info) {
 }
 
 template <class Call>
-void bindVertexBuffers(Demands& demands, const Call& call) {
+void vertexBufferSlots(Demands& demands, const Call& call) {
   NEED_LIMIT(maxVertexInputBindings, uint64_t{call.firstBinding} + call.bindingCount);
 }
 
@@ -196,7 +196,7 @@ void addLimitNeeds(NeedFinder& finder) {
   finder.addStruct<colorAttachments<VkPipelineColorBlendStateCreateInfo>>("VkPipelineColorBlendStateCreateInfo");
   finder.addStruct<framebuffer>("VkFramebufferCreateInfo");
   finder.addStruct<specialization>("VkSpecializationInfo");
-  finder.addCalls<bindVertexBuffers<args::CmdBindVertexBuffers>, bindVertexBuffers<args::CmdBindVertexBuffers2>,
+  finder.addCalls<vertexBufferSlots<args::CmdBindVertexBuffers>, vertexBufferSlots<args::CmdBindVertexBuffers2>,
                   setViewport, setScissor, setViewports, setScissors, dispatch<args::CmdDispatch>,
                   dispatch<args::CmdDispatchBase>, colorAttachments<args::CmdSetColorBlendEnableEXT>,
                   colorAttachments<args::CmdSetColorBlendEquationEXT>, colorAttachments<args::CmdSetColorWriteMaskEXT>,

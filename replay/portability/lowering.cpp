@@ -97,6 +97,13 @@ struct Fixes {
     info.mipLodBias = std::clamp(info.mipLodBias, -bias, bias);
   }
 
+  // Dynamic state lets the array be absent, but older drivers and layers read it all the same.
+  static void colorBlend(const Lowering& /*self*/, void* value) {
+    static constexpr std::array<VkPipelineColorBlendAttachmentState, 64> kUnused{};
+    auto& info = *static_cast<VkPipelineColorBlendStateCreateInfo*>(value);
+    if (info.pAttachments == nullptr && info.attachmentCount <= kUnused.size()) info.pAttachments = kUnused.data();
+  }
+
   template <class Info>
   static void lineWidth(const Lowering& self, void* value) {
     if (!self.offered_.hasFeature("wideLines")) static_cast<Info*>(value)->lineWidth = 1;
@@ -114,6 +121,7 @@ struct Fixes {
         {"VkComputePipelineCreateInfo", pipeline<VkComputePipelineCreateInfo>},
         {"VkPipelineCreateFlags2CreateInfo", pipeline<VkPipelineCreateFlags2CreateInfo>},
         {"VkDescriptorSetLayoutCreateInfo", setLayout},
+        {"VkPipelineColorBlendStateCreateInfo", colorBlend},
         {"VkSamplerCreateInfo", sampler},
         {"VkPipelineRasterizationStateCreateInfo", lineWidth<VkPipelineRasterizationStateCreateInfo>},
         {"vkCmdSetLineWidth", lineWidth<args::CmdSetLineWidth>}};

@@ -62,10 +62,13 @@ class Preflight final : public Pass {
     dropIfUnmet(step.created, demands);
   }
 
-  void onCommands(const proto::Record& record) override {
+  void onCommands(Step& step, const proto::Record& record) override {
+    const bool skims = plan_.dropped.empty();  // otherwise a push may name a layout that was dropped
     proto::CallCursor cursor(record.commands);
     for (proto::Call call{}; cursor.next(call);) {
-      if (!isPlain(call.id) || !plan_.dropped.empty()) onCommand(model().command(call));
+      if (skims && isPlain(call.id)) continue;
+      model().command(call);
+      onCommand(step);
     }
   }
 

@@ -5,11 +5,10 @@
 namespace pushtrace::replay::pixels {
 namespace {
 
-constexpr uint32_t kWord = sizeof(uint32_t);
-
 void forEachWord(const analyze::ByteSet& bytes, const auto& visit) {
   for (const analyze::Interval interval : bytes& analyze::Interval{0, proto::kMaxPushBytes}) {
-    for (auto offset = static_cast<uint32_t>(interval.begin / kWord * kWord); offset < interval.end; offset += kWord) {
+    for (auto offset = static_cast<uint32_t>(interval.begin / kPushWord * kPushWord); offset < interval.end;
+         offset += kPushWord) {
       visit(offset);
     }
   }
@@ -20,8 +19,8 @@ PushWords valuesOf(const analyze::Draw& draw, const analyze::Shader& shader, con
   PushWords values;
   forEachWord(bytes, [&](uint32_t offset) {
     const analyze::Run& run = analyze::runAt(draw.state->bank(shader.stage), offset);
-    if (run.write == nullptr || !run.write->known() || offset + kWord > run.bytes.end) return;
-    values[offset] = proto::load<uint32_t>(run.write->valuesOf({offset, offset + kWord}).data());
+    if (run.write == nullptr || !run.write->known() || offset + kPushWord > run.bytes.end) return;
+    values[offset] = proto::load<uint32_t>(run.write->valuesOf({offset, offset + kPushWord}).data());
   });
   return values;
 }
@@ -58,7 +57,7 @@ bool addAddresses(const analyze::Draw& draw, const AddressMap& addresses, PushWo
     const bool known = shader.reflection->known();
     const PushWords all = valuesOf(draw, shader, known ? shader.reflection->addresses : shader.reads);
     PushWords left = all;
-    for (const auto& [low, value] : all) any = translatePair(low, low + kWord, addresses, left, words) || any;
+    for (const auto& [low, value] : all) any = translatePair(low, low + kPushWord, addresses, left, words) || any;
     if (!known) continue;
     // The halves may also be two members that lie apart, or the other way round.
     const PushWords apart = left;

@@ -11,6 +11,8 @@ namespace pushtrace::replay::pixels {
 
 using PushWords = std::map<uint32_t, uint32_t>;  // by offset; pushes have no finer grain
 
+inline constexpr uint32_t kPushWord = sizeof(uint32_t);
+
 // 1001.9 as a float: far outside any colour or clip space, yet no NaN or infinity, which drivers treat differently.
 inline constexpr uint32_t kPoison = 0x447A7A7A;
 

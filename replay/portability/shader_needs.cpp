@@ -146,7 +146,7 @@ void shaderModule(Demands& demands, const VkShaderModuleCreateInfo& info) {
   needCode(demands, info.pCode, info.codeSize);
 }
 
-void stage(Demands& /*demands*/, const VkPipelineShaderStageCreateInfo& info) {
+void stageCode(Demands& /*demands*/, const VkPipelineShaderStageCreateInfo& info) {
   require(info.module != VK_NULL_HANDLE ||
               findInChain<VkShaderModuleCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO) != nullptr,
           "a pipeline stage has no shader");
@@ -163,7 +163,7 @@ void shaderObject(Demands& demands, const VkShaderCreateInfoEXT& info) {
 
 void addShaderNeeds(NeedFinder& finder) {
   finder.addStruct<shaderModule>("VkShaderModuleCreateInfo");
-  finder.addStruct<stage>("VkPipelineShaderStageCreateInfo");
+  finder.addStruct<stageCode>("VkPipelineShaderStageCreateInfo");
   finder.addStruct<shaderObject>("VkShaderCreateInfoEXT");
 }
 

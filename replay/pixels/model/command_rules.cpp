@@ -7,7 +7,7 @@
 namespace pushtrace::replay::pixels {
 namespace {
 
-void createPool(Step& step, args::CreateCommandPool& call) {
+void createCommandPool(Step& step, args::CreateCommandPool& call) {
   static_cast<CommandPool&>(*step.created.front()).family = call.pCreateInfo->queueFamilyIndex;
 }
 
@@ -22,7 +22,7 @@ void allocateBuffers(Step& step, args::AllocateCommandBuffers& call) {
   }
 }
 
-void resetPool(Step& /*step*/, args::ResetCommandPool& call) {
+void resetCommandPool(Step& /*step*/, args::ResetCommandPool& call) {
   for (const auto& [serial, child] : objectOf<Pool>(call.commandPool)->children) {
     if (const auto buffer = child.lock()) static_cast<CommandBuffer&>(*buffer).recording.reset();
   }
@@ -98,7 +98,7 @@ void pushConstants2(Step& step, args::CmdPushConstants2& call) {
   checkPush(step, info.offset, info.size, info.pValues);
 }
 
-// Vertex, transform-feedback and index buffers.
+// Vertex and transform-feedback buffers.
 template <class Call>
 void bindBuffers(Step& /*step*/, Call& call) {
   for (uint32_t i = 0; i < call.bindingCount; ++i) {
@@ -108,10 +108,24 @@ void bindBuffers(Step& /*step*/, Call& call) {
   }
 }
 
-void bindIndexBuffer(Step& /*step*/, args::CmdBindIndexBuffer& call) { requireBytes(call.buffer, call.offset, 0); }
+template <class Call>
+void bindIndexBuffer(Step& step, Call& call) {
+  VkDeviceSize size = VK_WHOLE_SIZE;
+  if constexpr (requires { call.size; }) size = call.size;
+  size = requireBytes(call.buffer, call.offset, size);
+  const uint64_t indexSize = call.indexType == VK_INDEX_TYPE_UINT8 ? 1 : call.indexType == VK_INDEX_TYPE_UINT16 ? 2 : 4;
+  step.recording->indexCount = step.device->robustIndices ? UINT64_MAX : size / indexSize;
+}
 
-void bindIndexBuffer2(Step& /*step*/, args::CmdBindIndexBuffer2& call) {
-  requireBytes(call.buffer, call.offset, call.size);
+void requireIndices(const Step& step, uint64_t first, uint64_t count) {
+  if (count != 0) requireRange(*step.commandBuffer, "indices bound", first, count, step.recording->indexCount);
+}
+
+void drawIndexed(Step& step, args::CmdDrawIndexed& call) { requireIndices(step, call.firstIndex, call.indexCount); }
+
+void drawMultiIndexed(Step& step, args::CmdDrawMultiIndexedEXT& call) {
+  for (const auto& draw : elements(call.pIndexInfo, call.drawCount))
+    requireIndices(step, draw.firstIndex, draw.indexCount);
 }
 
 void requireArray(VkBuffer buffer, VkDeviceSize offset, uint64_t count, uint64_t stride, uint64_t elementSize) {
@@ -177,10 +191,11 @@ void copyQueryResults(Step& step, args::CmdCopyQueryPoolResults& call) {
 }  // namespace
 
 void addCommandRules(CallTable& rules) {
-  rules.add<createPool, allocateBuffers, resetPool, resetBuffer, beginBuffer, endBuffer, executeCommands, submit,
-            submit2, pushConstants, pushConstants2>();
+  rules.add<createCommandPool, allocateBuffers, resetCommandPool, resetBuffer, beginBuffer, endBuffer, executeCommands,
+            submit, submit2, pushConstants, pushConstants2>();
   rules.add<bindBuffers<args::CmdBindVertexBuffers>, bindBuffers<args::CmdBindVertexBuffers2>,
-            bindBuffers<args::CmdBindTransformFeedbackBuffersEXT>, bindIndexBuffer, bindIndexBuffer2>();
+            bindBuffers<args::CmdBindTransformFeedbackBuffersEXT>, bindIndexBuffer<args::CmdBindIndexBuffer>,
+            bindIndexBuffer<args::CmdBindIndexBuffer2>, drawIndexed, drawMultiIndexed>();
   rules.add<drawIndirect<args::CmdDrawIndirect, VkDrawIndirectCommand>,
             drawIndirect<args::CmdDrawIndirectCount, VkDrawIndirectCommand>,
             drawIndirect<args::CmdDrawIndexedIndirect, VkDrawIndexedIndirectCommand>,

@@ -232,6 +232,8 @@ void requireBindPoint(VkPipelineBindPoint point) {
 
 void bindSets(Step& /*step*/, args::CmdBindDescriptorSets& call) {
   requireBindPoint(call.pipelineBindPoint);
+  require(call.pDescriptorSets != nullptr && (call.pDynamicOffsets != nullptr || call.dynamicOffsetCount == 0),
+          "the sets or their dynamic offsets are missing");
   checkBinding(call, nullptr);
 }
 
@@ -239,7 +241,17 @@ void bindSets2(Step& /*step*/, args::CmdBindDescriptorSets2& call) {
   checkBinding(*call.pBindDescriptorSetsInfo, call.pBindDescriptorSetsInfo->pNext);
 }
 
-void bindPipeline(Step& /*step*/, args::CmdBindPipeline& call) { requireBindPoint(call.pipelineBindPoint); }
+void bindPipeline(Step& /*step*/, args::CmdBindPipeline& call) {
+  const Pipeline* pipeline = objectOf<Pipeline>(call.pipeline);
+  require(pipeline != nullptr, "the pipeline is null");
+  if (pipeline->bindPoint != call.pipelineBindPoint) throw Error(pipeline->describe() + " is not for that bind point");
+}
+
+void createComputePipelines(Step& step, args::CreateComputePipelines& /*call*/) {
+  for (Object* pipeline : step.created) {
+    if (pipeline != nullptr) static_cast<Pipeline*>(pipeline)->bindPoint = VK_PIPELINE_BIND_POINT_COMPUTE;
+  }
+}
 
 void push(Step& step, VkPipelineBindPoint point, const auto& info, const void* chain) {
   SetLayout* layout = setLayoutOf(info.layout, chain, info.set);
@@ -278,7 +290,7 @@ std::vector<VkPipelineBindPoint> bindPointsOf(VkShaderStageFlags stages) {
 
 void addDescriptorRules(CallTable& rules) {
   rules.add<createSetLayout, createPipelineLayout, createPool, resetPool, allocateSets, updateSets, bindSets, bindSets2,
-            bindPipeline, pushSet, pushSet2>();
+            createComputePipelines, bindPipeline, pushSet, pushSet2>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -40,6 +40,11 @@ bool isPool(VkObjectType type) {
          type == VK_OBJECT_TYPE_SWAPCHAIN_KHR;
 }
 
+// These are too frequent for the general walk, so their rules look at their few pointers and handles.
+bool checksItself(CallId id) {
+  return id == CallId::kCmdPushConstants || id == CallId::kCmdBindPipeline || id == CallId::kCmdBindDescriptorSets;
+}
+
 bool holdsMoreThanNumbers(const proto::Message& message) {
   return std::ranges::any_of(message.fields, [](const Field& field) {
     return field.kind != proto::Kind::kScalar || field.shape != proto::Shape::kValue;
@@ -51,8 +56,7 @@ bool holdsMoreThanNumbers(const proto::Message& message) {
 Model::Model() : traits_(proto::kCallIdEnd) {
   for (const proto::CallInfo& call : proto::allCalls()) {
     const std::string_view name = call.name;
-    // A push is too hot for the general walk, so its rule looks at its two pointers.
-    const bool walked = holdsMoreThanNumbers(*call.arguments) && call.id != CallId::kCmdPushConstants;
+    const bool walked = holdsMoreThanNumbers(*call.arguments) && !checksItself(call.id);
     traits_[static_cast<size_t>(call.id)] = {&call, walked,
                                              name.starts_with("vkDestroy") || name.starts_with("vkFree")};
   }
@@ -101,18 +105,23 @@ void Model::destroyDevices() {
   devices_.clear();
 }
 
-void Model::beginCommands(const proto::Record& record) {
+Step& Model::beginCommands(const proto::Record& record) {
+  // A long recording comes in many parts, with nothing between them that could end an object.
+  if (step_.commandBuffer != nullptr && step_.commandBuffer->captured == record.commandBuffer) {
+    step_.record = record.index;
+    return step_;
+  }
   step_ = {.record = record.index, .decoder = &decoder_};
   cache_.fill({});
-  step_.commandBuffer =
-      static_cast<CommandBuffer*>(findDispatchable(VK_OBJECT_TYPE_COMMAND_BUFFER, record.commandBuffer));
-  if (step_.commandBuffer == nullptr)
-    throw Error(fmt::format("VkCommandBuffer {:#x} does not exist", record.commandBuffer));
-  step_.device = step_.commandBuffer->device;
+  Object* buffer = findDispatchable(VK_OBJECT_TYPE_COMMAND_BUFFER, record.commandBuffer);
+  if (buffer == nullptr) throw Error(fmt::format("VkCommandBuffer {:#x} does not exist", record.commandBuffer));
+  step_.commandBuffer = static_cast<CommandBuffer*>(buffer);
+  step_.device = buffer->device;
   step_.recording = step_.commandBuffer->recording.get();
+  return step_;
 }
 
-Step& Model::command(const proto::Call& call) {
+void Model::command(const proto::Call& call) {
   if (call.id == CallId::kBeginCommandBuffer) startRecording();
   require(step_.recording != nullptr && !step_.recording->ended, "the command buffer is not being recorded");
   const CallTraits& traits = decode(call);
@@ -120,7 +129,6 @@ Step& Model::command(const proto::Call& call) {
   if (traits.followsPointers) requireComplete();
   if (step_.info->draw) ++step_.recording->draws;
   rules_.run(step_);
-  return step_;
 }
 
 void Model::startRecording() {

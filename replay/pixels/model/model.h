@@ -22,8 +22,8 @@ class Model final : proto::HandleResolver, proto::Surroundings {
   Step* beginCall(const proto::Record& record);
   void endCall();
 
-  void beginCommands(const proto::Record& record);
-  Step& command(const proto::Call& call);
+  Step& beginCommands(const proto::Record& record);
+  void command(const proto::Call& call);
 
   // Those that the program left alive.
   void destroyDevices();
@@ -63,7 +63,7 @@ class Model final : proto::HandleResolver, proto::Surroundings {
   Object outsider_;  // stands for instances, physical devices and surfaces
   std::unordered_map<uint64_t, std::shared_ptr<Device>> devices_;
   std::unordered_map<uint64_t, std::weak_ptr<Device>> owners_;  // of queues and command buffers
-  std::array<Cached, 256> cache_{};                             // for the commands of one record
+  std::array<Cached, 256> cache_{};                             // for a run of commands
   uint64_t serials_ = 0;
   uint64_t stamps_ = 0;
   proto::Decoder decoder_{this};

@@ -54,6 +54,8 @@ Object* newObject(VkObjectType type) {
       return new DescriptorSet;
     case VK_OBJECT_TYPE_PIPELINE_LAYOUT:
       return new PipelineLayout;
+    case VK_OBJECT_TYPE_PIPELINE:
+      return new Pipeline;
     case VK_OBJECT_TYPE_RENDER_PASS:
       return new RenderPass;
     case VK_OBJECT_TYPE_FRAMEBUFFER:

@@ -180,6 +180,10 @@ struct PipelineLayout : Object {
   std::vector<SetLayout*> sets;  // null where a library leaves one out
 };
 
+struct Pipeline : Object {
+  VkPipelineBindPoint bindPoint = VK_PIPELINE_BIND_POINT_GRAPHICS;
+};
+
 struct RenderPass : Object {
   uint32_t attachmentCount = 0;
   uint32_t clearValueCount = 0;  // the least that beginning it needs
@@ -205,7 +209,10 @@ struct Timeline : Object {
 };
 
 struct Event : Object {
-  bool everSet = false;  // since the host last reset it
+  bool setByHost = false;
+  bool setByCommands = false;  // in any recording so far
+
+  [[nodiscard]] bool needsNoWait() const { return setByHost || setByCommands; }
 };
 
 struct CommandBuffer : PoolChild {
@@ -233,7 +240,8 @@ class ObjectTable {
 };
 
 struct Device : Object {
-  uint32_t apiVersion = 0;  // what the program could use
+  uint32_t apiVersion = 0;     // what the program could use
+  bool robustIndices = false;  // draws may read past the index buffer
   VkPhysicalDeviceProperties properties{};
   VkPhysicalDeviceMemoryProperties memory{};
   DeviceSurvey* survey = nullptr;  // pre-flight

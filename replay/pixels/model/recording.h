@@ -2,6 +2,7 @@
 
 #include <map>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "proto/codec/footprint.h"
@@ -22,9 +23,11 @@ struct Recording {
   bool secondary = false;
   bool ended = false;
   uint32_t family = 0;
-  uint32_t depth = 0;       // of the secondaries below it
-  uint64_t draws = 0;       // those of secondaries too
-  uint64_t executions = 0;  // of secondaries, nested ones too
+  uint32_t depth = 0;                      // of the secondaries below it
+  uint64_t draws = 0;                      // those of secondaries too
+  uint64_t executions = 0;                 // of secondaries, nested ones too
+  uint64_t indexCount = 0;                 // of the bound index buffer
+  std::optional<VkExtent2D> renderExtent;  // of the latest render pass that it began
   std::vector<std::shared_ptr<Object>> used;
   std::vector<std::shared_ptr<Recording>> secondaries;
   // Push descriptors, by bind point and set number.

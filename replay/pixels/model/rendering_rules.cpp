@@ -84,7 +84,7 @@ void createFramebuffer(Step& step, args::CreateFramebuffer& call) {
 }
 
 template <class Call>
-void beginRenderPass(Step& /*step*/, Call& call) {
+void beginRenderPass(Step& step, Call& call) {
   const VkRenderPassBeginInfo& info = *call.pRenderPassBegin;
   const RenderPass& pass = *objectOf<RenderPass>(info.renderPass);
   const Framebuffer& framebuffer = *objectOf<Framebuffer>(info.framebuffer);
@@ -95,6 +95,7 @@ void beginRenderPass(Step& /*step*/, Call& call) {
                framebuffer.extent.width);
   requireRange(framebuffer, "rows", static_cast<uint32_t>(area.offset.y), area.extent.height,
                framebuffer.extent.height);
+  step.recording->renderExtent = framebuffer.extent;
   if (!framebuffer.imageless || pass.attachmentCount == 0) return;
   const auto* views =
       findInChain<VkRenderPassAttachmentBeginInfo>(info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
@@ -102,8 +103,10 @@ void beginRenderPass(Step& /*step*/, Call& call) {
   for (const VkImageView view : elements(views->pAttachments, views->attachmentCount)) requireCovers(view, area);
 }
 
-void beginRendering(Step& /*step*/, args::CmdBeginRendering& call) {
+void beginRendering(Step& step, args::CmdBeginRendering& call) {
   const VkRenderingInfo& info = *call.pRenderingInfo;
+  const VkRect2D area = info.renderArea;
+  step.recording->renderExtent = {area.offset.x + area.extent.width, area.offset.y + area.extent.height};
   for (const auto attachments : {elements(info.pColorAttachments, info.colorAttachmentCount),
                                  elements(info.pDepthAttachment, 1), elements(info.pStencilAttachment, 1)}) {
     for (const VkRenderingAttachmentInfo& attachment : attachments) {
@@ -113,11 +116,24 @@ void beginRendering(Step& /*step*/, args::CmdBeginRendering& call) {
   }
 }
 
+void clearAttachments(Step& step, args::CmdClearAttachments& call) {
+  const std::optional<VkExtent2D> extent = step.recording->renderExtent;
+  if (!extent) return require(step.recording->secondary, "no render pass has begun");
+  for (const VkClearRect& clear : elements(call.pRects, call.rectCount)) {
+    const auto [offset, size] = clear.rect;
+    requireRange(*step.commandBuffer, "columns to render to", static_cast<uint32_t>(offset.x), size.width,
+                 extent->width);
+    requireRange(*step.commandBuffer, "rows to render to", static_cast<uint32_t>(offset.y), size.height,
+                 extent->height);
+  }
+}
+
 }  // namespace
 
 void addRenderingRules(CallTable& rules) {
   rules.add<createRenderPass<args::CreateRenderPass>, createRenderPass<args::CreateRenderPass2>, createFramebuffer,
-            beginRenderPass<args::CmdBeginRenderPass>, beginRenderPass<args::CmdBeginRenderPass2>, beginRendering>();
+            beginRenderPass<args::CmdBeginRenderPass>, beginRenderPass<args::CmdBeginRenderPass2>, beginRendering,
+            clearAttachments>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -13,6 +13,12 @@ T& made(const Step& step) {
   return static_cast<T&>(*step.created.front());
 }
 
+void createDevice(Step& step, args::CreateDevice& call) {
+  const auto* robustness = findInChain<VkPhysicalDeviceRobustness2FeaturesEXT>(
+      call.pCreateInfo->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ROBUSTNESS_2_FEATURES_EXT);
+  step.device->robustIndices = robustness != nullptr && robustness->robustBufferAccess2 != VK_FALSE;
+}
+
 void describeDevice(Step& step, args::DescribeDevice& call) {
   Device& device = *step.device;
   device.properties = *call.pProperties;
@@ -212,8 +218,8 @@ void setObjectName(Step& step, args::SetDebugUtilsObjectNameEXT& call) {
 }  // namespace
 
 void addResourceRules(CallTable& rules) {
-  rules.add<describeDevice, allocateMemory, writeMemory, createBuffer, createBufferView, createImage, describeImage,
-            createImageView, bindBufferMemory, bindBufferMemory2, bindImageMemory, bindImageMemory2,
+  rules.add<createDevice, describeDevice, allocateMemory, writeMemory, createBuffer, createBufferView, createImage,
+            describeImage, createImageView, bindBufferMemory, bindBufferMemory2, bindImageMemory, bindImageMemory2,
             getBufferDeviceAddress, createSwapchain, getSwapchainImages, queuePresent, createQueryPool, createSemaphore,
             setObjectName>();
 }

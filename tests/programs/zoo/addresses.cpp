@@ -93,31 +93,56 @@ SCENE(AddressInMemory) {
   });
 }
 
-// A shader writes mapped memory that no descriptor names, in a buffer that is made anew each frame.
-SCENE(WriteThroughAddress) {
+// A shader writes mapped memory that no descriptor names, and the host then puts the first half back. `declarations`
+// define `grid`, and `pushed` gives the address to push for a buffer's.
+void writeThroughAddress(const std::string& declarations,
+                         const std::function<VkDeviceAddress(Gpu&, VkDeviceAddress)>& pushed) {
   Stage stage(withAddresses());
   Gpu& gpu = stage.gpu;
   VkPipelineLayout layout = gpu.pipelineLayout({}, {{VK_SHADER_STAGE_COMPUTE_BIT, 0, 8}});
-  VkPipeline pipeline = gpu.computePipeline(layout, gpu.shader(VK_SHADER_STAGE_COMPUTE_BIT, R"(#version 460
+  const std::string source = R"(#version 460
     #extension GL_EXT_buffer_reference : enable
-    layout(local_size_x = 64) in;)" + kGridReference + R"(
-    layout(push_constant) uniform Push { Grid grid; };
-    void main() { grid.words[gl_LocalInvocationIndex] = 0xfeca0000u | grid.words[gl_LocalInvocationIndex] >> 16; })"));
+    #extension GL_EXT_buffer_reference_uvec2 : enable
+    #define i gl_LocalInvocationIndex
+    layout(local_size_x = 64) in;)" +
+                             kGridReference + declarations + R"(
+    void main() { grid.words[i] = 0xfeca0000u | grid.words[i] >> 16; })";
+  VkPipeline pipeline = gpu.computePipeline(layout, gpu.shader(VK_SHADER_STAGE_COMPUTE_BIT, source));
   for (uint32_t frame = 0; frame < kFrames; ++frame) {
     const Buffer buffer =
         patternBuffer(gpu, frame, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
     const Buffer shown = gpu.buffer(kGridBytes, kDataUsage);
+    const VkDeviceAddress address = pushed(gpu, buffer.address);
     gpu.run([&](VkCommandBuffer commands) {
       vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
-      vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof buffer.address, &buffer.address);
+      vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof address, &address);
       vkCmdDispatch(commands, 1, 1, 1);
       fullBarrier(commands);
     });
+    std::memcpy(buffer.data, pattern(frame).data(), kGridBytes / 2);
     gpu.run([&](VkCommandBuffer commands) { copyGrid(commands, buffer.handle, shown.handle); });
-    gpu.destroyNow(buffer.handle);
+    gpu.destroyNow(buffer.handle);  // a later buffer may get its address
     gpu.destroyNow(buffer.memory);
     stage.showFrame(shown.handle);
   }
+}
+
+SCENE(WriteThroughAddress) {
+  writeThroughAddress("layout(push_constant) uniform Push { Grid grid; };",
+                      [](Gpu& /*gpu*/, VkDeviceAddress address) { return address; });
+}
+
+SCENE(WriteThroughAddressInMemory) {
+  const char* declarations = R"(
+    layout(buffer_reference) buffer Table { uvec2 entry; };
+    layout(push_constant) uniform Push { Table table; };
+    #define grid Grid(table.entry)
+  )";
+  writeThroughAddress(declarations, [](Gpu& gpu, VkDeviceAddress address) {
+    const Buffer table = gpu.buffer(sizeof address, kAddressUsage);
+    std::memcpy(table.data, &address, sizeof address);
+    return table.address;
+  });
 }
 
 }  // namespace

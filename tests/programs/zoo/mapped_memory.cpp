@@ -1,4 +1,6 @@
 // Scenes about who wrote mapped memory, the host or the GPU, and when.
+#include <unistd.h>
+
 #include <cstring>
 #include <thread>
 
@@ -23,6 +25,23 @@ SCENE(CoherentMemory) {
     bytes[65 + 41 * frame] ^= std::byte{0x80};
     bytes[kGridBytes - 2] ^= std::byte{0xff};
   });
+}
+
+// Large and idle enough for the layer to ask the kernel which pages changed. A system call writes to it too.
+SCENE(LargeMapping) {
+  constexpr VkDeviceSize kStep = (1 << 20) + kGridBytes;
+  Stage stage;
+  const Buffer buffer = stage.gpu.buffer(2 * kFrames * kStep, kDataUsage);
+  int ends[2] = {};
+  if (pipe(ends) != 0) fail("cannot make a pipe");
+  for (uint32_t frame = 0; frame < 2 * kFrames; ++frame) {
+    const VkDeviceSize offset = frame % 5 * kStep;
+    writePattern(buffer.data, frame, offset);
+    const auto written = write(ends[1], pattern(100 + frame).data(), kGridBytes / 2);
+    std::byte* elsewhere = static_cast<std::byte*>(buffer.data) + (frame + 1) % 5 * kStep;
+    if (read(ends[0], elsewhere, written) != written) fail("cannot read into mapped memory");
+    stage.showFrame(buffer.handle, frame % 2 ? offset : (frame + 1) % 5 * kStep);
+  }
 }
 
 // Each part is written through a mapping of its own, and the GPU changes the memory while none exists.

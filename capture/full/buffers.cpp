@@ -44,6 +44,7 @@ void Buffers::after(const args::GetBufferDeviceAddress& call) {
   const std::lock_guard lock(mutex_);
   if (const auto found = buffers_.find(call.pInfo->buffer); found != buffers_.end()) {
     found->second.address = call.result;
+    found->second.addressedBy = std::this_thread::get_id();
     addresses_[call.result] = {call.pInfo->buffer, 0, found->second.size};
   }
 }
@@ -79,6 +80,16 @@ BufferRange Buffers::atAddress(VkDeviceAddress address) {
   const auto below = addresses_.lower_bound(address);
   if (below == addresses_.end() || address - below->first >= below->second.size) return {};
   return {below->second.buffer, address - below->first};
+}
+
+std::vector<MemoryRange> Buffers::addressedByThisThread() {
+  const std::lock_guard lock(mutex_);
+  std::vector<MemoryRange> places;
+  for (const auto& [handle, buffer] : buffers_) {
+    if (buffer.place.memory != VK_NULL_HANDLE && buffer.addressedBy == std::this_thread::get_id())
+      places.push_back(buffer.place);
+  }
+  return places;
 }
 
 }  // namespace pushtrace::capture

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <thread>
 
 #include "capture/full/mapped_memory.h"
 
@@ -30,6 +31,8 @@ class Buffers {
   // Their buffers are null if there is none.
   BufferRange ofView(VkBufferView view);
   BufferRange atAddress(VkDeviceAddress address);
+  // The host-visible buffers whose address the calling thread asked for.
+  std::vector<MemoryRange> addressedByThisThread();
 
  private:
   struct Buffer {
@@ -37,6 +40,7 @@ class Buffers {
     Content content = Content::kData;
     MemoryRange place;
     VkDeviceAddress address = 0;
+    std::thread::id addressedBy;
   };
 
   MappedMemory& memory_;

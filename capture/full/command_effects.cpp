@@ -1,5 +1,7 @@
 #include "capture/full/command_effects.h"
 
+#include <algorithm>
+
 namespace pushtrace::capture {
 namespace {
 
@@ -20,8 +22,7 @@ bool isCompute(VkPipelineBindPoint point) { return point == VK_PIPELINE_BIND_POI
 void CommandEffects::clear() {
   const auto clearAll = [](auto&... lists) { (lists.clear(), ...); };
   clearAll(buffers, imagesToBuffers, images, feedbackBuffers, bindings, dynamicOffsets, pushedDescriptors, pushedWords,
-           secondaries, setEvents);
-  waitsForHost = false;
+           secondaries, setEvents, hostEvents);
   pushed_ = {};
 }
 
@@ -121,19 +122,23 @@ void CommandEffects::note(const args::CmdCopyQueryPoolResults& command) {
 }
 
 void CommandEffects::note(const args::CmdWaitEvents& command) {
-  waitsForHost = waitsForHost || (command.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) != 0;
+  if ((command.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) == 0) return;
+  for (VkEvent event : elements(command.pEvents, command.eventCount)) hostEvents.push_back(event);
 }
 
 void CommandEffects::note(const args::CmdWaitEvents2& command) {
-  const auto look = [&](const auto* barriers, uint32_t count) {
-    for (const auto& barrier : elements(barriers, count)) {
-      waitsForHost = waitsForHost || (barrier.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
-    }
+  const auto fromHost = [](const auto* barriers, uint32_t count) {
+    return std::ranges::any_of(elements(barriers, count), [](const auto& barrier) {
+      return (barrier.srcStageMask & VK_PIPELINE_STAGE_2_HOST_BIT) != 0;
+    });
   };
-  for (const VkDependencyInfo& info : elements(command.pDependencyInfos, command.eventCount)) {
-    look(info.pMemoryBarriers, info.memoryBarrierCount);
-    look(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount);
-    look(info.pImageMemoryBarriers, info.imageMemoryBarrierCount);
+  for (uint32_t i = 0; i < command.eventCount; ++i) {
+    const VkDependencyInfo& info = command.pDependencyInfos[i];
+    if (fromHost(info.pMemoryBarriers, info.memoryBarrierCount) ||
+        fromHost(info.pBufferMemoryBarriers, info.bufferMemoryBarrierCount) ||
+        fromHost(info.pImageMemoryBarriers, info.imageMemoryBarrierCount)) {
+      hostEvents.push_back(command.pEvents[i]);
+    }
   }
 }
 

@@ -106,7 +106,7 @@ class CommandEffects {
 
   std::vector<VkCommandBuffer> secondaries;
   std::vector<VkEvent> setEvents;
-  bool waitsForHost = false;
+  std::vector<VkEvent> hostEvents;  // waited for, and perhaps set by the host
 
  private:
   template <class Copy>

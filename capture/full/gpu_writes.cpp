@@ -28,6 +28,9 @@ class ShaderWrites {
       }
     }
     if (!byAddress_) return;
+    // An address from a buffer may lead anywhere. But what another thread writes to a possible range during the submit
+    // would be lost, which is worse than recording the GPU's bytes, so the buffers of other threads are left out.
+    if (byLoadedAddress_) std::ranges::copy(full_.buffers.addressedByThisThread(), std::back_inserter(ranges_));
     for (const VkDeviceAddress word : effects_.pushedWords)
       keep(ranges_, full_.buffers.locate(full_.buffers.atAddress(word)));
   }
@@ -69,6 +72,7 @@ class ShaderWrites {
   void draw(const BindPoint& point) {
     for (const auto& [stage, stores] : point.shaders) {
       byAddress_ = byAddress_ || stores->byAddress;
+      byLoadedAddress_ = byLoadedAddress_ || stores->byLoadedAddress;
       for (const auto& [set, binding] : stores->bindings) {
         if (const auto bound = point.sets.find(set); bound != point.sets.end())
           writeThroughSet(*bound->second, binding);
@@ -102,6 +106,7 @@ class ShaderWrites {
   std::array<BindPoint, 2> points_;
   std::set<std::pair<uint64_t, uint32_t>> seen_;
   bool byAddress_ = false;
+  bool byLoadedAddress_ = false;
 };
 
 void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t draws, GpuWrites& writes) {
@@ -115,7 +120,7 @@ void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t dra
   for (const BufferRange& range : effects.feedbackBuffers) keep(writes.possible, full.buffers.locate(range));
   if (full.shaderStores.any()) ShaderWrites(full, effects, writes.possible).collect(draws);
   writes.setEvents.insert(writes.setEvents.end(), effects.setEvents.begin(), effects.setEvents.end());
-  writes.waitsForHost = writes.waitsForHost || effects.waitsForHost;
+  writes.hostEvents.insert(writes.hostEvents.end(), effects.hostEvents.begin(), effects.hostEvents.end());
 }
 
 }  // namespace

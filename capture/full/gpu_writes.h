@@ -14,7 +14,7 @@ struct GpuWrites {
   // Ranges that shaders and the like may write anywhere in. The host may be using other parts of them meanwhile.
   std::vector<MemoryRange> possible;
   std::vector<VkEvent> setEvents;
-  bool waitsForHost = false;
+  std::vector<VkEvent> hostEvents;
 };
 
 // Secondaries included.

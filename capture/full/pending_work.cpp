@@ -37,13 +37,18 @@ void PendingWork::submit(const Args& call) {
   batches.back().fence = call.fence;
 
   const std::lock_guard lock(mutex_);
-  // Batches matter only as the way to those that write, or while they hold others up.
+  // Batches matter only as the way to those that write or set events, or while they hold others up.
   if (std::ranges::all_of(batches_, [](const Batch& batch) {
-        return batch.started && batch.writes.certain.empty() && batch.writes.possible.empty();
+        return batch.started && batch.writes.certain.empty() && batch.writes.possible.empty() &&
+               batch.writes.setEvents.empty();
       })) {
     batches_.clear();
   }
+  const auto first = batches.begin();
   batches_.splice(batches_.end(), batches);
+  for (auto batch = first; batch != batches_.end(); ++batch) {
+    std::erase_if(batch->writes.hostEvents, [&](VkEvent event) { return needsNoHost(event); });
+  }
   startUnblocked();
 }
 
@@ -75,10 +80,16 @@ void PendingWork::before(const args::SignalSemaphore& call) {
   startUnblocked();
 }
 
-void PendingWork::before(const args::SetEvent& /*call*/) {
+void PendingWork::before(const args::SetEvent& call) {
   const std::lock_guard lock(mutex_);
-  for (Batch& batch : batches_) batch.writes.waitsForHost = false;
+  for (Batch& batch : batches_) std::erase(batch.writes.hostEvents, call.event);
   startUnblocked();
+}
+
+// Usually the host has set the event before the submit, or it is the GPU that will set it after all.
+bool PendingWork::needsNoHost(VkEvent event) const {
+  return std::ranges::any_of(batches_, [&](const Batch& batch) { return batch.sets(event); }) ||
+         device_.forward(args::GetEventStatus{device_.handle, event}) == VK_EVENT_SET;
 }
 
 void PendingWork::promise(const SemaphoreValue& signal) {
@@ -98,7 +109,8 @@ void PendingWork::startUnblocked() {
     std::set<VkQueue> blocked;
     for (Batch& batch : batches_) {
       if (batch.started) continue;
-      if (blocked.contains(batch.queue) || batch.writes.waitsForHost || std::ranges::any_of(batch.waits, unpromised)) {
+      if (blocked.contains(batch.queue) || !batch.writes.hostEvents.empty() ||
+          std::ranges::any_of(batch.waits, unpromised)) {
         blocked.insert(batch.queue);
         continue;
       }
@@ -207,9 +219,7 @@ void PendingWork::after(const args::GetSemaphoreCounterValue& call) {
 void PendingWork::after(const args::GetEventStatus& call) {
   const std::lock_guard lock(mutex_);
   if (call.result != VK_EVENT_SET) return;
-  const auto setter = std::ranges::find_if(batches_, [&](const Batch& batch) {
-    return std::ranges::find(batch.writes.setEvents, call.event) != batch.writes.setEvents.end();
-  });
+  const auto setter = std::ranges::find_if(batches_, [&](const Batch& batch) { return batch.sets(call.event); });
   if (setter != batches_.end()) complete([first = &*setter](const Batch& batch) { return &batch == first; });
 }
 

@@ -2,6 +2,7 @@
 // host's, and the host's next write to the same bytes is seen.
 #pragma once
 
+#include <algorithm>
 #include <list>
 
 #include "capture/full/gpu_writes.h"
@@ -46,6 +47,8 @@ class PendingWork {
     GpuWrites writes;
     bool started = false;  // it waits for nothing that the host has yet to do
     bool done = false;
+
+    [[nodiscard]] bool sets(VkEvent event) const { return std::ranges::count(writes.setEvents, event) != 0; }
   };
 
   template <class Args>
@@ -53,6 +56,7 @@ class PendingWork {
   static void addSemaphores(const VkSubmitInfo& submit, Batch& batch);
   static void addSemaphores(const VkSubmitInfo2& submit, Batch& batch);
   void promise(const SemaphoreValue& signal);
+  [[nodiscard]] bool needsNoHost(VkEvent event) const;
   void startUnblocked();
   void settle(VkQueue queue, VkResult result);
   void completeQueue(VkQueue queue);

@@ -1,5 +1,6 @@
 #include "capture/full/spirv_stores.h"
 
+#include <algorithm>
 #include <spirv/unified1/spirv.hpp>
 #include <unordered_map>
 #include <unordered_set>
@@ -23,10 +24,24 @@ class StoreFinder {
       case spv::OpTypeImage:
         if (at(2) == spv::DimBuffer) texelBufferTypes_.insert(at(0));
         return;
+      case spv::OpTypeInt:
+        (at(1) == 64 ? addressHolders_ : integerTypes_).insert(at(0));
+        return;
+      case spv::OpTypeVector:
+        if (integerTypes_.contains(at(1)) && at(2) == 2) addressHolders_.insert(at(0));
+        [[fallthrough]];
+      case spv::OpTypeArray:
+        if (mayHoldAddress(at(1))) addressHolders_.insert(at(0));
+        return;
+      case spv::OpTypeStruct:
+        if (std::ranges::any_of(operands, [&](uint32_t member) { return mayHoldAddress(member); }))
+          addressHolders_.insert(at(0));
+        return;
       case spv::OpVariable:
         if (variables_.contains(at(1))) roots_[at(1)] = at(1);
         return;
       case spv::OpLoad:
+        if (mayHoldAddress(at(0)) && (roots_.contains(at(2)) || addresses_.contains(at(2)))) loadsAddresses = true;
         return derive(at(0), at(1), texelBufferTypes_.contains(at(0)) ? at(2) : 0);
       case spv::OpAccessChain:
       case spv::OpInBoundsAccessChain:
@@ -56,8 +71,13 @@ class StoreFinder {
   }
 
   Stores stores;
+  bool loadsAddresses = false;  // from a buffer
 
  private:
+  [[nodiscard]] bool mayHoldAddress(uint32_t type) const {
+    return addressTypes_.contains(type) || addressHolders_.contains(type);
+  }
+
   static bool isAtomicUpdate(spv::Op opcode) {
     return (opcode >= spv::OpAtomicExchange && opcode <= spv::OpAtomicXor) || opcode == spv::OpAtomicFAddEXT ||
            opcode == spv::OpAtomicFMinEXT || opcode == spv::OpAtomicFMaxEXT;
@@ -83,6 +103,8 @@ class StoreFinder {
   std::unordered_map<uint32_t, std::pair<uint32_t, uint32_t>> variables_;
   std::unordered_map<uint32_t, uint32_t> roots_;
   std::unordered_set<uint32_t> addressTypes_;
+  std::unordered_set<uint32_t> integerTypes_;
+  std::unordered_set<uint32_t> addressHolders_;  // 64-bit integers, pairs of integers, and what contains an address
   std::unordered_set<uint32_t> texelBufferTypes_;
   std::unordered_set<uint32_t> addresses_;
 };
@@ -92,6 +114,7 @@ class StoreFinder {
 void Stores::add(const Stores& other) {
   bindings.insert(other.bindings.begin(), other.bindings.end());
   byAddress = byAddress || other.byAddress;
+  byLoadedAddress = byLoadedAddress || other.byLoadedAddress;
 }
 
 Stores findStores(std::span<const uint32_t> code) {
@@ -102,6 +125,7 @@ Stores findStores(std::span<const uint32_t> code) {
     if (words == 0 || words > code.size() - at) break;
     finder.take(static_cast<spv::Op>(code[at] & spv::OpCodeMask), code.subspan(at + 1, words - 1));
   }
+  finder.stores.byLoadedAddress = finder.stores.byAddress && finder.loadsAddresses;
   return std::move(finder.stores);
 }
 

@@ -12,6 +12,7 @@ namespace pushtrace::capture {
 struct Stores {
   std::set<std::pair<uint32_t, uint32_t>> bindings;  // set, binding
   bool byAddress = false;                            // it writes through a buffer device address
+  bool byLoadedAddress = false;                      // and that address may come from a buffer, not from a push
 
   [[nodiscard]] bool any() const { return byAddress || !bindings.empty(); }
   void add(const Stores& other);

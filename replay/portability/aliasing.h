@@ -32,7 +32,7 @@ class AliasFinder {
     VkDeviceSize offset;
     VkDeviceSize size;
     VkBufferUsageFlags2 usage;
-    // A later resource at the same offset may count on its contents after it is gone. Host-visible memory needs no
+    // A later resource at the same offset may count on its contents after it is gone. Mapped memory needs no
     // such care, since its shadow carries them over.
     bool bequeaths;
   };

@@ -33,8 +33,7 @@ void mapMemory2(Step& step, args::MapMemory2& call) { noteHostUse(step, call.pMe
 void noteBinding(const Step& step, const Resource& resource, bool linear, VkDeviceSize size,
                  VkBufferUsageFlags2 usage) {
   const Memory& memory = *resource.memory;
-  const VkMemoryPropertyFlags flags = step.device->memory.memoryTypes[memory.typeIndex].propertyFlags;
-  const bool bequeaths = (flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0;
+  const bool bequeaths = !surveyOf(step).plan.hostMemories.contains(memory.serial);
   surveyOf(step).aliases.bind(
       {resource.serial, memory.serial * 2 + (linear ? 1 : 0), resource.offset, size, usage, bequeaths});
 }

@@ -130,6 +130,7 @@ void drawMultiIndexed(Step& step, args::CmdDrawMultiIndexedEXT& call) {
 
 void requireArray(VkBuffer buffer, VkDeviceSize offset, uint64_t count, uint64_t stride, uint64_t elementSize) {
   if (count == 0) return;
+  require(count == 1 || stride >= elementSize, "the stride is smaller than an element");
   const uint64_t last = count == 1 || stride <= kMaxBytes / count ? (count - 1) * stride : kMaxBytes;
   requireBytes(buffer, offset, last + elementSize);
 }

@@ -93,6 +93,25 @@ SCENE(AddressInMemory) {
   });
 }
 
+SCENE(AddressInSpecialization) {
+  Stage stage(withAddresses());
+  const Buffer grids = gridPerFrame(stage.gpu);
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const VkDeviceAddress address = grids.address + frame * kGridBytes;
+    const VkSpecializationMapEntry halves[] = {{0, 0, 4}, {1, 4, 4}};
+    const VkSpecializationInfo constants{2, halves, sizeof address, &address};
+    const std::string fragment = kGridReference + R"(
+      layout(constant_id = 0) const uint kLow = 0;
+      layout(constant_id = 1) const uint kHigh = 0;
+      void main() {
+        uvec2 address = uvec2(kLow, kHigh);
+        color = unpackUnorm4x8(Grid(address).words[cell]);
+      })";
+    const auto specialize = [&](GraphicsState& state) { state.stages[1].pSpecializationInfo = &constants; };
+    stage.cover(commands, stage.pipeline(stage.gpu.pipelineLayout({}, {}), fragment, specialize));
+  });
+}
+
 // A shader writes mapped memory that no descriptor names, and the host then puts the first half back. `declarations`
 // define `grid`, and `pushed` gives the address to push for a buffer's.
 void writeThroughAddress(const std::string& declarations,

@@ -16,7 +16,7 @@ SCENE(AliasedBuffers) {
   VkBuffer inner = bareBuffer(gpu, kGridBytes);
   VkBuffer outer = bareBuffer(gpu, 16 * kGridBytes);
   const VkMemoryRequirements needs = needsOf(gpu, outer);
-  const VkDeviceSize offset = std::max(needs.alignment, kGridBytes);
+  const VkDeviceSize offset = 8 * kGridBytes;  // aligned on every device here
   VkDeviceMemory memory = gpu.allocate(needs, kDeviceLocal);
   check(vkBindBufferMemory(gpu.device, inner, memory, offset));
   gpu.run([&](VkCommandBuffer commands) { copyGrid(commands, patternBuffer(gpu, 1).handle, inner); });
@@ -48,11 +48,12 @@ SCENE(AliasedImages) {
 }
 
 // What the GPU wrote stays in the memory after its buffer is gone, and the next buffer there finds it.
-SCENE(MemoryOutlivesBuffer) {
+void outliveBuffers(VkMemoryPropertyFlags flags) {
   Stage stage;
   Gpu& gpu = stage.gpu;
   const Scrambler scramble(gpu);
-  Buffer buffer = patternBuffer(gpu, 1);
+  Buffer buffer = gpu.buffer(kGridBytes, kDataUsage, flags);
+  gpu.run([&](VkCommandBuffer commands) { copyGrid(commands, patternBuffer(gpu, 1).handle, buffer.handle); });
   stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
     gpu.destroyNow(buffer.handle);
     buffer.handle = bareBuffer(gpu, kGridBytes);
@@ -61,6 +62,9 @@ SCENE(MemoryOutlivesBuffer) {
     stage.show(commands, buffer.handle);
   });
 }
+
+SCENE(MappedMemoryOutlivesBuffer) { outliveBuffers(Gpu::kHostMemory); }
+SCENE(DeviceMemoryOutlivesBuffer) { outliveBuffers(kDeviceLocal); }
 
 SCENE(DedicatedMemory) {
   Stage stage;

@@ -1,0 +1,51 @@
+"""Every scene, captured on one device and replayed on it and on others, must give exactly the live pixels."""
+
+import pytest
+
+from scenes import Zoo, differing_frames, replay_frames
+
+PRESENT_NOTHING = {"ComputeOnly", "ListExtensions"}
+SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING]
+
+# Debian 12's lavapipe cannot play these.
+NEED_SWIFTSHADER = {"HostImageCopy", "UpdateAfterBind"}
+# These use what SwiftShader lacks, or what the discrete GPU lacks with all its switches on.
+TOO_NEW = {"Vulkan14", "WidePush"}
+NOT_FOR_SWIFTSHADER = TOO_NEW | {"DrawExtensions", "TransformFeedback"}
+# Scenes that do something else when they find several memory types and queues, or other alignments.
+DIFFER_ON_DISCRETE = ["AddressInMemory", "AliasedBuffers", "CoherentMemory", "DedicatedMemory", "GpuWrites",
+                      "HostSignal", "LinearImageFromGpu", "LinearImageFromHost", "NonCoherentMemory",
+                      "OwnershipTransfer", "PoolOverrun", "RemappedMemory", "Threads", "WaitBeforeSignal",
+                      "WriteBeforeBind"]
+# A pipeline with both a render pass and rendering formats: older programs have them, and new layers reject them.
+NEWLY_INVALID = {"GarbageInPipelines"}
+
+HOSTILE = {"DISCRETE_GPU": "strict-pools,no-push-descriptors,no-d24,dedicated"}
+
+
+def expect_live_pixels(pushtrace, live, env, *options):
+    assert len(live.frames) >= 4
+    assert differing_frames(live.frames, replay_frames(pushtrace, live.trace, env, *options)) == []
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_same_driver_with_no_validation_error(scene, request, pushtrace, zoo, current_validation):
+    driver = request.getfixturevalue("swiftshader" if scene in NEED_SWIFTSHADER else "lavapipe")
+    options = [] if scene in NEWLY_INVALID else ["--validate"]
+    expect_live_pixels(pushtrace, zoo.capture(scene, driver), driver | current_validation, *options)
+
+
+@pytest.mark.parametrize("scene", [scene for scene in SCENES if scene not in NEED_SWIFTSHADER | TOO_NEW])
+def test_lavapipe_to_discrete(scene, pushtrace, zoo, lavapipe, discrete):
+    expect_live_pixels(pushtrace, zoo.capture(scene, lavapipe), discrete | HOSTILE)
+
+
+@pytest.mark.parametrize("scene", DIFFER_ON_DISCRETE)
+def test_discrete_to_lavapipe(scene, pushtrace, zoo, lavapipe, discrete, current_validation):
+    live = zoo.capture(scene, discrete | {"DISCRETE_GPU": "strict-pools,push-256"})
+    expect_live_pixels(pushtrace, live, lavapipe | current_validation, "--validate")
+
+
+@pytest.mark.parametrize("scene", [scene for scene in SCENES if scene not in NEED_SWIFTSHADER | NOT_FOR_SWIFTSHADER])
+def test_lavapipe_to_swiftshader(scene, pushtrace, zoo, lavapipe, swiftshader):
+    expect_live_pixels(pushtrace, zoo.capture(scene, lavapipe), swiftshader)

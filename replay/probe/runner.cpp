@@ -90,13 +90,16 @@ void Runner::record(const step::Bind& bind) {
 void Runner::bindShader(VkShaderStageFlags stage, VkShaderEXT shader) {
   const auto bit = static_cast<VkShaderStageFlagBits>(stage);
   vkCmdBindShadersEXT(commands(), 1, &bit, &shader);
-  open_.back().boundStages |= stage & kGraphicsStages;
+  if (stage == VK_SHADER_STAGE_COMPUTE_BIT) return;
+  OpenBuffer& buffer = open_.back();
+  buffer.shaderObjects = true;
+  buffer.nullStages = shader == VK_NULL_HANDLE ? buffer.nullStages | stage : buffer.nullStages & ~stage;
 }
 
 // Each stage that the device has needs a shader or null, and the captured device may have had fewer stages.
 void Runner::completeShaderObjects(VkShaderStageFlags stages) {
   OpenBuffer& buffer = open_.back();
-  const VkShaderStageFlags missing = device_.capabilities().stages & kGraphicsStages & ~buffer.boundStages;
+  const VkShaderStageFlags missing = device_.capabilities().stages & kGraphicsStages & ~stages & ~buffer.nullStages;
   for (VkShaderStageFlags stage = 1; stage <= missing; stage <<= 1U) {
     if (missing & stage) bindShader(stage, VK_NULL_HANDLE);
   }
@@ -110,7 +113,7 @@ void Runner::record(const step::Draw& draw) {
                             &draw.slot);
   }
   if (draw.stages == VK_SHADER_STAGE_COMPUTE_BIT) return vkCmdDispatch(commands(), 1, 1, 1);
-  if (open_.back().boundStages != 0) completeShaderObjects(draw.stages);
+  if (open_.back().shaderObjects) completeShaderObjects(draw.stages);
   if (draw.stages & VK_SHADER_STAGE_MESH_BIT_EXT) return vkCmdDrawMeshTasksEXT(commands(), 1, 1, 1);
   vkCmdDraw(commands(), 3, 1, 0, 0);
 }

@@ -22,8 +22,9 @@ class Runner {
  private:
   struct OpenBuffer {
     VkCommandBuffer commands = VK_NULL_HANDLE;
-    VkShaderStageFlags boundStages = 0;  // given a shader object or null since the last graphics pipeline
-    VkShaderStageFlags stateFor = 0;     // the stages that the dynamic state was last set for
+    bool shaderObjects = false;         // they stand in place of a graphics pipeline
+    VkShaderStageFlags nullStages = 0;  // bound to null since the last graphics pipeline
+    VkShaderStageFlags stateFor = 0;    // the stages that the dynamic state was last set for
   };
 
   void record(const step::Enter& enter);

@@ -118,6 +118,20 @@ def test_pipelines_and_shader_objects_replace_each_other(judge, faulty):
     judge.expect(script, "undefined-read" if faulty else None, stages=["fragment"])
 
 
+def test_the_probe_switches_between_pipelines_and_shader_objects(pushtrace, lavapipe14, validation):
+    script = Script("VK_EXT_shader_object", all_stages=True)
+    layout = script.layout((V | Stage.GEOMETRY | F, 0, 8))
+    pipeline = script.pipeline(layout, script.reader(V, 0), script.reader(F, 0, 4))
+    vertex = script.shader_object(layout, script.reader(V, 0), next=Stage.GEOMETRY | F)
+    geometry = script.shader_object(layout, script.reader(Stage.GEOMETRY, 0), next=F)
+    fragment = script.shader_object(layout, script.reader(F, 0))
+    buffer = fill(script.primary(), layout, False).bind_shaders(vertex, geometry, fragment, unbind=TESSELLATION).draw()
+    buffer.bind(pipeline).draw().bind_shaders(vertex, fragment, unbind=(*TESSELLATION, Stage.GEOMETRY)).draw()
+    script.submit(buffer.bind_shaders(geometry).draw())
+    probed = pushtrace.json("replay", script.capture(pushtrace, lavapipe14), "--validate", env=lavapipe14, ok=(0,))
+    assert (probed["skipped"], probed["compared_bytes"]) == ([], 12 + 12 + 8 + 12)
+
+
 @both
 def test_linked_libraries_must_agree(judge, faulty):
     script = Script("VK_KHR_pipeline_library", "VK_EXT_graphics_pipeline_library")
@@ -156,13 +170,13 @@ def test_the_probe_names_ray_tracing_as_left_out(pushtrace, null_driver, lavapip
 GENERATED = {"ext": {}, "sequence-index": {"sequence_index": True}, "described": {}, "nv": {"nv": True}}
 
 
-def generated(kind, size=4):
+def generated(kind, size=4, **options):
     """A pipeline that reads two words, and generated commands that write the second."""
     script = Script("VK_NV_device_generated_commands" if kind == "nv" else "VK_EXT_device_generated_commands")
     layout = script.layout((V, 0, 8))
     pipeline = script.pipeline(layout, script.reader(V, 0, 4))
     given = script.layout((V, 0, 8), described=True) if kind == "described" else layout
-    tokens = script.make("tokens", layout=given, stages=V, offset=4, size=size, **GENERATED[kind])
+    tokens = script.make("tokens", layout=given, stages=V, offset=4, size=size, **GENERATED[kind], **options)
     return script, layout, pipeline, {"tokens": tokens, "pipeline": pipeline}
 
 
@@ -192,6 +206,16 @@ def test_a_token_leaves_its_bytes_undefined(judge, kind, faulty):
     judge.expect(script, "undefined-read" if faulty else None, bytes=[[4, 8]], draw=1, severity="error")
 
 
+def test_generated_commands_that_choose_their_shaders_get_no_verdict_on_reads(judge):
+    script, _, pipeline, commands = generated("ext", chooses_pipeline=True)
+    buffer = script.primary().bind(pipeline)
+    with buffer.rendering():
+        buffer.say("generate", **commands)
+    script.submit(buffer)
+    judge.expect(script, None)
+    assert "undefined-read" in str(judge.report["withheld"])
+
+
 def test_generated_commands_without_a_token_keep_the_pushes(judge, lavapipe):
     script, layout, pipeline, commands = generated("ext", size=0)
     buffer = script.primary().bind(pipeline).push(layout, V, 0, 1, 2)
@@ -218,6 +242,12 @@ def test_state_flows_on_with_command_buffer_inheritance(judge, lavapipe, flow, f
     expect_second_word(judge, script, C, faulty)
     probed = judge.pushtrace.json("replay", judge.trace, env=lavapipe, ok=(0,))
     assert [skip["reason"] for skip in probed["skipped"]] == ["inherited-state"]
+
+
+@both
+def test_a_newer_vulkan_and_an_extension_outside_the_schema(judge, faulty):
+    path = plain(faulty, "VK_EXT_descriptor_buffer", minor=9)
+    expect_second_word(judge, path.script, F, faulty)
 
 
 @both

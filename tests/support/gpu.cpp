@@ -113,7 +113,9 @@ Gpu::Gpu(GpuOptions options) : ownsInstance_(options.instance == VK_NULL_HANDLE)
   check(vkEnumeratePhysicalDevices(instance, &count, &physical));
   if (count == 0) fail("there is no Vulkan device");
   vkGetPhysicalDeviceProperties(physical, &properties);
-  if (properties.apiVersion < options.apiVersion) fail("the driver's Vulkan version is too old", kExitUnsupported);
+  if (properties.apiVersion < std::min(options.apiVersion, VK_API_VERSION_1_4)) {
+    fail("the driver's Vulkan version is too old", kExitUnsupported);
+  }
   vkGetPhysicalDeviceMemoryProperties(physical, &memory);
   vkGetPhysicalDeviceQueueFamilyProperties(physical, &count, nullptr);
   families.resize(count);

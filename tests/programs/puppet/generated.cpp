@@ -10,6 +10,12 @@ VkIndirectCommandsLayoutEXT makeExt(Rig& rig, const Line& line, const Layout& la
   const VkIndirectCommandsPushConstantTokenEXT update{range};
   std::vector<VkIndirectCommandsLayoutTokenEXT> tokens;
   constexpr auto kToken = VK_STRUCTURE_TYPE_INDIRECT_COMMANDS_LAYOUT_TOKEN_EXT;
+  const VkIndirectCommandsExecutionSetTokenEXT choice{VK_INDIRECT_EXECUTION_SET_INFO_TYPE_PIPELINES_EXT,
+                                                      range.stageFlags};
+  if (line.has("chooses_pipeline")) {
+    tokens.push_back(
+        {kToken, nullptr, VK_INDIRECT_COMMANDS_TOKEN_TYPE_EXECUTION_SET_EXT, {.pExecutionSet = &choice}, kStride - 4});
+  }
   if (range.size > 0) {
     const auto type = line.has("sequence_index") ? VK_INDIRECT_COMMANDS_TOKEN_TYPE_SEQUENCE_INDEX_EXT
                                                  : VK_INDIRECT_COMMANDS_TOKEN_TYPE_PUSH_CONSTANT_EXT;

@@ -81,3 +81,4 @@ target_compile_options(shown_frames PRIVATE -fno-sanitize=all)  # it is loaded i
 target_link_options(shown_frames PRIVATE -fno-sanitize=all)
 target_link_libraries(shown_frames PRIVATE PkgConfig::xcb ${CMAKE_DL_LIBS})
 pushtrace_unit_tests(image pushtrace_replay)
+pushtrace_unit_tests(pixels pushtrace_replay)

@@ -3,3 +3,7 @@ add_library(pushtrace_analyze STATIC ${sources})
 target_link_libraries(pushtrace_analyze
   PUBLIC pushtrace_proto
   PRIVATE fmt::fmt nlohmann_json::nlohmann_json PkgConfig::spirv_tools PkgConfig::xxhash)
+
+set_source_files_properties(report/html.cpp report/sarif.cpp PROPERTIES
+  COMPILE_DEFINITIONS PUSHTRACE_VERSION="${PROJECT_VERSION}" COMPILE_OPTIONS -O1)
+include(report/html/Embed.cmake)

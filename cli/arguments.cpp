@@ -6,7 +6,7 @@
 #include <CLI/Formatter.hpp>
 #include <algorithm>
 
-#include "cli/manual/manual.h"
+#include "analyze/base/words.h"
 #include "proto/error.h"
 
 namespace pushtrace::cli {
@@ -31,7 +31,7 @@ void apply(const Option& option, const std::string& value) {
   }
   if (!option.choices.empty() && !option.parsesItself &&
       std::ranges::find(option.choices, value) == option.choices.end()) {
-    throw Error(label + ": '" + value + "' is not one of " + join(option.choices, ", "));
+    throw Error(label + ": '" + value + "' is not one of " + analyze::join(option.choices, ", "));
   }
   try {
     option.set(value);

@@ -6,12 +6,8 @@ namespace pushtrace::cli {
 
 Commands allCommands() {
   Commands commands;
-#ifdef PUSHTRACE_WITHOUT_ANALYZER
-  for (const auto make : {captureCommand, dumpCommand, sealCommand, replayCommand, devicesCommand}) {
-#else
   for (const auto make : {checkCommand, captureCommand, analyzeCommand, showCommand, replayCommand, infoCommand,
                           dumpCommand, devicesCommand, sealCommand, generateCommand}) {
-#endif
     commands.push_back(make());
   }
   return commands;

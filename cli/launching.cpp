@@ -1,7 +1,7 @@
 #include "cli/launching.h"
 
+#include "analyze/base/words.h"
 #include "cli/log.h"
-#include "cli/manual/manual.h"
 
 namespace pushtrace::cli {
 
@@ -9,7 +9,7 @@ capture::LaunchResult launchProgram(const capture::LaunchOptions& options) {
   capture::LaunchResult result = capture::launch(options);
   logWarnings(result.warnings);
   if (!result.hidden.empty()) {
-    logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
+    logInfo("hidden from the program, because they cannot be recorded: " + analyze::join(result.hidden, ", "));
   }
   return result;
 }

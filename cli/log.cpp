@@ -41,7 +41,7 @@ void write(spdlog::level::level_enum level, std::string_view message) {
   const std::lock_guard lock(mutex);
   eraseBar();
   logger().set_pattern(level == spdlog::level::info ? "%n: %v" : "%n: %^%l:%$ %v");
-  const std::string line = std::string(message);
+  const std::string line = analyze::printable(message);
   logger().log(level, spdlog::string_view_t(line));
 }
 
@@ -79,10 +79,6 @@ void ProgressBar::update(double done) {
   const std::string filled(percent * kWidth / 100, '#');
   std::fprintf(stderr, "\r%s [%-*s] %3d%%", label_.c_str(), kWidth, filled.c_str(), percent);
   barIsShown = true;
-}
-
-std::string counted(uint64_t count, std::string_view noun) {
-  return std::to_string(count) + " " + std::string(noun) + (count == 1 ? "" : "s");
 }
 
 }  // namespace pushtrace::cli

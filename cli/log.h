@@ -2,7 +2,6 @@
 #pragma once
 
 #include <chrono>
-#include <cstdint>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -37,8 +36,5 @@ class ProgressBar {
   bool wanted_;
   std::chrono::steady_clock::time_point nextUpdate_;
 };
-
-// "1 draw", "2 draws".
-std::string counted(uint64_t count, std::string_view noun);
 
 }  // namespace pushtrace::cli

@@ -5,6 +5,7 @@
 #include <map>
 #include <sstream>
 
+#include "analyze/base/words.h"
 #include "analyze/report/html.h"
 #include "analyze/report/json.h"
 #include "analyze/report/sarif.h"
@@ -169,8 +170,8 @@ void Reporting::write(const analyze::Report& report) const {
 int Reporting::exitCode(const analyze::Report& report) const { return report.fails(failOn_) ? kExitFound : kExitClean; }
 
 std::string tally(const analyze::Report& report) {
-  return counted(report.count(analyze::Severity::kError), "error") + ", " +
-         counted(report.count(analyze::Severity::kWarning), "warning");
+  return analyze::counted(report.count(analyze::Severity::kError), "error") + ", " +
+         analyze::counted(report.count(analyze::Severity::kWarning), "warning");
 }
 
 }  // namespace pushtrace::cli

@@ -1,3 +1,4 @@
+#include "analyze/base/words.h"
 #include "cli/command.h"
 #include "cli/launching.h"
 #include "cli/log.h"
@@ -39,8 +40,8 @@ class Capture : public Command {
   int run() override {
     const capture::LaunchResult result = launchProgram(launch_);
     for (const capture::CapturedTrace& trace : result.traces) {
-      logInfo("wrote " + trace.path.string() + ": " + counted(trace.frames, "frame") + ", " +
-              counted(trace.draws, "draw"));
+      logInfo("wrote " + trace.path.string() + ": " + analyze::counted(trace.frames, "frame") + ", " +
+              analyze::counted(trace.draws, "draw"));
     }
     if (result.traces.empty()) {
       logError(result.whyNothing);

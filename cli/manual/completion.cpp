@@ -1,4 +1,5 @@
 // Completion scripts for bash, zsh and fish.
+#include "analyze/base/words.h"
 #include "cli/manual/manual.h"
 
 namespace pushtrace::cli {
@@ -24,7 +25,7 @@ std::string bashValues(const Option& option) {
   if (takesFile(option) || takesFolder(option)) {
     return takesFile(option) ? "action='file'" : "action='directory'";
   }
-  return "offers=" + singleQuoted(join(option.choices, " "));
+  return "offers=" + singleQuoted(analyze::join(option.choices, " "));
 }
 
 std::string bashCase(const Description& command) {
@@ -38,17 +39,18 @@ std::string bashCase(const Description& command) {
     }
     names.push_back("--" + option.name);
     if (!option.value.empty()) {
-      script += "        " + join(spellings(option), " | ") + ") " + bashValues(option) + " ;;\n";
+      script += "        " + analyze::join(spellings(option), " | ") + ") " + bashValues(option) + " ;;\n";
     }
   }
-  script += "        *) if [[ $word == -* ]]; then offers='" + join(names, " ") + "'; else " + operand + "; fi ;;\n";
+  script +=
+      "        *) if [[ $word == -* ]]; then offers='" + analyze::join(names, " ") + "'; else " + operand + "; fi ;;\n";
   return script + "      esac ;;\n";
 }
 
 std::string zshSpecification(const Option& option) {
   std::string value;
   if (!option.value.empty()) {
-    const std::string others = option.choices.empty() ? " " : "(" + join(option.choices, " ") + ")";
+    const std::string others = option.choices.empty() ? " " : "(" + analyze::join(option.choices, " ") + ")";
     value = ":" + option.value + ":" + (takesFile(option) ? "_files" : takesFolder(option) ? "_files -/" : others);
   }
   if (option.name.empty()) {
@@ -59,7 +61,7 @@ std::string zshSpecification(const Option& option) {
   for (const std::string& spelling : spellings(option)) {
     specifications.push_back(singleQuoted((option.repeats ? "*" : "") + spelling + "[" + help + "]" + value));
   }
-  return join(specifications, " ");
+  return analyze::join(specifications, " ");
 }
 
 std::string fishLine(const Description& command, const Option& option) {
@@ -70,7 +72,7 @@ std::string fishLine(const Description& command, const Option& option) {
   }
   line += takesFile(option) ? " -F" : " -f";
   line += takesFolder(option) ? " -a '(__fish_complete_directories)'" : "";
-  return line + (option.choices.empty() ? "" : " -a " + singleQuoted(join(option.choices, " "))) + "\n";
+  return line + (option.choices.empty() ? "" : " -a " + singleQuoted(analyze::join(option.choices, " "))) + "\n";
 }
 
 }  // namespace
@@ -87,7 +89,7 @@ _pushtrace() {
   local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} offers='' action=''
   if ((COMP_CWORD == 1)); then
     offers=')" +
-         join(names, " ") + R"( --help --version'
+         analyze::join(names, " ") + R"( --help --version'
   elif [[ $previous == -- ]]; then
     action='command'
   elif [[ " ${COMP_WORDS[*]:0:COMP_CWORD} " == *' -- '* ]]; then

@@ -1,5 +1,7 @@
 #include "cli/manual/manual.h"
 
+#include "analyze/base/words.h"
+
 namespace pushtrace::cli {
 
 const Overview& overview() {
@@ -52,20 +54,11 @@ std::vector<Term> optionTerms(const Description& command) {
       term.name = option.letter ? std::string{'-', option.letter, ',', ' '} : "";
       term.name += "--" + option.name + (option.value.empty() ? "" : " " + option.value);
     }
-    term.meaning += option.choices.empty() ? "" : " One of: " + join(option.choices, ", ") + ".";
+    term.meaning += option.choices.empty() ? "" : " One of: " + analyze::join(option.choices, ", ") + ".";
     term.meaning += option.repeats ? " May be repeated." : "";
     terms.push_back(term);
   }
   return terms;
-}
-
-std::string join(const std::vector<std::string>& words, std::string_view separator) {
-  std::string text;
-  for (const std::string& word : words) {
-    text += &word == words.data() ? "" : separator;
-    text += word;
-  }
-  return text;
 }
 
 std::string replaceAll(std::string text, std::string_view from, std::string_view to) {

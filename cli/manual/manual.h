@@ -35,7 +35,6 @@ const Overview& overview();
 std::vector<Description> describeAll();  // for reading only: the commands behind the setters are gone
 std::string usage(const Description& command);
 std::vector<Term> optionTerms(const Description& command);
-std::string join(const std::vector<std::string>& words, std::string_view separator);
 std::string replaceAll(std::string text, std::string_view from, std::string_view to);
 
 }  // namespace pushtrace::cli

@@ -1,0 +1,137 @@
+#include "analyze/report/sarif.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cctype>
+#include <filesystem>
+#include <nlohmann/json.hpp>
+
+#include "analyze/base/printable.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+std::string percentEncoded(std::string_view path) {
+  std::string encoded;
+  for (const unsigned char byte : path) {
+    const bool plain = byte < 0x80 && (std::isalnum(byte) || std::string_view("/-._~").find(byte) != std::string::npos);
+    encoded += plain ? std::string(1, static_cast<char>(byte)) : fmt::format("%{:02X}", byte);
+  }
+  return encoded;
+}
+
+std::string toUri(std::string file) {
+  std::ranges::replace(file, '\\', '/');  // shaders are often compiled on Windows
+  if (file.size() > 2 && std::isalpha(static_cast<unsigned char>(file[0])) && file.compare(1, 2, ":/") == 0) {
+    return "file:///" + file.substr(0, 2) + percentEncoded(file.substr(2));
+  }
+  const std::filesystem::path path = std::filesystem::path(file).lexically_normal();
+  if (path.is_relative()) {
+    return percentEncoded(path.string());
+  }
+  std::error_code ignored;
+  const std::filesystem::path relative = path.lexically_relative(std::filesystem::current_path(ignored));
+  const bool inside = !relative.empty() && *relative.begin() != "..";
+  return inside ? percentEncoded(relative.string()) : "file://" + percentEncoded(path.string());
+}
+
+// In a SARIF message {0} is a placeholder and [text](target) a link; a name from the trace must be neither.
+Json message(const std::vector<std::string>& lines) {
+  std::string text;
+  for (const std::string& line : lines) {
+    text += text.empty() ? "" : "\n";
+    for (const char character : printable(line)) {
+      text += character == '(' && text.ends_with(']') ? " " : "";
+      text.append(character == '{' || character == '}' ? 2 : 1, character);
+    }
+  }
+  return {{"text", text}};
+}
+
+Json describeRules() {
+  Json rules = Json::array();
+  for (const RuleInfo& rule : allRules()) {
+    rules.push_back({{"id", rule.name},
+                     {"shortDescription", {{"text", rule.summary}}},
+                     {"defaultConfiguration", {{"level", severityName(rule.severity)}}}});
+  }
+  return rules;
+}
+
+Json locate(const Finding& finding, const Report& report) {
+  const bool inSource = !finding.source.file.empty();
+  Json physical = {{"artifactLocation", {{"uri", toUri(inSource ? finding.source.file : report.trace)}}}};
+  if (inSource && finding.source.line > 0) {
+    physical["region"] = {{"startLine", finding.source.line}};
+  }
+  Json location = {{"physicalLocation", physical}};
+  if (!finding.first.object.empty()) {
+    location["logicalLocations"].push_back({{"name", finding.first.object}, {"kind", "object"}});
+  }
+  return location;
+}
+
+Json toResult(const Finding& finding, const Report& report, bool hasBaseline) {
+  std::vector<std::string> lines = {finding.message, whereText(finding, report.draws)};
+  lines.insert(lines.end(), finding.details.begin(), finding.details.end());
+  if (!finding.fix.empty()) {
+    lines.push_back("fix: " + finding.fix);
+  }
+  Json bytes = Json::array();
+  for (const Interval interval : finding.bytes) {
+    bytes.push_back({interval.begin, interval.end});
+  }
+  const RuleInfo& rule = ruleInfo(finding.rule);
+  Json result = {{"ruleId", rule.name},
+                 {"ruleIndex", &rule - allRules().data()},
+                 {"level", severityName(finding.severity)},
+                 {"message", message(lines)},
+                 {"locations", Json::array({locate(finding, report)})},
+                 {"partialFingerprints", {{"pushtraceFinding/v1", finding.id}}},
+                 {"occurrenceCount", std::max<uint64_t>(finding.count, 1)},
+                 {"properties",
+                  {{"vuid", finding.vuid.empty() ? Json() : Json(finding.vuid)},
+                   {"stages", stageNames(finding.stages)},
+                   {"bytes", bytes},
+                   {"members", finding.members},
+                   {"frame", finding.first.frame},
+                   {"draw", finding.first.draw ? Json(*finding.first.draw) : Json()}}}};
+  if (hasBaseline) {  // SARIF wants it on all results or on none
+    result["baselineState"] = finding.inBaseline ? "unchanged" : "new";
+  }
+  return result;
+}
+
+Json describeInvocation(const Report& report) {
+  Json notifications = Json::array();
+  for (const std::string& warning : report.warnings) {
+    notifications.push_back({{"level", "warning"}, {"message", message({warning})}});
+  }
+  for (const Withheld& withheld : report.withheld) {
+    notifications.push_back({{"level", "warning"}, {"message", message({withheldText(withheld)})}});
+  }
+  return {{"executionSuccessful", true}, {"toolExecutionNotifications", notifications}};
+}
+
+}  // namespace
+
+std::string toSarif(const Report& report) {
+  const bool hasBaseline = std::ranges::any_of(report.findings, &Finding::inBaseline);
+  Json results = Json::array();
+  for (const Finding& finding : report.findings) {
+    results.push_back(toResult(finding, report, hasBaseline));
+  }
+  const Json driver = {{"name", "pushtrace"}, {"semanticVersion", PUSHTRACE_VERSION}, {"rules", describeRules()}};
+  const Json run = {
+      {"tool", {{"driver", driver}}}, {"invocations", Json::array({describeInvocation(report)})}, {"results", results}};
+  const Json log = {
+      {"$schema", "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"},
+      {"version", "2.1.0"},
+      {"runs", Json::array({run})}};
+  return log.dump(2, ' ', false, Json::error_handler_t::replace);
+}
+
+}  // namespace pushtrace::analyze

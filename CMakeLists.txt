@@ -22,6 +22,12 @@ add_subdirectory(analyze)
 add_subdirectory(replay)
 add_subdirectory(cli)
 add_subdirectory(examples)
+
+add_custom_target(product)  # everything but the tests
+add_dependencies(product pushtrace robot-arm)
+include(Layer32)
+include(Install)
+
 if(PUSHTRACE_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -3,6 +3,7 @@
 set -euo pipefail
 script=$(realpath "$0")
 cd "$(dirname "${BASH_SOURCE[0]}")/../.."
+export CCACHE_BASEDIR=${CCACHE_BASEDIR:-$PWD}  # so that another checkout's build finds the same objects
 
 say() { printf '\n== %s\n' "$*" >&2; }
 

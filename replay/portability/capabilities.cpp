@@ -86,6 +86,7 @@ Capabilities::Capabilities(const PhysicalDevice& device) : device_(device) {
   }
 
   queryProperties(&subgroups_);
+  if (hasExtension(VK_EXT_TRANSFORM_FEEDBACK_EXTENSION_NAME)) queryProperties(&feedback_);
   if (device.apiVersion >= VK_API_VERSION_1_2 || hasExtension(VK_EXT_DESCRIPTOR_INDEXING_EXTENSION_NAME)) {
     queryProperties(&indexing_);
   }

@@ -31,6 +31,7 @@ class Capabilities {
   [[nodiscard]] const VkPhysicalDeviceLimits& limits() const { return device_.properties.limits; }
   [[nodiscard]] const VkPhysicalDeviceDescriptorIndexingProperties& indexing() const { return indexing_; }
   [[nodiscard]] uint32_t maxPushDescriptors() const { return pushDescriptors_.maxPushDescriptors; }  // 0 without them
+  [[nodiscard]] uint32_t maxFeedbackBuffers() const { return feedback_.maxTransformFeedbackBuffers; }
   [[nodiscard]] VkSubgroupFeatureFlags subgroupOperations() const { return subgroups_.supportedOperations; }
 
   // Only extensions that full capture records count, so a trace cannot switch on any other.
@@ -62,6 +63,8 @@ class Capabilities {
       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_INDEXING_PROPERTIES};
   VkPhysicalDevicePushDescriptorProperties pushDescriptors_{
       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PUSH_DESCRIPTOR_PROPERTIES};
+  VkPhysicalDeviceTransformFeedbackPropertiesEXT feedback_{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_PROPERTIES_EXT};
   VkPhysicalDeviceSubgroupProperties subgroups_{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SUBGROUP_PROPERTIES};
 };
 

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "proto/codec/pipeline_state.h"
+#include "replay/pixels/model/bounds.h"
 #include "replay/portability/needs.h"
 #include "replay/portability/queue_families.h"
 
@@ -65,6 +66,7 @@ void lines(Demands& demands, const VkPipelineRasterizationLineStateCreateInfo& i
 }
 
 void multisample(Demands& demands, const VkPipelineMultisampleStateCreateInfo& info) {
+  if (info.rasterizationSamples != 0) requireSampleCount(info.rasterizationSamples);  // 0 where it is dynamic
   needAll(
       demands, "a pipeline",
       {{info.sampleShadingEnable != VK_FALSE, "sampleRateShading"}, {info.alphaToOneEnable != VK_FALSE, "alphaToOne"}});

@@ -136,6 +136,11 @@ void colorAttachments(Demands& demands, const Info& info) {
   }
 }
 
+void clearAttachment(Demands& demands, const VkClearAttachment& clear) {
+  if ((clear.aspectMask & VK_IMAGE_ASPECT_COLOR_BIT) == 0 || clear.colorAttachment == VK_ATTACHMENT_UNUSED) return;
+  NEED_LIMIT(maxColorAttachments, uint64_t{clear.colorAttachment} + 1);
+}
+
 void framebuffer(Demands& demands, const VkFramebufferCreateInfo& info) {
   NEED_LIMIT(maxFramebufferWidth, info.width);
   NEED_LIMIT(maxFramebufferHeight, info.height);
@@ -152,6 +157,17 @@ void specialization(Demands& /*demands*/, const VkSpecializationInfo& info) {
 template <class Call>
 void vertexBufferSlots(Demands& demands, const Call& call) {
   NEED_LIMIT(maxVertexInputBindings, uint64_t{call.firstBinding} + call.bindingCount);
+}
+
+template <class Call>
+void feedbackBufferSlots(Demands& demands, const Call& call) {
+  const uint32_t most = demands.offered().maxFeedbackBuffers();
+  if (!demands.offered().hasExtension(VK_EXT_TRANSFORM_FEEDBACK_EXTENSION_NAME)) return;  // that is the mismatch then
+  if constexpr (requires { call.firstBinding; }) {
+    demands.needLimit("maxTransformFeedbackBuffers", uint64_t{call.firstBinding} + call.bindingCount, most);
+  } else {
+    demands.needLimit("maxTransformFeedbackBuffers", uint64_t{call.firstCounterBuffer} + call.counterBufferCount, most);
+  }
 }
 
 void setViewport(Demands& demands, const args::CmdSetViewport& call) {
@@ -194,8 +210,12 @@ void addLimitNeeds(NeedFinder& finder) {
   finder.addStruct<colorAttachments<VkRenderingInfo>>("VkRenderingInfo");
   finder.addStruct<colorAttachments<VkPipelineRenderingCreateInfo>>("VkPipelineRenderingCreateInfo");
   finder.addStruct<colorAttachments<VkPipelineColorBlendStateCreateInfo>>("VkPipelineColorBlendStateCreateInfo");
+  finder.addStruct<clearAttachment>("VkClearAttachment");
   finder.addStruct<framebuffer>("VkFramebufferCreateInfo");
   finder.addStruct<specialization>("VkSpecializationInfo");
+  finder.addCalls<feedbackBufferSlots<args::CmdBindTransformFeedbackBuffersEXT>,
+                  feedbackBufferSlots<args::CmdBeginTransformFeedbackEXT>,
+                  feedbackBufferSlots<args::CmdEndTransformFeedbackEXT>>();
   finder.addCalls<vertexBufferSlots<args::CmdBindVertexBuffers>, vertexBufferSlots<args::CmdBindVertexBuffers2>,
                   setViewport, setScissor, setViewports, setScissors, dispatch<args::CmdDispatch>,
                   dispatch<args::CmdDispatchBase>, colorAttachments<args::CmdSetColorBlendEnableEXT>,

@@ -34,7 +34,12 @@ FAULTS = [
     ("ComputeOnly", "vkUpdateDescriptorSets", "pDescriptorWrites.dstArrayElement", 1000),
     ("ComputeOnly", "vkCmdBindDescriptorSets", "firstSet", 1000),
     ("IndirectDraws", "vkCmdDrawIndexedIndirect", "drawCount", HUGE),
+    ("IndirectDraws", "vkCmdDrawIndexed", "indexCount", HUGE),
+    ("DynamicRendering", "vkCmdBeginRendering", "pRenderingInfo.layerCount", 2),
+    ("DynamicRendering", "vkCreateGraphicsPipelines", "pCreateInfos.pMultisampleState.rasterizationSamples", 48),
+    ("Subpasses", "vkCreateFramebuffer", "pCreateInfo.layers", 2),
     # Sizes
+    ("ShortLivedObjects", "vkCmdCopyImage", "pRegions.extent.depth", 2),
     ("ComputeOnly", "vkCmdCopyBuffer", "pRegions.size", HUGE),
     ("ComputeOnly", "vkCmdCopyBufferToImage", "pRegions.imageExtent.height", 1000),
     ("ComputeOnly", "vkCmdCopyImageToBuffer", "pRegions.bufferRowLength", 1000),
@@ -85,13 +90,15 @@ def test_a_bad_value_is_refused(scene, call, member, value, pushtrace, tampered,
 @pytest.mark.parametrize("scene, call, member, limit", [
     ("ComputeOnly", "vkCmdDispatch", "groupCountX", "maxComputeWorkGroupCount"),
     ("IndirectDraws", "vkCmdBindVertexBuffers2", "firstBinding", "maxVertexInputBindings"),
+    ("TransformFeedback", "vkCmdBindTransformFeedbackBuffersEXT", "firstBinding", "maxTransformFeedbackBuffers"),
 ])
 def test_a_value_past_a_limit_blocks_the_replay(scene, call, member, limit, pushtrace, tampered, lavapipe):
     assert limit in pushtrace("replay", tampered(scene, call, member, HUGE), env=lavapipe, ok=(2,)).stderr
 
 
 @pytest.mark.parametrize("scene, call", [("ComputeOnly", "vkBindBufferMemory"), ("ComputeOnly", "vkBindImageMemory"),
-                                         ("ComputeOnly", "vkEndCommandBuffer"), ("HostSignal", "vkCreateSemaphore")])
+                                         ("ComputeOnly", "vkEndCommandBuffer"), ("Subpasses", "vkCmdBeginRenderPass"),
+                                         ("HostSignal", "vkCreateSemaphore")])
 def test_a_missing_call_is_noticed(scene, call, pushtrace, tampered, lavapipe):
     done = pushtrace("replay", tampered(scene, call, "*", "absent"), env=lavapipe, ok=(2,))
     assert re.search(r"record \d+", done.stderr) and "crashed" not in done.stderr

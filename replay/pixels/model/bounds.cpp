@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -50,12 +51,19 @@ VkExtent3D mipExtent(const Image& image, uint32_t level) {
           std::max(extent.depth >> level, 1U)};
 }
 
+uint32_t layersOf(const Image& image) {
+  return image.info.imageType == VK_IMAGE_TYPE_3D ? image.info.extent.depth : image.info.arrayLayers;
+}
+
+void requireSampleCount(VkSampleCountFlags samples) {
+  require(std::has_single_bit(samples) && samples <= VK_SAMPLE_COUNT_64_BIT,
+          "a sample count is no power of two up to 64");
+}
+
 void requireSubresources(const Image& image, const VkImageSubresourceRange& range) {
   requireLevels(image, range.baseMipLevel, range.levelCount);
-  // Views and barriers may take the slices of a 3D image for layers.
-  const uint32_t layers = image.info.imageType == VK_IMAGE_TYPE_3D ? image.info.extent.depth : image.info.arrayLayers;
   const uint32_t count = range.layerCount == VK_REMAINING_ARRAY_LAYERS ? 1 : range.layerCount;
-  requireRange(image, "layers", range.baseArrayLayer, count, layers);
+  requireRange(image, "layers", range.baseArrayLayer, count, layersOf(image));
 }
 
 void requireRegion(const Image& image, VkImageSubresourceLayers& layers, VkOffset3D offset, VkExtent3D extent) {

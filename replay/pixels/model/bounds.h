@@ -30,6 +30,9 @@ VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize siz
 
 VkExtent3D mipExtent(const Image& image, uint32_t level);
 
+// Views and barriers may take the slices of a 3D image for layers.
+uint32_t layersOf(const Image& image);
+void requireSampleCount(VkSampleCountFlags samples);
 void requireSubresources(const Image& image, const VkImageSubresourceRange& range);
 
 // Also works out VK_REMAINING_ARRAY_LAYERS.

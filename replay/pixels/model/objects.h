@@ -106,6 +106,7 @@ struct Image : Resource {
 struct ImageView : Object {
   Image* image = nullptr;
   uint32_t mipLevel = 0;
+  uint32_t layerCount = 0;
 };
 
 // A command pool, descriptor pool or swapchain: its children go when it does.
@@ -192,6 +193,7 @@ struct RenderPass : Object {
 
 struct Framebuffer : Object {
   VkExtent2D extent{};
+  uint32_t layers = 0;
   uint32_t attachmentCount = 0;
   bool imageless = false;
 };

@@ -28,6 +28,8 @@ struct Recording {
   uint64_t executions = 0;                 // of secondaries, nested ones too
   uint64_t indexCount = 0;                 // of the bound index buffer
   std::optional<VkExtent2D> renderExtent;  // of the latest render pass that it began
+  uint32_t renderLayers = 0;
+  size_t subpassesLeft = 0;
   std::vector<std::shared_ptr<Object>> used;
   std::vector<std::shared_ptr<Recording>> secondaries;
   // Push descriptors, by bind point and set number.

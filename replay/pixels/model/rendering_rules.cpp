@@ -1,4 +1,6 @@
 // Render passes, framebuffers and the commands that begin them.
+#include <bit>
+
 #include <algorithm>
 
 #include "replay/pixels/model/bounds.h"
@@ -39,6 +41,7 @@ void createRenderPass(Step& step, Call& call) {
     const auto& attachment = info.pAttachments[i];
     const proto::FormatInfo* format = proto::findFormat(attachment.format);
     require(format != nullptr, "an attachment's format is unknown");
+    requireSampleCount(attachment.samples);
     const bool clearsStencil = format->stencilBits != 0 && attachment.stencilLoadOp == VK_ATTACHMENT_LOAD_OP_CLEAR;
     if (attachment.loadOp == VK_ATTACHMENT_LOAD_OP_CLEAR || clearsStencil) pass.clearValueCount = i + 1;
   }
@@ -57,7 +60,7 @@ void createRenderPass(Step& step, Call& call) {
           "the view masks are not one for each subpass");
 }
 
-void requireCovers(VkImageView handle, VkRect2D area) {
+void requireCovers(VkImageView handle, VkRect2D area, uint32_t layers) {
   const ImageView* view = objectOf<ImageView>(handle);
   if (view == nullptr) return;
   // These two kinds of attachment have one texel for many pixels.
@@ -67,19 +70,21 @@ void requireCovers(VkImageView handle, VkRect2D area) {
   const VkExtent3D size = mipExtent(*view->image, view->mipLevel);
   requireRange(*view, "columns", static_cast<uint32_t>(area.offset.x), area.extent.width, size.width);
   requireRange(*view, "rows", static_cast<uint32_t>(area.offset.y), area.extent.height, size.height);
+  requireRange(*view, "layers", 0, layers, view->layerCount);
 }
 
 void createFramebuffer(Step& step, args::CreateFramebuffer& call) {
   auto& framebuffer = static_cast<Framebuffer&>(*step.created.front());
   const VkFramebufferCreateInfo& info = *call.pCreateInfo;
   framebuffer.extent = {info.width, info.height};
+  framebuffer.layers = info.layers;
   framebuffer.attachmentCount = info.attachmentCount;
   framebuffer.imageless = (info.flags & VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT) != 0;
   require(info.attachmentCount == objectOf<RenderPass>(info.renderPass)->attachmentCount,
           "the attachments are not as many as the render pass has");
   for (const VkImageView view : elements(info.pAttachments, framebuffer.imageless ? 0 : info.attachmentCount)) {
     require(view != VK_NULL_HANDLE, "an attachment is null");
-    requireCovers(view, {{}, framebuffer.extent});
+    requireCovers(view, {{}, framebuffer.extent}, info.layers);
   }
 }
 
@@ -96,22 +101,34 @@ void beginRenderPass(Step& step, Call& call) {
   requireRange(framebuffer, "rows", static_cast<uint32_t>(area.offset.y), area.extent.height,
                framebuffer.extent.height);
   step.recording->renderExtent = framebuffer.extent;
+  step.recording->renderLayers = framebuffer.layers;
+  step.recording->subpassesLeft = pass.subpasses.size() - 1;
   if (!framebuffer.imageless || pass.attachmentCount == 0) return;
   const auto* views =
       findInChain<VkRenderPassAttachmentBeginInfo>(info.pNext, VK_STRUCTURE_TYPE_RENDER_PASS_ATTACHMENT_BEGIN_INFO);
   require(views != nullptr && views->attachmentCount == pass.attachmentCount, "the framebuffer's views are missing");
-  for (const VkImageView view : elements(views->pAttachments, views->attachmentCount)) requireCovers(view, area);
+  for (const VkImageView view : elements(views->pAttachments, views->attachmentCount)) {
+    requireCovers(view, area, framebuffer.layers);
+  }
+}
+
+template <class Call>
+void nextSubpass(Step& step, Call& /*call*/) {
+  require(step.recording->subpassesLeft != 0, "there is no further subpass");
+  --step.recording->subpassesLeft;
 }
 
 void beginRendering(Step& step, args::CmdBeginRendering& call) {
   const VkRenderingInfo& info = *call.pRenderingInfo;
   const VkRect2D area = info.renderArea;
   step.recording->renderExtent = {area.offset.x + area.extent.width, area.offset.y + area.extent.height};
+  const uint32_t layers = info.viewMask != 0 ? std::bit_width(info.viewMask) : info.layerCount;
+  step.recording->renderLayers = layers;
   for (const auto attachments : {elements(info.pColorAttachments, info.colorAttachmentCount),
                                  elements(info.pDepthAttachment, 1), elements(info.pStencilAttachment, 1)}) {
     for (const VkRenderingAttachmentInfo& attachment : attachments) {
-      requireCovers(attachment.imageView, info.renderArea);
-      requireCovers(attachment.resolveImageView, info.renderArea);
+      requireCovers(attachment.imageView, area, layers);
+      requireCovers(attachment.resolveImageView, area, layers);
     }
   }
 }
@@ -125,6 +142,8 @@ void clearAttachments(Step& step, args::CmdClearAttachments& call) {
                  extent->width);
     requireRange(*step.commandBuffer, "rows to render to", static_cast<uint32_t>(offset.y), size.height,
                  extent->height);
+    requireRange(*step.commandBuffer, "layers to render to", clear.baseArrayLayer, clear.layerCount,
+                 step.recording->renderLayers);
   }
 }
 
@@ -133,7 +152,7 @@ void clearAttachments(Step& step, args::CmdClearAttachments& call) {
 void addRenderingRules(CallTable& rules) {
   rules.add<createRenderPass<args::CreateRenderPass>, createRenderPass<args::CreateRenderPass2>, createFramebuffer,
             beginRenderPass<args::CmdBeginRenderPass>, beginRenderPass<args::CmdBeginRenderPass2>, beginRendering,
-            clearAttachments>();
+            nextSubpass<args::CmdNextSubpass>, nextSubpass<args::CmdNextSubpass2>, clearAttachments>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -72,7 +72,7 @@ void checkImageInfo(const VkImageCreateInfo& info) {
           "the image is empty");
   const auto fullChain = static_cast<uint32_t>(std::bit_width(std::max({extent.width, extent.height, extent.depth})));
   require(info.mipLevels <= fullChain, "the image has more mip levels than its size allows");
-  require(std::has_single_bit(static_cast<uint32_t>(info.samples)), "the sample count is no power of two");
+  requireSampleCount(info.samples);
 }
 
 void createImage(Step& step, args::CreateImage& call) {
@@ -103,7 +103,12 @@ void createImageView(Step& step, args::CreateImageView& call) {
   view.mipLevel = call.pCreateInfo->subresourceRange.baseMipLevel;
   require(proto::findFormat(call.pCreateInfo->format) != nullptr, "the format is unknown");
   requireBound(*view.image);
-  requireSubresources(*view.image, call.pCreateInfo->subresourceRange);
+  const VkImageSubresourceRange& range = call.pCreateInfo->subresourceRange;
+  requireSubresources(*view.image, range);
+  const bool toTheEnd = range.layerCount == VK_REMAINING_ARRAY_LAYERS;
+  view.layerCount = toTheEnd ? layersOf(*view.image) - range.baseArrayLayer : range.layerCount;
+  if (call.pCreateInfo->viewType == VK_IMAGE_VIEW_TYPE_3D)
+    view.layerCount = mipExtent(*view.image, view.mipLevel).depth;
 }
 
 void attach(Resource& resource, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {

@@ -58,6 +58,12 @@ void copyImage(Step& /*step*/, Call& call) {
   for (auto& region : regionsOf(copy)) {
     requireRegion(source, region.srcSubresource, region.srcOffset, extentIn(source, source, region.extent));
     requireRegion(target, region.dstSubresource, region.dstOffset, extentIn(target, source, region.extent));
+    const auto slices = [&](const Image& image, const VkImageSubresourceLayers& layers) {
+      return image.info.imageType == VK_IMAGE_TYPE_3D ? region.extent.depth : layers.layerCount;
+    };
+    const uint32_t count = slices(source, region.srcSubresource);
+    require(count == slices(target, region.dstSubresource) && region.extent.depth <= count,
+            "a region's source and target differ in their number of layers");
   }
 }
 

@@ -49,10 +49,10 @@ Interval Allocation::clamp(uint64_t offset, uint64_t size) const {
 }
 
 void Allocation::bind(Interval range, Content content) {
-  (content == Content::kOpaque ? opaqueBindings_ : dataBindings_).insert(range);
   if (content == Content::kData && !(adopted_.empty() && awaitingAdoption_.empty())) {
     inherited_ = inherited_ | (((adopted_ | awaitingAdoption_) & range) - data());
   }
+  (content == Content::kOpaque ? opaqueBindings_ : dataBindings_).insert(range);
   data_.reset();
 }
 

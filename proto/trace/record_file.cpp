@@ -11,7 +11,8 @@ namespace {
 bool looksLikeTrace(ByteSpan start) {
   constexpr size_t kSearched = 64;
   const std::string_view text(reinterpret_cast<const char*>(start.data()), std::min(start.size(), kSearched));
-  return start[0] == tagOf(field::kTraceRecord, WireType::kBytes) && text.find(kMagic) != std::string_view::npos;
+  return start[0] == tagOf(field::kTraceRecord, WireType::kBytes) &&
+         text.find(static_cast<char>(kMagic.size()) + std::string(kMagic)) != std::string_view::npos;
 }
 
 }  // namespace

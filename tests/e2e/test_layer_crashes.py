@@ -1,0 +1,63 @@
+"""However the program dies, its trace opens and holds all that reached the driver."""
+
+import json
+import random
+import signal
+import time
+
+from layer_support import HOST, SPY, calls, draws, started, without_launcher
+
+
+def test_100_kills_at_random_moments_lose_no_submit(pushtrace, null_driver, tmp_path):
+    chance = random.Random(1)
+    for kill in range(100):
+        trace, log = tmp_path / f"{kill}.pushtrace", tmp_path / f"{kill}.log"
+        per_submit = chance.choice([1, 30, 2000])  # the last fills several slots, and the ring, in between
+        environment = null_driver | SPY | without_launcher(trace)
+        environment |= {"SPY_LOG": str(log), "PUSHTRACE_FULL": str(kill % 2)}
+        with started(HOST, "endless", per_submit, env=environment) as game:
+            assert game.stdout.readline() == "ready\n"
+            time.sleep(chance.random() * 0.03)
+            game.send_signal([signal.SIGKILL, signal.SIGSEGV, signal.SIGUSR1][kill % 3])
+            assert game.wait(20) in (-signal.SIGKILL, -signal.SIGSEGV, 9)
+        reached = len(log.read_text().splitlines()) if log.exists() else 0
+
+        unsealed = pushtrace("analyze", trace, "--format", "json")
+        assert "pushtrace seal" in unsealed.stderr
+        recorded = json.loads(unsealed.stdout)["summary"]["draws"]
+        assert recorded in (reached * per_submit, (reached + 1) * per_submit)
+        pushtrace("seal", trace)
+        assert draws(pushtrace, trace) == recorded
+        assert not list(tmp_path.glob("*.journal"))
+        trace.unlink()
+
+
+def crash(pushtrace, null_driver, call, *mode):
+    environment = null_driver | SPY | {"SPY_CRASH": call}
+    return pushtrace.capture(HOST, *mode, env=environment, ok=[-signal.SIGSEGV])
+
+
+def test_the_fatal_submit_is_there(pushtrace, null_driver, tmp_path):
+    trace = crash(pushtrace, null_driver, "vkQueueSubmit", "rounds", 10)
+    assert draws(pushtrace, trace) == 3
+    assert [path.name for path in tmp_path.iterdir()] == [trace.name]
+
+
+def test_the_fatal_push_is_there(pushtrace, null_driver):
+    trace = crash(pushtrace, null_driver, "vkCmdPushConstants", "rounds", 10)
+    assert [push["arguments"]["pValues"][:8] for push in calls(pushtrace, trace, "vkCmdPushConstants")] == [
+        "00000000", "01000000", "02000000"]
+
+
+def test_the_fatal_pipeline_is_there(pushtrace, null_driver):
+    trace = crash(pushtrace, null_driver, "vkCreateComputePipelines", "pipelines", 10)
+    made = calls(pushtrace, trace, "vkCreateComputePipelines")
+    assert [call.get("unfinished", False) for call in made] == [False, False, True]
+    layout = calls(pushtrace, trace, "vkCreatePipelineLayout")[-1]["arguments"]["pPipelineLayout"]
+    assert made[-1]["arguments"]["pCreateInfos"][0]["layout"] == layout
+
+
+def test_without_room_for_a_journal_submits_are_written_at_once(pushtrace, null_driver):
+    environment = null_driver | SPY | {"SPY_CRASH": "vkQueueSubmit"}
+    trace = pushtrace.capture("prlimit", "--fsize=1000000", HOST, "rounds", 10, env=environment, ok=[-signal.SIGSEGV])
+    assert len(calls(pushtrace, trace, "vkQueueSubmit")) == 3

@@ -1,0 +1,200 @@
+// A program that treats its layers badly, in the way that its first argument names. A round is one submit of pushes
+// and dispatches; each push holds the round's number and noise.
+#include <fcntl.h>
+#include <google/protobuf/descriptor.h>
+#include <google/protobuf/descriptor.pb.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <cstdio>
+#include <map>
+#include <random>
+#include <thread>
+
+#include "tests/support/gpu.h"
+
+namespace pushtrace::test {
+namespace {
+
+constexpr VkShaderStageFlagBits kStage = VK_SHADER_STAGE_COMPUTE_BIT;
+constexpr const char* kShader = R"(#version 450
+  layout(push_constant) uniform Block { uint round; uint noise; };
+  shared uint sink;
+  void main() { sink = round + noise; })";
+
+struct Worker {
+  void record(VkCommandBuffer into, uint32_t round, int dispatches) const {
+    std::minstd_rand noise(round + 1);
+    begin(into);
+    vkCmdBindPipeline(into, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+    for (int i = 0; i < dispatches; ++i) {
+      const std::array<uint32_t, 2> values = {round, static_cast<uint32_t>(noise())};
+      vkCmdPushConstants(into, layout, kStage, 0, sizeof values, values.data());
+      vkCmdDispatch(into, 1, 1, 1);
+    }
+    check(vkEndCommandBuffer(into));
+  }
+
+  void run(uint32_t rounds, int dispatches = 1) const {
+    for (uint32_t round = 0; round < rounds; ++round) {
+      record(commands, round, dispatches);
+      gpu.submitAndWait({&commands, 1});
+    }
+  }
+
+  Gpu gpu;
+  VkPipelineLayout layout = gpu.pipelineLayout({}, {{kStage, 0, 8}});
+  VkPipelineShaderStageCreateInfo shader = gpu.shader(kStage, kShader);
+  VkPipeline pipeline = gpu.computePipeline(layout, shader);
+  VkCommandBuffer commands = gpu.commandBuffer();
+};
+
+void say(const char* word) {
+  std::puts(word);
+  std::fflush(stdout);
+}
+
+// Says "ready", and ends as SIGUSR1 or anything else makes it.
+void endless(uint32_t dispatches) {
+  std::signal(SIGUSR1, [](int) { _exit(9); });
+  std::signal(SIGSEGV, SIG_DFL);
+  const Worker worker;
+  say("ready");
+  worker.run(UINT32_MAX, static_cast<int>(dispatches));
+}
+
+// Runs a round for each line of its input.
+void paced(uint32_t /*unused*/) {
+  const Worker worker;
+  for (int c = 0; (c = std::getchar()) != EOF; say("round")) worker.run(1);
+}
+
+void pipelines(uint32_t count) {
+  Worker worker;
+  for (uint32_t i = 0; i < count; ++i)
+    worker.gpu.computePipeline(worker.gpu.pipelineLayout({}, {{kStage, 0, 12 + 4 * i}}), worker.shader);
+}
+
+// Each thread's layouts go while its recording, and the others', are open.
+void threads(uint32_t rounds) {
+  Worker worker;
+  std::array<VkCommandBuffer, 8> buffers{};
+  for (VkCommandBuffer& buffer : buffers) buffer = worker.gpu.commandBuffer();
+  const auto work = [&](VkCommandBuffer buffer, uint32_t round) {
+    worker.record(buffer, round, 1500);
+    const VkPipelineLayoutCreateInfo info{VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO};
+    VkPipelineLayout layout = VK_NULL_HANDLE;
+    check(vkCreatePipelineLayout(worker.gpu.device, &info, nullptr, &layout));
+    vkDestroyPipelineLayout(worker.gpu.device, layout, nullptr);
+  };
+  for (uint32_t round = 0; round < rounds; ++round) {
+    std::vector<std::jthread> running;
+    for (uint32_t i = 0; i < buffers.size(); ++i) running.emplace_back(work, buffers[i], round * 8 + i);
+    running.clear();
+    worker.gpu.submitAndWait(buffers);
+  }
+}
+
+// More open recordings than the journal has slots.
+void manyOpen(uint32_t count) {
+  Worker worker;
+  std::vector<VkCommandBuffer> buffers(count);
+  for (VkCommandBuffer& buffer : buffers) begin(buffer = worker.gpu.commandBuffer());
+  for (uint32_t i = 0; i < count; ++i) {
+    const std::array<uint32_t, 2> values = {i, 0};
+    vkCmdBindPipeline(buffers[i], VK_PIPELINE_BIND_POINT_COMPUTE, worker.pipeline);
+    vkCmdPushConstants(buffers[i], worker.layout, kStage, 0, sizeof values, values.data());
+    vkCmdDispatch(buffers[i], 1, 1, 1);
+  }
+  for (VkCommandBuffer buffer : buffers) check(vkEndCommandBuffer(buffer));
+  worker.gpu.submitAndWait(buffers);
+}
+
+// Its children: one just exits, one goes on with the parent's device, one makes its own, one runs this program anew.
+void forks(uint32_t rounds) {
+  const Worker worker;
+  worker.run(1);
+  const std::array<std::function<void()>, 4> children = {
+      [] {}, [&] { worker.run(50); }, [&] { Worker().run(rounds); },
+      [] { execl("/proc/self/exe", "host", "rounds", "3", nullptr); }};
+  for (const auto& child : children) {
+    if (fork() == 0) {
+      child();
+      std::exit(0);
+    }
+    int status = 0;
+    if (wait(&status) < 0 || status != 0) fail("a child failed");
+  }
+  worker.run(1);
+}
+
+void invalidPushes(uint32_t /*unused*/) {
+  Worker worker;
+  worker.gpu.run([&](VkCommandBuffer commands) {
+    const std::array<uint32_t, 2> values = {1, 2};
+    vkCmdPushConstants(commands, VK_NULL_HANDLE, kStage, 0, 8, values.data());
+    vkCmdPushConstants(commands, worker.layout, kStage, 0, 0, nullptr);
+    vkCmdPushConstants(commands, worker.layout, kStage, 0, 8, nullptr);
+    vkCmdPushConstants(commands, worker.layout, kStage, 0, 0xFFFFFFFF, values.data());
+    vkCmdPushConstants(commands, worker.layout, 0xDEADBEEF, 0, 8, values.data());
+  });
+}
+
+// It registers a schema with the same file and package name as the trace's.
+void ownProtobuf(uint32_t rounds) {
+  google::protobuf::FileDescriptorProto file;
+  file.set_name("trace.proto");
+  file.set_package("pushtrace");
+  file.add_message_type()->set_name("Trace");
+  static const std::string kEncoded = file.SerializeAsString();
+  google::protobuf::DescriptorPool::InternalAddGeneratedFile(kEncoded.data(), static_cast<int>(kEncoded.size()));
+  Worker().run(rounds);
+  if (google::protobuf::DescriptorPool::generated_pool()->FindMessageTypeByName("pushtrace.Trace")->field_count() !=
+      0) {
+    fail("the layer's schema took the place of the program's");
+  }
+}
+
+// Puts own.txt in the place of every descriptor but the standard ones.
+void takesDescriptors(uint32_t rounds) {
+  const Worker worker;
+  const int own = open("own.txt", O_WRONLY | O_CREAT, 0644);
+  for (int descriptor = 3; descriptor < 64; ++descriptor) dup2(own, descriptor);
+  worker.run(rounds, 1000);
+}
+
+void drawsAtExit(uint32_t rounds) {
+  static const Worker* worker;
+  std::atexit([] { worker->run(1); });
+  worker = new Worker;
+  worker->run(rounds);
+}
+
+}  // namespace
+}  // namespace pushtrace::test
+
+int main(int argc, char** argv) {
+  using namespace pushtrace::test;
+  const std::map<std::string, void (*)(uint32_t)> modes = {
+      {"rounds", [](uint32_t rounds) { Worker().run(rounds); }},
+      {"noise", [](uint32_t rounds) { Worker().run(rounds, 1000); }},
+      {"instances",
+       [](uint32_t count) {
+         for (uint32_t i = 0; i < count; ++i) Worker().run(1);
+       }},
+      {"endless", endless},
+      {"paced", paced},
+      {"pipelines", pipelines},
+      {"threads", threads},
+      {"many-open", manyOpen},
+      {"forks", forks},
+      {"invalid", invalidPushes},
+      {"protobuf", ownProtobuf},
+      {"descriptors", takesDescriptors},
+      {"at-exit", drawsAtExit}};
+  if (argc != 3 || !modes.contains(argv[1])) fail("usage: host MODE COUNT");
+  modes.at(argv[1])(static_cast<uint32_t>(std::stoul(argv[2])));
+  say("done");
+}

@@ -20,6 +20,8 @@ extern "C" __attribute__((visibility("default"))) xcb_void_cookie_t xcb_put_imag
     file << "P6\n" << width << " " << height << "\n255\n";
     for (const uint8_t* bgrx = data; bgrx + 4 <= data + data_len; bgrx += 4) file << bgrx[2] << bgrx[1] << bgrx[0];
   }
-  const auto next = reinterpret_cast<decltype(&xcb_put_image)>(dlsym(RTLD_NEXT, "xcb_put_image"));
+  // Not RTLD_NEXT: a program that loads libxcb itself keeps it out of the global scope.
+  static void* const kLibrary = dlopen("libxcb.so.1", RTLD_NOW);
+  const auto next = reinterpret_cast<decltype(&xcb_put_image)>(dlsym(kLibrary, "xcb_put_image"));
   return next(c, format, drawable, gc, width, height, dst_x, dst_y, left_pad, depth, data_len, data);
 }

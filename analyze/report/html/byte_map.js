@@ -1,7 +1,8 @@
 // A finding's byte map: for each stage a grid with draws down and bytes across.
 const drawsByNumber = new Map(report.draws.map(draw => [draw.draw, draw]));
 const targetLimit = Math.min(...report.layouts.items.map(layout => layout.targetLimit || Infinity));
-const TITLE_WIDTH = 170;
+const TITLE_WIDTH = 150;
+const LETTER_WIDTH = 7;
 const MOST_COLUMNS = 512;
 
 const HAZARDS = [
@@ -68,11 +69,12 @@ function inspect(row, offset, finding) {
 class StageMap {
   constructor(stage, rows, finding, columns, width) {
     Object.assign(this, {stage, rows, finding, columns});
-    this.cellWidth = clamp(Math.floor((width - TITLE_WIDTH) / (columns[1] - columns[0])), 5, 26);
+    this.cellWidth = clamp(Math.floor((width - TITLE_WIDTH) / (columns[1] - columns[0])), 5, 28);
     this.members = element('div.track.members', {'aria-hidden': true});
     this.cells = rows.map((row, index) => this.makeCells(row, index));
     this.grid = element('div.map', {role: 'grid', tabindex: 0, 'aria-label': `${stage} bytes`, 'data-stage': stage},
         this.members, this.makeOffsets(), rows.map((row, index) => this.makeRow(row, index)));
+    this.grid.classList.toggle('slanted', rows.some(({shader}) => shader.members.some(each => this.isNarrow(each))));
     this.grid.style.setProperty('--cell', `${this.cellWidth}px`);
     this.grid.style.setProperty('--title', `${TITLE_WIDTH}px`);
     this.caption = element('span.remark');
@@ -106,10 +108,11 @@ class StageMap {
         offending,
       };
       cell.classList.add(...Object.keys(classes).filter(name => classes[name]), ...(faults[0] ?? []).slice(0, 1));
+      if (faults.length > 0 || classes.unset) cell.style.backgroundPositionX = `${-offset * this.cellWidth}px`;  // no seams
       if (classes.pushed) {
         cell.style.setProperty('--hue', hueOf(origin.push));
         const room = (Math.min(origin.bytes[1], this.columns[1]) - offset) * this.cellWidth;
-        if (first && room > 7 * String(origin.push).length + 14) cell.dataset.push = `#${origin.push}`;
+        if (first && room > LETTER_WIDTH * String(origin.push).length + 14) cell.dataset.push = `#${origin.push}`;
       }
       cells.push(cell);
     }
@@ -143,13 +146,21 @@ class StageMap {
     return track;
   }
 
+  // Too narrow for its name, which then stands slanted above it.
+  isNarrow([name, , [begin, end]]) {
+    return LETTER_WIDTH * Math.min(name.length, 12) + 8 > (end - begin) * this.cellWidth;
+  }
+
   // The rows may run different shaders, so the members along the top are those of the chosen row.
   showMembers() {
     const {draw, shader} = this.rows[this.row];
     const current = memberAt(shader, this.offset);
     this.members.replaceChildren(...shader.members.map(member => {
       const [name, type, bytes] = member;
-      return this.place(element(member === current ? 'span.current' : 'span', {title: `${type} ${name}`}, name), bytes);
+      const bracket = element('div', {title: `${type} ${name}`}, element('span', {}, name));
+      bracket.classList.toggle('current', member === current);
+      bracket.classList.toggle('narrow', this.isNarrow(member));
+      return this.place(bracket, bytes);
     }).filter(Boolean));
     this.caption.textContent = `members as at draw ${draw.draw}, ${draw.pipeline}`;
   }

@@ -3,7 +3,7 @@ const findings = report.findings.items;
 let chosen = null;
 
 const MAP_LEGEND = [
-  ['pushed', 'read; one colour and # a push'], ['pushed.unread', 'not read'], ['unset', 'unset, not read'],
+  ['pushed', 'read, coloured by push'], ['pushed.unread', 'not read'], ['unset', 'unset, not read'],
   ['undefined', 'undefined'], ['stale', 'stale'], ['overlap', 'overlapping'], ['over-limit', 'over the limit'],
   ['offending', 'this finding'],
 ];
@@ -18,7 +18,7 @@ function findingRuler(finding) {
 
 function showFinding(finding) {
   const detail = byId('detail');
-  const {maps, remark} = byteMaps(finding, detail.clientWidth - 100);
+  const {maps, remark} = byteMaps(finding, detail.clientWidth - 125);
   const parts = [
     element('div.kicker', {},
         element(`span.badge.${finding.severity}`, {}, finding.severity), element('code', {title: finding.about}, finding.rule),
@@ -27,7 +27,7 @@ function showFinding(finding) {
         element('p.remark', {}, finding.where, finding.source && ' · ', element('code', {}, finding.source))),
     finding.details.length > 0 && element('pre.card.why', {}, finding.details.join('\n')),
     finding.fix && element('p.card.fix', {}, element('b', {}, 'Fix'), withCode(finding.fix)),
-    maps.length === 0 && finding.map.length > 0 && findingRuler(finding),
+    (maps.length === 0 || finding.rule.endsWith('-limit')) && finding.map.length > 0 && findingRuler(finding),
     maps.length > 0 && element(`div.${finding.severity}`, {}, legend(MAP_LEGEND)),
     ...maps.map(map => map.node),
     element('p.remark.omitted', {}, withCode(remark)),

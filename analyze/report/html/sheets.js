@@ -28,17 +28,19 @@ function ruler(lanes, limits, span) {
 const UNKNOWN_LIMIT = 2 ** 32 - 1;
 const endOf = intervals => Math.max(0, ...intervals.map(([, end]) => end));
 
-function layoutCard(layout, index) {
+const layoutEnd = layout => endOf(layout.ranges.map(range => range.bytes));
+
+// `reach` is the end of the longest layout. All cards share its scale, unless that would squeeze them out of sight.
+function layoutCard(layout, index, reach) {
   const {deviceLimit, targetLimit: wanted, target} = layout;
-  const end = endOf(layout.ranges.map(range => range.bytes));
+  const end = layoutEnd(layout);
   const limits = [
     wanted !== deviceLimit && {at: wanted, kind: 'target', text: `${target}: ${wanted}`},
     deviceLimit !== UNKNOWN_LIMIT && {at: deviceLimit, kind: 'device', text: `device limit: ${deviceLimit}`},
   ].filter(Boolean);
-  const [tone, verdict] = end > deviceLimit ? ['error', `${number(end - deviceLimit)} past the device's limit`] :
-      end > wanted ? ['warning', `${number(end - wanted)} past the target`] : ['good', 'fits'];
-  // Far more room than anything uses would squeeze the ranges out of sight.
-  const span = Math.max(end, wanted, ...limits.map(limit => limit.at).filter(at => at <= 4 * Math.max(end, wanted)));
+  const [tone, verdict] = end > deviceLimit ? ['error', `${number(end - deviceLimit)} bytes past the device's limit`] :
+      end > wanted ? ['warning', `${number(end - wanted)} bytes past the target`] : ['good', 'fits'];
+  const span = Math.max(end, wanted, ...[reach, deviceLimit].filter(at => at <= 4 * Math.max(end, wanted)));
   return element('section.card.layout', {},
       element('div.kicker', {}, element('h3', {}, layout.name || `layout ${index}`), element(`span.badge.${tone}`, {}, verdict),
           element('span.remark', {}, layout.ranges.length ? `ends at byte ${number(end)}` : 'no ranges')),
@@ -47,11 +49,12 @@ function layoutCard(layout, index) {
 }
 
 function showLayouts() {
+  const longestFirst = [...report.layouts.items.entries()].sort(([, first], [, second]) => layoutEnd(second) - layoutEnd(first));
   byId('layouts').replaceChildren(
       element('h2', {}, 'Layouts against the limit'),
       element('p.remark', {}, report.layouts.total ? 'Layouts with equal ranges are compatible, and appear once. ' :
         'The program made no layout with push constants. ', leftOut(report.layouts, 'layout')),
-      ...report.layouts.items.map(layoutCard));
+      ...longestFirst.map(([index, layout]) => layoutCard(layout, index, layoutEnd(longestFirst[0][1]))));
 }
 
 const WASTE_COLUMNS = [

@@ -25,7 +25,7 @@ struct StandIn {
   uint32_t area = 0;              // where its area starts in the slot
   std::vector<uint32_t> offsets;  // of the words that it writes out: those that the original may read
 
-  auto operator<=>(const StandIn&) const = default;
+  auto operator<=>(const StandIn&) const = default;  // NOLINT(modernize-use-nullptr): its 0 is no pointer
 };
 
 struct Program {
@@ -39,8 +39,8 @@ struct Program {
   bool twin = false;
 
   [[nodiscard]] VkShaderStageFlags stages() const;
-  [[nodiscard]] uint32_t slotBytes() const;  // 0 if no shader writes anything
-  auto operator<=>(const Program&) const = default;
+  [[nodiscard]] uint32_t slotBytes() const;          // 0 if no shader writes anything
+  auto operator<=>(const Program&) const = default;  // NOLINT(modernize-use-nullptr): its 0 is no pointer
 };
 
 // Many pipelines share one Program, since compiling is most of what a probe costs.

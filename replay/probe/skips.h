@@ -36,7 +36,7 @@ struct Skip {
   Reason reason = Reason::kInvalidCall;
   uint64_t detail = 0;  // kSizeLimit: where the ranges end; kStage: the stages
 
-  auto operator<=>(const Skip&) const = default;
+  auto operator<=>(const Skip&) const = default;  // NOLINT(modernize-use-nullptr): its 0 is no pointer
 };
 
 // kShader is one stage of a draw that was sent.

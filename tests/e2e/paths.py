@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from glsl import C, F, Stage, V
 from puppet import Buffer, Layout, Script, Shader
@@ -42,7 +43,7 @@ def plain(faulty: bool, *extensions: str, stages: tuple[Stage, ...] = (V, F), su
     return Path(script, subject)
 
 
-def drawn_by(call: str, *extensions: str, **device: object) -> Callable[[bool], Path]:
+def drawn_by(call: str, *extensions: str, **device: Any) -> Callable[[bool], Path]:
     stages = (C,) if "Dispatch" in call else (MESH, F) if "Mesh" in call else (V, F)
     return lambda faulty: plain(faulty, *extensions, stages=stages, subject=stages[0], draw=call, **device)
 

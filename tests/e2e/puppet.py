@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from glsl import WORDS_PER_STAGE, Stage, glsl, members_at
 from harness import BUILD, Environment, Pushtrace
@@ -75,7 +76,7 @@ def parse_seen(words: dict[int, int]) -> Seen:
 class Script:
     """Each method adds lines. Keyword arguments that it does not name go to the puppet as they are."""
 
-    def __init__(self, *extensions: str, **options: object) -> None:
+    def __init__(self, *extensions: str, **options: Any) -> None:
         self.lines: list[str] = []
         self.slots = 0
         self.first_device = self.device(*extensions, **options)

@@ -167,8 +167,10 @@ void makePass(World& world, const Line& line) {
   Pass& pass = world.passes[line.word("name")];
   if (line.has("version2")) {
     std::vector<VkSubpassDescription2> subpasses;
-    for (const uint32_t mask : masks)
+    subpasses.reserve(masks.size());
+    for (const uint32_t mask : masks) {
       subpasses.push_back({VK_STRUCTURE_TYPE_SUBPASS_DESCRIPTION_2, nullptr, 0, {}, mask});
+    }
     const VkRenderPassCreateInfo2 info{
         VK_STRUCTURE_TYPE_RENDER_PASS_CREATE_INFO_2, nullptr, 0, 0, nullptr, countOf(masks), subpasses.data()};
     check(vkCreateRenderPass2(gpu.device, &info, nullptr, &pass.handle));

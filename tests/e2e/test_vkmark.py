@@ -6,6 +6,7 @@ import pytest
 
 from scenes import differing_frames, read_frames, replay_frames
 
+MOST_SWAPCHAIN_IMAGES = 5
 SCENES = ("vertex", "texture", "shading", "effect2d", "desktop", "cube", "clear")
 
 
@@ -19,5 +20,8 @@ def test_vkmark_replays_with_identical_pixels(pushtrace, lavapipe14, display, pr
                               env=lavapipe14 | display | watched, full=True)
     live = read_frames(tmp_path)
     assert len(set(live.values())) >= len(SCENES)
-    assert differing_frames(live, replay_frames(pushtrace, trace, lavapipe14)) == []
+    replayed = replay_frames(pushtrace, trace, lavapipe14)
+    # The presents that are still queued when vkmark destroys its swapchain never reach the X server.
+    assert differing_frames(live, replayed) == list(range(len(live), len(replayed)))
+    assert len(replayed) - len(live) <= MOST_SWAPCHAIN_IMAGES
     assert pushtrace.problems(trace) == []

@@ -119,7 +119,8 @@ def test_each_device_keeps_its_own_features(judge):
 
 def test_a_handle_that_comes_back_means_the_new_object(pushtrace, lavapipe):
     script = Script(maintenance4=True)
-    for offset in (0, 4) * 8:
+    offsets = [4 * (bin(i).count("1") % 2) for i in range(48)]  # no period, for the allocator may have one
+    for offset in offsets:
         layout = script.layout((C, offset, 4))
         pipeline = script.pipeline(layout, script.reader(C, offset))
         script.submit(script.primary().bind(pipeline).push(layout, C, offset, 1).dispatch())
@@ -128,8 +129,8 @@ def test_a_handle_that_comes_back_means_the_new_object(pushtrace, lavapipe):
     trace = script.capture(pushtrace, lavapipe)
     handles = re.findall(r"layout \S+ (\S+)", pushtrace.captured.stdout)
     assert pushtrace.problems(trace) == []
-    assert values_by_draw(pushtrace, trace) == [floats(1).hex(), "?" * 8 + floats(1).hex()] * 8
-    if not set(handles[0::2]) & set(handles[1::2]):
+    assert values_by_draw(pushtrace, trace) == ["??" * offset + floats(1).hex() for offset in offsets]
+    if len(set(zip(handles, offsets))) == len(set(handles)):
         pytest.skip("this allocator never gave one handle to both kinds of layout")
 
 

@@ -13,7 +13,7 @@ die() {
 }
 
 # Prints the comment at the top of the script.
-usage() { sed -n '2,/^[^#]/s/^# \?//p' "$script"; }
+usage() { sed -n '/^# shellcheck/q; 2,$s/^# \?//p' "$script"; }
 
 as_root() {
   if ((EUID == 0)); then

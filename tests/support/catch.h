@@ -8,5 +8,5 @@
 using Catch::Matchers::ContainsSubstring;
 #else
 #include <catch2/catch.hpp>
-inline auto ContainsSubstring(const std::string& text) { return Catch::Matchers::Contains(text); }  // NOLINT: Catch2 3's name
+inline auto ContainsSubstring(const std::string& text) { return Catch::Matchers::Contains(text); }  // NOLINT
 #endif

@@ -119,8 +119,9 @@ def test_each_device_keeps_its_own_features(judge):
 
 def test_a_handle_that_comes_back_means_the_new_object(pushtrace, lavapipe):
     script = Script(maintenance4=True)
-    offsets = [4 * (bin(i).count("1") % 2) for i in range(48)]  # no period, for the allocator may have one
+    offsets = [0, 4] * 8
     for offset in offsets:
+        script.say("destroy", object=script.layout((C, 4 - offset, 4)))
         layout = script.layout((C, offset, 4))
         pipeline = script.pipeline(layout, script.reader(C, offset))
         script.submit(script.primary().bind(pipeline).push(layout, C, offset, 1).dispatch())
@@ -130,8 +131,8 @@ def test_a_handle_that_comes_back_means_the_new_object(pushtrace, lavapipe):
     handles = re.findall(r"layout \S+ (\S+)", pushtrace.captured.stdout)
     assert pushtrace.problems(trace) == []
     assert values_by_draw(pushtrace, trace) == ["??" * offset + floats(1).hex() for offset in offsets]
-    if len(set(zip(handles, offsets))) == len(set(handles)):
-        pytest.skip("this allocator never gave one handle to both kinds of layout")
+    if all(dead != new for dead, new in zip(handles[0::2], handles[1::2])):
+        pytest.skip("this allocator never gave a dead layout's handle to the next")
 
 
 def test_layouts_and_modules_may_die_before_the_submit(pushtrace, lavapipe):

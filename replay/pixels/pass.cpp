@@ -3,8 +3,20 @@
 #include <fmt/core.h>
 
 #include "proto/error.h"
+#include "proto/trace/call_cursor.h"
 
 namespace pushtrace::replay::pixels {
+namespace {
+
+bool endsRecording(const proto::Record& record) {
+  proto::CallCursor cursor(record.commands);
+  for (proto::Call call{}; cursor.next(call);) {
+    if (call.id == proto::CallId::kEndCommandBuffer) return true;
+  }
+  return false;
+}
+
+}  // namespace
 
 void Pass::run(const PassInput& input) {
   constexpr double kProgressStep = 0.002;
@@ -16,10 +28,13 @@ void Pass::run(const PassInput& input) {
   while (frames_ <= input.lastFrame) {
     const proto::Record* record = reader.next();
     if (record == nullptr) break;
+    if (!faults_.empty() && record->kind == proto::Record::Kind::kCommands) raiseHeldFault(*record);
     try {
       take(*record);
     } catch (const Error& error) {
-      throw Error(fmt::format("{}: {}", position(), error.what()));
+      const std::string fault = fmt::format("{}: {}", position(), error.what());
+      if (record->kind != proto::Record::Kind::kCommands || endsRecording(*record)) throw Error(fault);
+      faults_[record->commandBuffer] = fault;
     }
     if (input.onProgress && reader.progress() >= reported + kProgressStep) {
       reported = reader.progress();
@@ -27,6 +42,14 @@ void Pass::run(const PassInput& input) {
     }
   }
   warnings_.insert(warnings_.end(), reader.warnings().begin(), reader.warnings().end());
+}
+
+void Pass::raiseHeldFault(const proto::Record& record) {
+  const auto fault = faults_.extract(record.commandBuffer);
+  proto::Call first{};
+  if (fault && !(proto::CallCursor(record.commands).next(first) && first.id == proto::CallId::kBeginCommandBuffer)) {
+    throw Error(fault.mapped());
+  }
 }
 
 void Pass::take(const proto::Record& record) {

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -40,12 +41,16 @@ class Pass {
   void warn(std::string warning) { warnings_.push_back(std::move(warning)); }
 
  private:
+  void raiseHeldFault(const proto::Record& record);
   void take(const proto::Record& record);
   [[nodiscard]] std::string position() const;
 
   Model model_;
   uint64_t frames_ = 0;
   std::vector<std::string> warnings_;
+  // By command buffer. A program may destroy what an open recording uses, if it never goes on with that recording, and
+  // those commands reach the trace only afterwards. So a fault in one counts only once the recording continues or ends.
+  std::map<uint64_t, std::string> faults_;
 };
 
 }  // namespace pushtrace::replay::pixels

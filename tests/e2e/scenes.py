@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import struct
 import zlib
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from pathlib import Path
 from harness import BUILD, Environment, Pushtrace, run
 
 ZOO = BUILD / "tests" / "bin" / "zoo"
+# One scene counts on an allocation that fails, which AddressSanitizer would rather abort on.
+MAY_FAIL = {"ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":allocator_may_return_null=1"}
 
 Picture = tuple[int, int, bytes]  # width, height, RGB
 Frames = dict[int, Picture]
@@ -77,7 +80,7 @@ class Zoo:
         key = f"{scene} {env}"
         if key not in self.captures:
             folder = self.pushtrace.scratch / f"{scene}-{len(self.captures)}"
-            trace = self.pushtrace.capture(ZOO, scene, folder, env=env | self.display, full=True)
+            trace = self.pushtrace.capture(ZOO, scene, folder, env=env | self.display | MAY_FAIL, full=True)
             frames = read_frames(folder)
             assert len(set(frames.values())) == len(frames), "each frame of a scene must differ from the others"
             self.captures[key] = Capture(trace, folder, frames)

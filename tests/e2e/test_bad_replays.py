@@ -38,6 +38,7 @@ FAULTS = [
     ("DynamicRendering", "vkCmdBeginRendering", "pRenderingInfo.layerCount", 2),
     ("DynamicRendering", "vkCreateGraphicsPipelines", "pCreateInfos.pMultisampleState.rasterizationSamples", 48),
     ("Subpasses", "vkCreateFramebuffer", "pCreateInfo.layers", 2),
+    ("Layers", "vkCmdClearAttachments", "pRects.layerCount", 2),
     # Sizes
     ("ShortLivedObjects", "vkCmdCopyImage", "pRegions.extent.depth", 2),
     ("ComputeOnly", "vkCmdCopyBuffer", "pRegions.size", HUGE),

@@ -17,7 +17,7 @@ def host_writes(pushtrace, trace):
 
 @pytest.mark.parametrize("scene", ["GpuWrites", "GpuWritesInFlight", "StorageRing", "RemappedMemory", "RestoredValue",
                                    "NonCoherentMemory", "LinearImageFromGpu", "WriteThroughAddress",
-                                   "WriteThroughAddressInMemory", "Events",
+                                   "WriteThroughAddressInMemory", "Events", "FramesInFlight",
                                    "TransformFeedback", "MappedMemoryOutlivesBuffer", "ComputeOnly"])
 def test_what_the_gpu_wrote_stays_out(scene, pushtrace, zoo, lavapipe):
     assert GPU_MARK not in b"".join(host_writes(pushtrace, zoo.capture(scene, lavapipe).trace))

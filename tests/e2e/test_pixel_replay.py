@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 import shutil
 
 import pytest
@@ -42,6 +43,7 @@ def test_robot_arm_to_and_from_a_discrete_gpu(pushtrace, arm, display, lavapipe,
     assert differing_frames(there.frames, replay_frames(pushtrace, there.trace, lavapipe)) == []
 
 
+@pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="vkcube cannot load a sanitized layer")
 def test_vkcube(pushtrace, display, lavapipe, program, tmp_path):
     if not shutil.which("vkcube"):
         pytest.skip("vkcube was not found; install vulkan-tools")

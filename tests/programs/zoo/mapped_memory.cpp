@@ -189,6 +189,33 @@ SCENE(RestoredValue) {
   }
 }
 
+// Two frames are in flight, each with a slot that the GPU copies to. When one frame's fence has passed, the host
+// restores its slot while the other is still running.
+SCENE(FramesInFlight) {
+  Stage stage;
+  Gpu& gpu = stage.gpu;
+  const Scrambler scramble(gpu);
+  const Buffer work = gpu.buffer(kGridBytes, kDataUsage, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+  const Buffer slots = gpu.buffer(2 * kGridBytes, kDataUsage);
+  std::vector<VkFence> fences;
+  for (uint32_t step = 0; step < 2 * kFrames; ++step) {
+    const VkDeviceSize slot = step % 2 * kGridBytes;
+    if (step >= 2) check(vkWaitForFences(gpu.device, 1, &fences[step - 2], VK_TRUE, kForever));
+    std::memcpy(static_cast<std::byte*>(slots.data) + slot, pattern(1).data(), kGridBytes / 2);
+    VkCommandBuffer roundTrip = record(gpu, [&](VkCommandBuffer commands) {
+      const VkBufferCopy in{slot, 0, kGridBytes};
+      const VkBufferCopy out{0, slot, kGridBytes};
+      vkCmdCopyBuffer(commands, slots.handle, work.handle, 1, &in);
+      fullBarrier(commands);
+      scramble(commands, work.handle, step);
+      vkCmdCopyBuffer(commands, work.handle, slots.handle, 1, &out);
+      fullBarrier(commands);
+    });
+    submit(gpu.queue, roundTrip, {.fence = fences.emplace_back(fence(gpu))});
+    if (step % 2 == 1) stage.showFrame(work.handle);
+  }
+}
+
 // The host fills one part of a storage buffer while a shader may be writing another.
 SCENE(StorageRing) {
   Stage stage;

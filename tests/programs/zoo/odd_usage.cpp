@@ -1,5 +1,6 @@
 // Scenes that are legal but unusual.
 #include <cstdio>
+#include <cstdlib>
 
 #include "tests/programs/zoo/stage.h"
 
@@ -199,6 +200,68 @@ SCENE(TwoDevices) {
     *static_cast<Words*>(ours.data) = *static_cast<const Words*>(theirs.data);
     stage.showFrame(ours.handle);
   }
+}
+
+// Calls that fail here and might succeed elsewhere, or that would never return if they were repeated.
+SCENE(FailedCalls) {
+  GpuOptions options = withTimelines();
+  options.features.v13.pipelineCreationCacheControl = VK_TRUE;
+  Stage stage(options);
+  Gpu& gpu = stage.gpu;
+  const char* const unknown = "VK_EXT_not_on_any_device";
+  const VkDeviceCreateInfo deviceInfo{
+      .sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, .enabledExtensionCount = 1, .ppEnabledExtensionNames = &unknown};
+  VkDevice device = VK_NULL_HANDLE;
+  if (vkCreateDevice(gpu.physical, &deviceInfo, nullptr, &device) == VK_SUCCESS)
+    fail("an unknown extension was enabled");
+  const VkMemoryAllocateInfo tooMuch{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, VkDeviceSize{1} << 60U};
+  auto* memory = garbage<VkDeviceMemory>();
+  if (vkAllocateMemory(gpu.device, &tooMuch, nullptr, &memory) == VK_SUCCESS) fail("an exbibyte was allocated");
+
+  VkPipelineLayout layout = gpu.pipelineLayout({}, {{kFragment, 0, 4}});
+  GraphicsState state(layout, stage.shaders(kShowPushedColor), stage.target.format, stage.target.extent);
+  state.info.flags = VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT;
+  VkPipeline pipeline = gpu.graphicsPipeline(state);
+  if (!pipeline) pipeline = stage.pipeline(layout, kShowPushedColor);
+
+  const VkSemaphore timelines[] = {timelineSemaphore(gpu), timelineSemaphore(gpu)};
+  const uint64_t values[] = {1, 0};
+  VkSemaphoreWaitInfo wait{VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, nullptr, 0, 2, timelines, values};
+  if (vkWaitSemaphores(gpu.device, &wait, 1000) != VK_TIMEOUT) fail("a wait did not time out");
+  wait.flags = VK_SEMAPHORE_WAIT_ANY_BIT;
+  check(vkWaitSemaphores(gpu.device, &wait, 0));
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    pushColor(commands, layout, frame);
+    stage.cover(commands, pipeline);
+  });
+}
+
+// Recordings that never run: one short, one long, and one finished. What they use is destroyed before they are reset.
+SCENE(AbandonedRecordings) {
+  Stage stage;
+  Gpu& gpu = stage.gpu;
+  const Buffer shown = gpu.buffer(kGridBytes, kDataUsage);
+  VkCommandBuffer reused = gpu.commandBuffer();
+  for (uint32_t frame = 0; frame < kFrames; ++frame) {
+    const Buffer doomed = patternBuffer(gpu, 99);
+    begin(reused);
+    for (uint32_t copy = 0; copy < (frame == 1 ? 5000 : 1); ++copy) copyGrid(reused, doomed.handle, shown.handle);
+    if (frame == 2) check(vkEndCommandBuffer(reused));
+    gpu.destroyNow(doomed.memory);
+    gpu.destroyNow(doomed.handle);
+    if (frame == 3) gpu.destroyNow(gpu.pipelineLayout({}, {}));  // this makes the layer write out open recordings
+    check(vkResetCommandBuffer(reused, 0));
+    begin(reused);
+    copyGrid(reused, patternBuffer(gpu, frame).handle, shown.handle);
+    check(vkEndCommandBuffer(reused));
+    submit(gpu.queue, reused);
+    stage.showFrame(shown.handle);
+  }
+  const Buffer doomed = patternBuffer(gpu, 99);
+  begin(reused);
+  copyGrid(reused, doomed.handle, shown.handle);
+  gpu.destroyNow(doomed.handle);
+  std::exit(0);  // with that recording open, and nothing else destroyed
 }
 
 // Prints the device's extensions, and whether it claims sparse binding.

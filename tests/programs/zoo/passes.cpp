@@ -182,6 +182,34 @@ SCENE(DynamicRendering) {
   });
 }
 
+// A rectangle is cleared in the second layer of an attachment, which is then copied to the target.
+SCENE(Layers) {
+  constexpr VkImageLayout kGeneral = VK_IMAGE_LAYOUT_GENERAL;
+  Stage stage;
+  VkImageCreateInfo info = imageInfo(stage.target.format, stage.target.extent, Stage::kTargetUsage);
+  info.arrayLayers = 2;
+  const VkImageMemoryBarrier fresh = layoutChange(boundImage(stage.gpu, info), VK_IMAGE_LAYOUT_UNDEFINED, kGeneral);
+  VkImageViewCreateInfo both = viewInfo(fresh.image, info.format, fresh.subresourceRange);
+  both.viewType = VK_IMAGE_VIEW_TYPE_2D_ARRAY;
+  const VkRenderingAttachmentInfo color{.sType = VK_STRUCTURE_TYPE_RENDERING_ATTACHMENT_INFO,
+                                        .imageView = create(stage.gpu, vkCreateImageView, vkDestroyImageView, both),
+                                        .imageLayout = kGeneral,
+                                        .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR};
+  const VkRenderingInfo rendering{
+      VK_STRUCTURE_TYPE_RENDERING_INFO, nullptr, 0, {{}, stage.target.extent}, 2, 0, 1, &color};
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const VkClearAttachment cyan{VK_IMAGE_ASPECT_COLOR_BIT, 0, {.color = {{0, 1, 1, 1}}}};
+    const VkClearRect corner{{{}, {8 + 8 * frame, 8}}, 1, 1};
+    barrier(commands, fresh);
+    vkCmdBeginRendering(commands, &rendering);
+    vkCmdClearAttachments(commands, 1, &cyan, 1, &corner);
+    vkCmdEndRendering(commands);
+    fullBarrier(commands);
+    const VkImageCopy second{{VK_IMAGE_ASPECT_COLOR_BIT, 0, 1, 1}, {}, kColorLayer, {}, info.extent};
+    vkCmdCopyImage(commands, fresh.image, kGeneral, stage.target.handle, kGeneral, 1, &second);
+  });
+}
+
 // Clears, fills, copies and a blit into a mip level, in a command buffer that is recorded once.
 SCENE(Transfers) {
   Stage stage;

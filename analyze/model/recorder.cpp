@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "analyze/model/generated_commands.h"
+#include "proto/codec/flat.h"
 #include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
@@ -46,11 +47,75 @@ Operation withPipeline(Operation operation, const Pipeline* pipeline) {
 }  // namespace
 
 Recorder::Recorder(Budget& budget, LayoutStore& layouts, FindSecondary findSecondary)
-    : budget_(budget), layouts_(layouts), findSecondary_(std::move(findSecondary)), drawBindPoints_(proto::kCallIdEnd) {
+    : budget_(budget),
+      layouts_(layouts),
+      findSecondary_(std::move(findSecondary)),
+      drawBindPoints_(proto::kCallIdEnd),
+      pushFields_(proto::findCall(CallId::kCmdPushConstants)->arguments->fields.data()) {
   for (const proto::CallInfo& info : proto::allCalls()) {
     if (!info.draw || isGenerated(info.id) || drawsUnknownShaders(info.id)) continue;
     drawBindPoints_[static_cast<size_t>(info.id)] = bindPointOfDraw(info.name);
   }
+}
+
+// The operation is filled in where it lies: copying one that was just written field by field stalls the processor.
+[[gnu::always_inline]] inline Operation& Recorder::start(CommandBuffer& buffer, Kind kind) {
+  Recording& recording = *buffer.recording;
+  if (recording.operations.size() == recording.operations.capacity()) grow(buffer);
+  ++recording.totals.operations;
+  ++recorded_;
+  Operation& operation = recording.operations.emplace_back();
+  operation.kind = kind;
+  return operation;
+}
+
+void Recorder::append(CommandBuffer& buffer, const Operation& operation) { start(buffer, operation.kind) = operation; }
+
+[[gnu::always_inline]] inline void Recorder::push(CommandBuffer& buffer, const args::CmdPushConstants& pushed,
+                                                  PushCall::Source source, const void* chain) {
+  constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
+  const bool hasValues = pushed.pValues != nullptr;
+  const uint64_t slot = (proto::handleValue(pushed.layout) + pushed.offset * 31ULL + pushed.size) * kMixer >> 32U;
+  RecentPush& recent = recentPushes_[slot % recentPushes_.size()];
+  const Range range{pushed.stageFlags, pushed.offset, pushed.size};
+  const bool sameLayout = recent.handles == buffer.handles && recent.generation == generation_ &&
+                          recent.layout == pushed.layout && pushed.layout != VK_NULL_HANDLE;
+  if (!sameLayout || recent.call->range != range || recent.call->source != source ||
+      recent.call->hasValues != hasValues) {
+    const Layout* layout = layouts_.resolve(*buffer.handles, pushed.layout, chain);
+    recent = {buffer.handles, generation_, pushed.layout,
+              &layouts_.pushCall(*buffer.handles->device, layout, range, source, hasValues)};
+  }
+  PushCall& call = *recent.call;
+  ++call.recordings;
+
+  Recording& recording = *buffer.recording;
+  Operation& operation = start(buffer, Kind::kPush);
+  operation.data = static_cast<uint32_t>(recording.data.size());
+  operation.push = &call;
+  ++recording.totals.pushes;
+  if (hasValues) recording.data.append({static_cast<const uint8_t*>(pushed.pValues), call.writtenBytes.size()});
+}
+
+[[gnu::always_inline]] inline void Recorder::take(CommandBuffer& buffer, const proto::Call& call) {
+  if (call.id == CallId::kBeginCommandBuffer) return begin(buffer);
+  if (!buffer.recording || buffer.recording->ended) return;
+  if (const std::optional<BindPoint> bindPoint = drawBindPoints_[static_cast<size_t>(call.id)]) {
+    Operation& draw = start(buffer, Kind::kDraw);
+    draw.bindPoint = *bindPoint;
+    draw.detail = static_cast<uint16_t>(call.id);
+    ++buffer.recording->totals.draws;
+    return;
+  }
+  if (call.id == CallId::kCmdPushConstants) {
+    args::CmdPushConstants pushed{};
+    proto::flat::Reader reader{call.arguments.data(), call.arguments.data() + call.arguments.size(), pushFields_,
+                               decoder_};
+    if (args::CmdPushConstants::visitFlat(pushed, reader) && reader.at == reader.end) {
+      return push(buffer, pushed, PushCall::Source::kPushConstants, nullptr);
+    }
+  }
+  takeRare(buffer, call);
 }
 
 void Recorder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
@@ -67,43 +132,34 @@ void Recorder::record(CommandBuffer& buffer, const proto::Call& call) {
 void Recorder::account(CommandBuffer& buffer) {
   if (!buffer.recording) return;
   CommandBuffer::Storage& storage = *buffer.recording;
-  storage.charge.set(sizeof storage + storage.data.capacity() + storage.operations.capacity() * sizeof(Operation) +
+  storage.mostData = std::max(storage.mostData, storage.data.size());
+  storage.charge.set(sizeof storage + storage.mostData + storage.operations.capacity() * sizeof(Operation) +
                      storage.secondaries.capacity() * sizeof(storage.secondaries[0]));
 }
 
-inline void Recorder::append(Recording& recording, const Operation& operation) {
-  recording.operations.push_back(operation);
-  ++recording.totals.operations;
-  ++recorded_;
-}
-
-inline void Recorder::take(CommandBuffer& buffer, const proto::Call& call) {
-  if (call.id == CallId::kBeginCommandBuffer) return begin(buffer);
-  if (!buffer.recording || buffer.recording->ended) return;
-  decoder_.reset();
-  if (call.id == CallId::kCmdPushConstants) {
-    const auto& pushed = decoder_.decode<args::CmdPushConstants>(call);
-    const VkPushConstantsInfo info{{},          nullptr,       pushed.layout, pushed.stageFlags, pushed.offset,
-                                   pushed.size, pushed.pValues};
-    push(buffer, info, PushCall::Source::kPushConstants);
-  } else if (const std::optional<BindPoint> bindPoint = drawBindPoints_[static_cast<size_t>(call.id)]) {
-    append(*buffer.recording, {Kind::kDraw, *bindPoint, static_cast<uint16_t>(call.id)});
-    ++buffer.recording->totals.draws;
-  } else {
-    takeRare(buffer, call);
-  }
+void Recorder::grow(CommandBuffer& buffer) {
+  std::vector<Operation>& operations = buffer.recording->operations;
+  const size_t capacity = std::max<size_t>(16, 2 * operations.size());
+  budget_.spend(capacity * sizeof(Operation));  // throws before the memory is taken
+  budget_.refund(capacity * sizeof(Operation));
+  operations.reserve(capacity);
+  account(buffer);
 }
 
 void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
-  Recording& recording = *buffer.recording;
   const DeviceHandles& handles = *buffer.handles;
+  decoder_.reset();
   switch (call.id) {
     case CallId::kEndCommandBuffer:
-      recording.ended = true;
+      buffer.recording->ended = true;
       return;
+    case CallId::kCmdPushConstants:
+      return push(buffer, decoder_.decode<args::CmdPushConstants>(call), PushCall::Source::kPushConstants, nullptr);
     case CallId::kCmdPushConstants2:
       if (const auto* info = decoder_.decode<args::CmdPushConstants2>(call).pPushConstantsInfo) {
-        push(buffer, *info, PushCall::Source::kPushConstants2);
+        const args::CmdPushConstants pushed{{},           info->layout, info->stageFlags,
+                                            info->offset, info->size,   info->pValues};
+        push(buffer, pushed, PushCall::Source::kPushConstants2, info->pNext);
       }
       return;
     case CallId::kCmdBindPipeline: {
@@ -125,31 +181,31 @@ void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
       return beginPass(buffer, decoder_.decode<args::CmdBeginRenderPass2>(call).pRenderPassBegin);
     case CallId::kCmdNextSubpass:
     case CallId::kCmdNextSubpass2:
-      if (buffer.inMultiviewPass) lose(recording, Loss::kMultiviewSubpass);
+      if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewSubpass);
       return;
     case CallId::kCmdBeginRendering: {
       const VkRenderingInfo* info = decoder_.decode<args::CmdBeginRendering>(call).pRenderingInfo;
       buffer.inMultiviewPass = info && info->viewMask != 0;
-      if (buffer.inMultiviewPass) lose(recording, Loss::kMultiviewRendering);
+      if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewRendering);
       return;
     }
     case CallId::kCmdEndRenderPass:
     case CallId::kCmdEndRenderPass2:
     case CallId::kCmdEndRendering:
-      if (buffer.inMultiviewPass) append(recording, {Kind::kEndMultiview});
+      if (buffer.inMultiviewPass) append(buffer, {Kind::kEndMultiview});
       buffer.inMultiviewPass = false;
       return;
     case CallId::kCmdBeginDebugUtilsLabelEXT: {
       const auto* info = decoder_.decode<args::CmdBeginDebugUtilsLabelEXT>(call).pLabelInfo;
-      return beginLabel(recording, info ? info->pLabelName : nullptr);
+      return beginLabel(buffer, info ? info->pLabelName : nullptr);
     }
     case CallId::kCmdDebugMarkerBeginEXT: {
       const auto* info = decoder_.decode<args::CmdDebugMarkerBeginEXT>(call).pMarkerInfo;
-      return beginLabel(recording, info ? info->pMarkerName : nullptr);
+      return beginLabel(buffer, info ? info->pMarkerName : nullptr);
     }
     case CallId::kCmdEndDebugUtilsLabelEXT:
     case CallId::kCmdDebugMarkerEndEXT:
-      return append(recording, {Kind::kEndLabel});
+      return append(buffer, {Kind::kEndLabel});
     case CallId::kCmdExecuteGeneratedCommandsEXT: {
       const auto* info = decoder_.decode<args::CmdExecuteGeneratedCommandsEXT>(call).pGeneratedCommandsInfo;
       return generate(buffer, call.id, info ? handles.generatedExt.get(info->indirectCommandsLayout).get() : nullptr);
@@ -179,34 +235,11 @@ void Recorder::begin(CommandBuffer& buffer) {
   buffer.inMultiviewPass = false;
 }
 
-inline void Recorder::push(CommandBuffer& buffer, const VkPushConstantsInfo& info, PushCall::Source source) {
-  const Range range{info.stageFlags, info.offset, info.size};
-  const bool hasValues = info.pValues != nullptr;
-  const uint64_t slot =
-      (proto::handleValue(info.layout) + info.offset * 31ULL + info.size) * 0x9E3779B97F4A7C15ULL >> 32U;
-  RecentPush& recent = recentPushes_[slot % recentPushes_.size()];
-  const bool sameLayout = recent.handles == buffer.handles && recent.generation == generation_ &&
-                          recent.layout == info.layout && info.layout != VK_NULL_HANDLE;
-  if (!sameLayout || recent.call->range != range || recent.call->source != source ||
-      recent.call->hasValues != hasValues) {
-    const Layout* layout = layouts_.resolve(*buffer.handles, info.layout, info.pNext);
-    PushCall& call = layouts_.pushCall(*buffer.handles->device, layout, range, source, hasValues);
-    recent = {buffer.handles, generation_, info.layout, &call};
-  }
-  ++recent.call->recordings;
-
-  Recording& recording = *buffer.recording;
-  append(recording, withPush({.kind = Kind::kPush, .data = static_cast<uint32_t>(recording.data.size())}, recent.call));
-  ++recording.totals.pushes;
-  const auto* values = static_cast<const uint8_t*>(info.pValues);
-  if (values) recording.data.insert(recording.data.end(), values, values + recent.call->writtenBytes.size());
-}
-
 void Recorder::bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline) {
   const std::optional<BindPoint> point = toBindPoint(bindPoint);
   if (!point) return;
   if (pipeline && pipeline->bindPoint != *point) pipeline = nullptr;
-  append(*buffer.recording, withPipeline({Kind::kBindPipeline, *point}, pipeline));
+  append(buffer, withPipeline({Kind::kBindPipeline, *point}, pipeline));
   buffer.recording->boundStages |= pipeline ? pipeline->stages : stagesOf(*point);
 }
 
@@ -218,8 +251,7 @@ void Recorder::bindShaders(CommandBuffer& buffer, const proto::Call& call) {
     if (!std::has_single_bit(stage) || (stage & kSimulatedStages) == 0) continue;
     const Pipeline* object = bind.pShaders ? buffer.handles->shaderObjects.get(bind.pShaders[i]) : nullptr;
     if (object && object->stages != stage) object = nullptr;
-    append(*buffer.recording,
-           withPipeline({Kind::kBindShader, bindPointOf(stage), static_cast<uint16_t>(stage)}, object));
+    append(buffer, withPipeline({Kind::kBindShader, bindPointOf(stage), static_cast<uint16_t>(stage)}, object));
     if (object) buffer.recording->boundStages |= stage;
   }
 }
@@ -232,7 +264,7 @@ void Recorder::execute(CommandBuffer& buffer, const proto::Call& call) {
     std::shared_ptr<const Recording> secondary = findSecondary_(proto::handleValue(handle));
     Operation operation{Kind::kExecute};
     operation.secondary = secondary.get();
-    append(recording, operation);
+    append(buffer, operation);
     if (!secondary) continue;
     if (secondary->depth == kMaxSecondaryDepth) {
       throw Error(
@@ -248,18 +280,19 @@ void Recorder::execute(CommandBuffer& buffer, const proto::Call& call) {
 
 void Recorder::beginPass(CommandBuffer& buffer, const VkRenderPassBeginInfo* info) {
   buffer.inMultiviewPass = info && buffer.handles->multiviewPasses.get(info->renderPass);
-  if (buffer.inMultiviewPass) lose(*buffer.recording, Loss::kMultiviewSubpass);
+  if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewSubpass);
 }
 
-void Recorder::lose(Recording& recording, Loss loss, const PushCall* what) {
-  append(recording, withPush({.kind = Kind::kLose, .detail = static_cast<uint16_t>(loss)}, what));
+void Recorder::lose(CommandBuffer& buffer, Loss loss, const PushCall* what) {
+  append(buffer, withPush({.kind = Kind::kLose, .detail = static_cast<uint16_t>(loss)}, what));
 }
 
-void Recorder::beginLabel(Recording& recording, const char* name) {
+void Recorder::beginLabel(CommandBuffer& buffer, const char* name) {
+  Recording& recording = *buffer.recording;
   const std::string label = nameFrom(name);
   const auto start = static_cast<uint32_t>(recording.data.size());
-  append(recording, {.kind = Kind::kBeginLabel, .detail = static_cast<uint16_t>(label.size()), .data = start});
-  recording.data.insert(recording.data.end(), label.begin(), label.end());
+  append(buffer, {.kind = Kind::kBeginLabel, .detail = static_cast<uint16_t>(label.size()), .data = start});
+  recording.data.append({reinterpret_cast<const uint8_t*>(label.data()), label.size()});
 }
 
 // All sequences count as one draw, with the tokens' pushes before it.
@@ -273,14 +306,14 @@ void Recorder::generate(CommandBuffer& buffer, CallId id, const GeneratedCommand
   }};
   const GeneratedCommands& tokens = commands ? *commands : kUnknown;
   Recording& recording = *buffer.recording;
-  for (const PushCall* push : tokens.pushes) append(recording, withPush({Kind::kPush}, push));
+  for (const PushCall* push : tokens.pushes) append(buffer, withPush({Kind::kPush}, push));
   const Kind kind = tokens.choosesShaders ? Kind::kDrawUnknownShaders : Kind::kDraw;
-  append(recording, {kind, tokens.bindPoint, static_cast<uint16_t>(id)});
+  append(buffer, {kind, tokens.bindPoint, static_cast<uint16_t>(id)});
   ++recording.totals.draws;
   if (tokens.choosesShaders) recording.boundStages |= stagesOf(tokens.bindPoint);
-  for (const PushCall* push : tokens.pushes) lose(recording, Loss::kGeneratedCommands, push);
+  for (const PushCall* push : tokens.pushes) lose(buffer, Loss::kGeneratedCommands, push);
   if (commands && id == CallId::kCmdExecuteGeneratedCommandsNV) {
-    lose(recording, Loss::kGeneratedCommands, &kWholeBindPoint[static_cast<size_t>(tokens.bindPoint)]);
+    lose(buffer, Loss::kGeneratedCommands, &kWholeBindPoint[static_cast<size_t>(tokens.bindPoint)]);
   }
   account(buffer);
 }

@@ -9,6 +9,7 @@
 
 #include "analyze/model/layout_store.h"
 #include "analyze/model/recording.h"
+#include "proto/calls.h"
 #include "proto/codec/decoder.h"
 
 namespace pushtrace::analyze {
@@ -17,6 +18,7 @@ struct CommandBuffer {
   struct Storage : Recording {
     explicit Storage(Budget& budget) : charge(budget) {}
     Charge charge;
+    size_t mostData = 0;  // `data` keeps its memory from one recording to the next
   };
 
   uint64_t handle = 0;
@@ -52,14 +54,17 @@ class Recorder {
   void takeRare(CommandBuffer& buffer, const proto::Call& call);
   void begin(CommandBuffer& buffer);
   void account(CommandBuffer& buffer);
-  void append(Recording& recording, const Operation& operation);
-  void push(CommandBuffer& buffer, const VkPushConstantsInfo& info, PushCall::Source source);
+  void grow(CommandBuffer& buffer);
+  Operation& start(CommandBuffer& buffer, Operation::Kind kind);
+  void append(CommandBuffer& buffer, const Operation& operation);
+  void push(CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed, PushCall::Source source,
+            const void* chain);
   void bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline);
   void bindShaders(CommandBuffer& buffer, const proto::Call& call);
   void execute(CommandBuffer& buffer, const proto::Call& call);
   void beginPass(CommandBuffer& buffer, const VkRenderPassBeginInfo* info);
-  void lose(Recording& recording, Loss loss, const PushCall* what = nullptr);
-  void beginLabel(Recording& recording, const char* name);
+  void lose(CommandBuffer& buffer, Loss loss, const PushCall* what = nullptr);
+  void beginLabel(CommandBuffer& buffer, const char* name);
   void generate(CommandBuffer& buffer, proto::CallId id, const GeneratedCommands* commands);
 
   Budget& budget_;
@@ -67,6 +72,7 @@ class Recorder {
   FindSecondary findSecondary_;
   proto::Decoder decoder_;
   std::vector<std::optional<BindPoint>> drawBindPoints_;  // by CallId; none for other calls
+  const proto::Field* pushFields_;
   std::array<RecentPush, 64> recentPushes_{};
   uint64_t generation_ = 0;
   uint64_t serial_ = 0;

@@ -9,6 +9,7 @@
 
 #include "analyze/model/objects.h"
 #include "proto/codec/schema.h"
+#include "proto/wire/buffer.h"
 
 namespace pushtrace::analyze {
 
@@ -66,7 +67,7 @@ struct Recording {
   const Device* device = nullptr;
   bool ended = false;
   std::vector<Operation> operations;
-  std::vector<uint8_t> data;
+  proto::Buffer data;
   std::vector<std::shared_ptr<const Recording>> secondaries;  // keeps those in `operations` alive
   Totals totals;
   uint32_t depth = 0;                  // of the secondaries below it
@@ -74,10 +75,10 @@ struct Recording {
 
   // The values of PushCall::writtenBytes; empty if they are unknown.
   [[nodiscard]] std::span<const uint8_t> values(const Operation& operation) const {
-    return {data.data() + operation.data, operation.push->hasValues ? operation.push->writtenBytes.size() : 0};
+    return {data.bytes().data() + operation.data, operation.push->hasValues ? operation.push->writtenBytes.size() : 0};
   }
   [[nodiscard]] std::string_view label(const Operation& operation) const {
-    return {reinterpret_cast<const char*>(data.data()) + operation.data, operation.detail};
+    return {reinterpret_cast<const char*>(data.bytes().data()) + operation.data, operation.detail};
   }
 };
 

@@ -29,12 +29,16 @@ struct Write {
   uint64_t push = 0;      // pushes are numbered from 0 in execution order
   uint64_t nextDraw = 0;  // the number of draws before it
   uint64_t frame = 0;
-  std::vector<uint8_t> values;  // of call->writtenBytes; empty if they are unknown
-  bool redundant = false;       // it changed nothing
-  bool repeated = false;        // a redundant push took its place
-  uint64_t firstRead = kNever;  // a draw
-  std::vector<Reader> readers;  // oldest first; for each byte, all of the first draw that read it
+  std::span<const uint8_t> values;  // of call->writtenBytes; empty if they are unknown
+  bool redundant = false;           // it changed nothing
+  bool repeated = false;            // a redundant push took its place
+  uint64_t firstRead = kNever;      // a draw
+  std::vector<Reader> readers;      // oldest first; for each byte, all of the first draw that read it
+
+  // The state's own bookkeeping.
   uint32_t references = 0;
+  bool intact = false;           // it still holds every run that it wrote, and displaced nothing
+  std::vector<uint8_t> storage;  // for values that may outlive their recording
 
   [[nodiscard]] bool known() const { return call->hasValues; }
   // Only if known(), and only for bytes that it wrote.

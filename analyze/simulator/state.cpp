@@ -29,6 +29,18 @@ size_t splitAt(Bank& bank, uint64_t offset) {
   return index + 1;
 }
 
+bool sameBytes(std::span<const uint8_t> first, std::span<const uint8_t> second) {
+  return first[0] == second[0] && std::memcmp(first.data(), second.data(), first.size()) == 0;
+}
+
+[[gnu::always_inline]] inline void noteReader(const Run& run, const Shader& shader, const Draw& draw) {
+  Reader& reader = run.write->readers.emplace_back();
+  reader.shader = &shader;
+  reader.pipeline = draw.pipeline;
+  reader.bytes = run.bytes;
+  reader.draw = draw.index;
+}
+
 // Whether the bank has the write's values already, from pushes through the same layout.
 bool holds(const Bank& bank, const Write& write) {
   const Interval bytes = write.call->writtenBytes;
@@ -36,7 +48,7 @@ bool holds(const Bank& bank, const Write& write) {
     const Write* old = bank[i].write;
     if (!old || !old->known() || old->call->layout != write.call->layout) return false;
     const Interval common = bank[i].bytes & bytes;
-    if (std::memcmp(old->valuesOf(common).data(), write.valuesOf(common).data(), common.size()) != 0) return false;
+    if (!sameBytes(old->valuesOf(common), write.valuesOf(common))) return false;
   }
   return true;
 }
@@ -64,13 +76,10 @@ void State::reset(Loss loss) {
   shaderObjectsChanged_ = false;
 }
 
-void State::apply(const Recording& recording, const Operation& operation) {
+void State::applyRare(const Recording& recording, const Operation& operation) {
   switch (operation.kind) {
-    case Operation::Kind::kPush:
-      return push(*operation.push, recording.values(operation));
-    case Operation::Kind::kDraw:
     case Operation::Kind::kDrawUnknownShaders:
-      return draw(operation);
+      return drawUnknown(operation);
     case Operation::Kind::kBindPipeline:
       return bindPipeline(operation.bindPoint, operation.pipeline);
     case Operation::Kind::kBindShader:
@@ -88,7 +97,7 @@ void State::apply(const Recording& recording, const Operation& operation) {
     case Operation::Kind::kEndLabel:
       labelDepth_ -= labelDepth_ > 0 ? 1 : 0;
       return;
-    case Operation::Kind::kExecute:
+    default:
       return;
   }
 }
@@ -99,22 +108,50 @@ inline void State::release(Write* write) {
   spareWrites_.push_back(write);
 }
 
-inline void State::push(const PushCall& call, std::span<const uint8_t> values) {
-  if (spareWrites_.empty()) spareWrites_.push_back(&writes_.emplace_back(Write{this}));
-  Write& write = *spareWrites_.back();
-  spareWrites_.pop_back();
-  write.call = &call;
+inline void State::fill(Write& write, const Recording& recording, const Operation& operation) {
+  write.call = operation.push;
   write.push = position_.push;
   write.nextDraw = position_.draw;
   write.frame = position_.frame;
-  write.values.assign(values.begin(), values.end());
+  write.values = recording.values(operation);
+  if (!recording.ended || recording.device->inheritsState) {
+    write.storage.assign(write.values.begin(), write.values.end());
+    write.values = write.storage;
+  }
   write.repeated = false;
   write.firstRead = kNever;
   write.readers.clear();
-  write.references = 1;
-  write.redundant = changesNothing(write);
-  if (call.source != PushCall::Source::kGeneratedCommands) ++position_.push;
+  if (write.call->source != PushCall::Source::kGeneratedCommands) ++position_.push;
+}
 
+// Most pushes replace an equal call that a draw has read. That one's Write takes the new values, and no run changes.
+[[gnu::always_inline]] inline void State::push(const Recording& recording, const Operation& operation) {
+  const PushCall& call = *operation.push;
+  Write* const old = call.writtenBytes.empty() ? nullptr : runAt(shared_, call.writtenBytes.begin).write;
+  if (!old || old->call != &call || !old->intact || old->firstRead == kNever) return pushAnew(recording, operation);
+
+  bool redundant = call.hasValues && sameBytes(old->values, recording.values(operation));
+  fill(*old, recording, operation);
+  forEachStage(call.writtenStages & followed_, [&](unsigned stage) {
+    redundant = redundant && latest_[stage].call && latest_[stage].call->layout == call.layout;
+    latest_[stage].call = &call;
+    latest_[stage].push = old->push;
+  });
+  old->redundant = redundant;
+  newest_ = old;
+  observer_.onPush(*old);
+}
+
+void State::pushAnew(const Recording& recording, const Operation& operation) {
+  if (spareWrites_.empty()) spareWrites_.push_back(&writes_.emplace_back(Write{this}));
+  Write& write = *spareWrites_.back();
+  spareWrites_.pop_back();
+  fill(write, recording, operation);
+  write.references = 1;
+  write.intact = true;
+  write.redundant = changesNothing(write);
+
+  const PushCall& call = *write.call;
   if (!call.writtenBytes.empty()) {
     forEachStage(call.writtenStages & followed_, [&](unsigned stage) {
       assign(banks_[stage], call.writtenBytes, &write, {});
@@ -143,14 +180,17 @@ inline void State::overwrite(Run& run, Write* write, Loss loss, bool keepDisplac
   retain(write);
   run.write = write;
   run.loss = loss;
+  if (old) old->intact = false;
   if (write && write->redundant) {
     old->repeated = true;
+    write->intact &= !run.displaced;
     return release(old);
   }
   release(run.displaced);
   const bool displaces = keepDisplaced && write && old && old->firstRead == kNever;
   run.displaced = displaces ? old : nullptr;
-  if (!displaces) release(old);
+  if (!displaces) return release(old);
+  write->intact = false;
 }
 
 inline void State::assign(Bank& bank, Interval bytes, Write* write, Loss loss) {
@@ -233,31 +273,8 @@ std::string State::label() const {
   return join(open, "/");
 }
 
-inline void State::draw(const Operation& operation) {
-  if (shaderObjectsChanged_ && operation.bindPoint == BindPoint::kGraphics) bindShaderSet();
-  draw_.index = position_.draw++;
-  draw_.frame = position_.frame;
-  draw_.call = static_cast<proto::CallId>(operation.detail);
-  draw_.bindPoint = operation.bindPoint;
-  draw_.pipeline =
-      operation.kind == Operation::Kind::kDraw ? bound_[static_cast<size_t>(operation.bindPoint)] : nullptr;
-  bool suspect = false;
-  if (const Pipeline* pipeline = draw_.pipeline) {
-    for (const Shader* shader : pipeline->readers) suspect |= read(*shader);
-    bool otherLayout = false;
-    forEachStage(pipeline->stages, [&](unsigned stage) {
-      otherLayout |= latest_[stage].call && latest_[stage].call->layout != pipeline->layout;
-    });
-    suspect = suspect || (otherLayout && incompatibleLatestPush(draw_));
-  } else {
-    readAnything(operation.bindPoint);
-  }
-  draw_.suspect = suspect;
-  observer_.onDraw(draw_);
-}
-
 // Notes the shader as a reader of each push that it takes bytes from. Returns whether it may have a hazard.
-inline bool State::read(const Shader& shader) {
+[[gnu::always_inline]] inline bool State::read(const Shader& shader) {
   const Bank& bank = banks_[stageIndex(shader.stage)];
   const Interval hull = shader.reads.hull();
   bool suspect = false;
@@ -268,13 +285,36 @@ inline bool State::read(const Shader& shader) {
       suspect |= !write || write->call->layout != shader.layout || (write != newest_ && !sharedBankAgrees(*run));
       if (write && write->firstRead >= draw_.index) {
         write->firstRead = draw_.index;
-        write->readers.push_back({&shader, draw_.pipeline, run->bytes, draw_.index});
+        noteReader(*run, shader, draw_);
       } else if (write) {
         suspect |= readAgain(shader, *run);
       }
     }
     if (last) return suspect;
   }
+}
+
+inline void State::beginDraw(const Operation& operation, const Pipeline* pipeline) {
+  draw_.index = position_.draw++;
+  draw_.frame = position_.frame;
+  draw_.call = static_cast<proto::CallId>(operation.detail);
+  draw_.bindPoint = operation.bindPoint;
+  draw_.pipeline = pipeline;
+}
+
+[[gnu::always_inline]] inline void State::draw(const Operation& operation) {
+  if (shaderObjectsChanged_ && operation.bindPoint == BindPoint::kGraphics) bindShaderSet();
+  const Pipeline* pipeline = bound_[static_cast<size_t>(operation.bindPoint)];
+  if (!pipeline) return drawUnknown(operation);
+  beginDraw(operation, pipeline);
+  bool suspect = false;
+  for (const Shader* shader : pipeline->readers) suspect |= read(*shader);
+  bool otherLayout = false;
+  forEachStage(pipeline->stages, [&](unsigned stage) {
+    otherLayout |= latest_[stage].call && latest_[stage].call->layout != pipeline->layout;
+  });
+  draw_.suspect = suspect || (otherLayout && incompatibleLatestPush(draw_));
+  observer_.onDraw(draw_);
 }
 
 bool State::readAgain(const Shader& shader, const Run& run) {
@@ -291,7 +331,7 @@ bool State::readAgain(const Shader& shader, const Run& run) {
   }
   // Only the first draw to read a byte matters, which bounds the list. Others are kept to save asking again.
   if (!noted && (readers.size() < kReadersKeptFreely || readsUnclaimedBytes(shader, run, draw_.index))) {
-    readers.push_back({&shader, draw_.pipeline, run.bytes, draw_.index});
+    noteReader(run, shader, draw_);
   }
   return suspect;
 }
@@ -301,12 +341,35 @@ inline bool State::sharedBankAgrees(const Run& run) const {
   return shared.write == run.write && shared.bytes.end >= run.bytes.end;
 }
 
-void State::readAnything(BindPoint bindPoint) {
-  forEachStage(stagesOf(bindPoint), [&](unsigned stage) {
+// Unknown shaders may read anything.
+void State::drawUnknown(const Operation& operation) {
+  beginDraw(operation, nullptr);
+  forEachStage(stagesOf(operation.bindPoint), [&](unsigned stage) {
     for (const Run& run : banks_[stage]) {
       if (run.write) run.write->firstRead = std::min(run.write->firstRead, draw_.index);
     }
   });
+  draw_.suspect = false;
+  observer_.onDraw(draw_);
+}
+
+void State::apply(const Recording& recording, const Operation& operation) {
+  applyUntilExecute(recording, {&operation, 1});
+}
+
+std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> operations) {
+  for (const Operation& operation : operations) {
+    if (operation.kind == Operation::Kind::kDraw) {
+      draw(operation);
+    } else if (operation.kind == Operation::Kind::kPush) {
+      push(recording, operation);
+    } else if (operation.kind == Operation::Kind::kExecute) {
+      return operations.subspan(&operation - operations.data());
+    } else {
+      applyRare(recording, operation);
+    }
+  }
+  return {};
 }
 
 }  // namespace pushtrace::analyze

@@ -73,6 +73,8 @@ class State {
   void setQueueLabels(std::span<const std::string> labels) { queueLabels_ = labels; }
   // Takes any operation but kExecute.
   void apply(const Recording& recording, const Operation& operation);
+  // Applies operations up to the first kExecute, and returns the rest.
+  std::span<const Operation> applyUntilExecute(const Recording& recording, std::span<const Operation> operations);
 
   [[nodiscard]] const Bank& bank(VkShaderStageFlags stage) const { return banks_[stageIndex(stage)]; }
   // What a driver with one bank for all stages holds.
@@ -83,7 +85,10 @@ class State {
   [[nodiscard]] std::string label() const;
 
  private:
-  void push(const PushCall& call, std::span<const uint8_t> values);
+  void applyRare(const Recording& recording, const Operation& operation);
+  void push(const Recording& recording, const Operation& operation);
+  void pushAnew(const Recording& recording, const Operation& operation);
+  void fill(Write& write, const Recording& recording, const Operation& operation);
   [[nodiscard]] bool changesNothing(const Write& write) const;
   void assign(Bank& bank, Interval bytes, Write* write, Loss loss);
   void overwrite(Run& run, Write* write, Loss loss, bool keepDisplaced);
@@ -94,11 +99,12 @@ class State {
   void bindShader(VkShaderStageFlags stage, const Pipeline* shaderObject);
   void bindShaderSet();
   void beginLabel(std::string_view label);
+  void beginDraw(const Operation& operation, const Pipeline* pipeline);
   void draw(const Operation& operation);
   bool read(const Shader& shader);
   bool readAgain(const Shader& shader, const Run& run);
   [[nodiscard]] bool sharedBankAgrees(const Run& run) const;
-  void readAnything(BindPoint bindPoint);
+  void drawUnknown(const Operation& operation);
 
   Model& model_;
   Position& position_;

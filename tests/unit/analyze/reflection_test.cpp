@@ -1,0 +1,228 @@
+#include "analyze/shader/reflection.h"
+
+#include <spirv-tools/optimizer.hpp>
+
+#include "tests/support/catch.h"
+#include "tests/support/gpu.h"
+#include "tests/support/trace_script.h"
+
+namespace pushtrace::test {
+namespace {
+
+using analyze::Reflection;
+
+// A compute shader that stores `sum`. `any` is a run-time index and N a specialization constant.
+Spirv glsl(const std::string& members, const std::string& body, const std::string& functions = "",
+           const std::string& options = "") {
+  return compileGlsl(kCompute,
+                     R"(#version 460
+    #extension GL_EXT_shader_explicit_arithmetic_types : require
+    #extension GL_EXT_buffer_reference : require
+    #extension GL_EXT_buffer_reference_uvec2 : require
+    layout(constant_id = 0) const int N = 1;
+    layout(binding = 0) buffer Out { float sum; int any; };
+    struct Lamp { vec3 aim; float power; vec2 fade; };
+    layout(buffer_reference) buffer Data { float value; };
+    layout(push_constant) uniform Block {)" +
+                         members + "} pc;\n" + functions + "\nvoid main() {\n" + body + "\n}",
+                     options);
+}
+
+Spirv optimized(const Spirv& code) {
+  spvtools::Optimizer optimizer(SPV_ENV_VULKAN_1_2);
+  Spirv result;
+  REQUIRE(optimizer.RegisterPerformancePasses().Run(code.data(), code.size(), &result));
+  return result;
+}
+
+Reflection reflected(const Spirv& code, uint32_t constant = 1) {
+  return analyze::reflect(code, "main", kCompute, {{0, constant}});
+}
+
+std::string reads(const Spirv& code, uint32_t constant = 1) {
+  const Reflection reflection = reflected(code, constant);
+  if (!reflection.known()) return reflection.problem;
+  const analyze::ByteSet possible = reflection.reads - reflection.certainReads;
+  return toText(reflection.certainReads) + (possible.empty() ? "" : " and possibly " + toText(possible));
+}
+
+// A module around `code`, with a block of two floats and a vec2 at 0, 4 and 8.
+std::string assembly(const std::string& code, const std::string& head = "", const std::string& types = "") {
+  return "OpCapability Shader\n" + head + R"(
+    OpMemoryModel Logical GLSL450
+    OpEntryPoint GLCompute %main "main" %pc
+    OpEntryPoint GLCompute %other "other" %pc
+    OpEntryPoint Vertex %other "main" %pc
+    OpMemberDecorate %block 0 Offset 0
+    OpMemberDecorate %block 1 Offset 4
+    OpMemberDecorate %block 2 Offset 8
+    %void = OpTypeVoid
+    %function = OpTypeFunction %void
+    %float = OpTypeFloat 32
+    %int = OpTypeInt 32 1
+    %vec2 = OpTypeVector %float 2
+    %block = OpTypeStruct %float %float %vec2
+    %toBlock = OpTypePointer PushConstant %block
+    %toFloat = OpTypePointer PushConstant %float
+    %zero = OpConstant %int 0
+    %one = OpConstant %int 1
+    %pc = OpVariable %toBlock PushConstant
+  )" + types +
+         R"(
+    %other = OpFunction %void None %function
+    %otherEntry = OpLabel
+    %second = OpAccessChain %toFloat %pc %one
+    %secondValue = OpLoad %float %second
+    OpReturn
+    OpFunctionEnd
+    %main = OpFunction %void None %function
+    %entry = OpLabel
+  )" + code +
+         "\nOpReturn\nOpFunctionEnd";
+}
+
+TEST_CASE("reads are exact to the component, before and after optimisation") {
+  struct Case {
+    const char* members;
+    const char* body;
+    const char* reads;
+    const char* functions = "";
+  };
+  const std::vector<Case> cases = {
+      {"float a; vec4 b;", "sum = pc.b.z;", "24..28"},
+      {"vec4 v;", "sum = length(pc.v.wy);", "4..8, 12..16"},
+      {"vec4 v;", "vec4 copy = pc.v; sum = copy.y;", "4..8"},
+      {"vec3 a; float b;", "sum = length(pc.a) + pc.b;", "0..16"},
+      {"mat3 m;", "sum = length(pc.m * vec3(sum));", "0..12, 16..28, 32..44"},
+      {"layout(row_major) mat2x3 m[2];", "sum = length(pc.m[1][1]);", "28..32, 36..40, 44..48"},
+      {"vec2 taps[3];", "sum = pc.taps[any].y;", "none and possibly 4..8, 12..16, 20..24"},
+      {"int pick; float taps[2];", "sum = pc.taps[pc.pick];", "0..4 and possibly 4..12"},
+      {"float taps[4];", "int i = 2; sum = pc.taps[i];", "8..12"},
+      {"Lamp lamps[2];", "sum = pc.lamps[1].fade.y;", "52..56"},
+      {"Lamp lamps[2];", "Lamp all[2] = pc.lamps; sum = all[1].power;", "44..48"},
+      {"float a; Lamp lamp;", "sum = glow(pc.lamp);", "28..32", "float glow(Lamp lamp) { return lamp.power; }"},
+      {"Lamp lamp;", "sum = get().fade.x;", "16..20", "Lamp get() { return pc.lamp; }"},
+      {"float a; float b;", "sum = pc.a;", "0..4", "float never() { return pc.b; }"},
+      {"uint8_t a; u8vec2 b; float16_t c; double d;", "sum = float(pc.b.y) + float(pc.c) + float(pc.d);",
+       "3..6, 8..16"},
+      {"Data data; float after;", "sum = pc.data.value;", "0..8"},
+      {"layout(offset = 32) float late; layout(offset = 8) float early;", "sum = pc.early;", "8..12"},
+  };
+  for (const Case& each : cases) {
+    CAPTURE(each.members, each.body);
+    const Spirv code = glsl(each.members, each.body, each.functions);
+    CHECK(reads(code) == each.reads);
+    CHECK(reads(optimized(code)) == each.reads);
+  }
+}
+
+TEST_CASE("older SPIR-V copies a struct member by member, and is narrowed too") {
+  const Spirv code = glsl("Lamp lamp;", "Lamp copy = pc.lamp; sum = copy.power;", "", "--target-env spirv1.0");
+  CHECK(reads(code) == "12..16");
+}
+
+TEST_CASE("HLSL's rows are columns") {
+  const Spirv code = compileGlsl(kCompute, R"(
+    struct Look { float3 tint; uint index; };
+    struct Constants { float4x4 turn; Look look; };
+    [[vk::push_constant]] ConstantBuffer<Constants> pc;
+    RWStructuredBuffer<float> results;
+    [numthreads(1, 1, 1)] void main() {
+      Look copy = pc.look;
+      results[copy.index] = length(pc.turn[1]) + copy.tint.b;
+    })",
+                                 "-D -e main");
+  CHECK(reads(code) == "4..8, 20..24, 36..40, 52..56, 72..80");
+}
+
+TEST_CASE("specialization sizes arrays, picks indices and closes branches") {
+  const Spirv sized = glsl("float taps[(N * 3 - 1) / 2];", "sum = pc.taps[N % 3] + pc.taps[0];");
+  CHECK(reflected(sized, 5).extent.end == 28);
+  CHECK(reads(sized, 5) == "0..4, 8..12");
+  CHECK(reads(sized, 0) == "the length of `taps` is below 1");
+  CHECK(reads(sized, static_cast<uint32_t>(-5)) == "the length of `taps` is below 1");
+
+  const Reflection huge = reflected(sized, 600'000'001);
+  CHECK(huge.extent.end == 900'000'001ULL * 4);
+  CHECK(huge.leaves.size() == 1025);
+
+  const Spirv branches =
+      glsl("float a; float b; float c;",
+           "if (N > 1 && any > 0) sum = pc.a; switch (N) { case 1: sum += pc.b; break; default: sum += pc.c; }");
+  CHECK(reads(branches, 1) == "4..8");
+  CHECK(reads(branches, 2) == "0..4, 8..12");
+}
+
+TEST_CASE("a constant expression that traps a processor is only a number") {
+  const std::string types =
+      "%lowest = OpSpecConstant %int -2147483648\n%minusOne = OpConstant %int -1\n%index = OpSpecConstantOp %int SRem "
+      "%lowest %minusOne";
+  CHECK(reads(assemble(assembly("%at = OpAccessChain %toFloat %pc %index\n%value = OpLoad %float %at", "", types))) ==
+        "0..4");
+}
+
+TEST_CASE("members have names, types, packed offsets and source lines") {
+  const Reflection named = reflected(glsl("float a; Lamp lamps[2]; layout(offset = 112) i16vec2 far;",
+                                          "sum = pc.a;\nsum += pc.lamps[0].power;", "", "-g"));
+  REQUIRE(named.members.size() == 3);
+  CHECK(named.members[1].type == "Lamp[2]");
+  CHECK(named.members[0].readAt.line == 12);
+  CHECK(named.members[1].readAt.line == 13);
+  CHECK(named.members[1].readAt.file.ends_with(".comp"));
+  CHECK(named.leaves[5].name == "lamps[1].power");
+  CHECK(named.leaves[5].packedOffset == 40);
+  CHECK(named.leaves.back().type == "i16vec2");
+  CHECK(named.leaves.back().packedOffset == 52 + 40);  // an explicit gap is no padding
+
+  const Reflection stripped = reflected(glsl("float a; int b;", "sum = pc.b;", "", "-g0"));
+  CHECK(stripped.members[1].name == "member1");
+  CHECK(toText(stripped.reads) == "4..8");
+}
+
+TEST_CASE("integers that become pointers are addresses") {
+  const Spirv code =
+      glsl("Data direct; uint64_t wide; uvec2 pair; uint low; uint high; uint64_t count;",
+           "uint64_t base = pc.wide; sum = pc.direct.value + Data(base + 16).value + Data(pc.pair).value + "
+           "Data(uvec2(pc.low, pc.high)).value + float(pc.count);");
+  CHECK(toText(reflected(code).addresses) == "0..32");
+  CHECK(toText(reflected(optimized(code)).addresses) == "0..32");
+}
+
+TEST_CASE("an entry point is chosen by name and stage, and listing a block is not using it") {
+  const Spirv code = assemble(assembly(""));
+  CHECK(reflected(code).members.empty());
+  CHECK(toText(analyze::reflect(code, "other", kCompute).reads) == "4..8");
+  CHECK(toText(analyze::reflect(code, "main", kVertex).reads) == "4..8");
+  CHECK(analyze::reflect(code, "main", kFragment).problem == "it has no fragment entry point named \"main\"");
+}
+
+TEST_CASE("whole loads are narrowed, and what cannot be followed is a possible read") {
+  CHECK(reads(assemble(
+            assembly("%all = OpLoad %block %pc\n%y = OpCompositeExtract %float %all 2 1\n%r = OpFNegate %float %y"))) ==
+        "12..16");
+  CHECK(reads(assemble(assembly("%all = OpLoad %block %pc"))) == "0..16");
+  CHECK(
+      reads(assemble(assembly("%at = OpAccessChain %toFloat %pc %zero\n%next = OpPtrAccessChain %toFloat %at %one"))) ==
+      "none and possibly 0..16");
+}
+
+TEST_CASE("a module newer than SPIRV-Tools is still read") {
+  const std::string code = "%at = OpAccessChain %toFloat %pc %one\n%value = OpLoad %float %at";
+  Spirv newer = assemble(assembly(code, "OpExtension \"SPV_KHR_imaginary\""));
+  newer[6] = 60'000;  // the first capability
+  CHECK(reads(newer) == "4..8");
+  Spirv broken = assemble(assembly(code));
+  broken[6] = 60'000;
+  CHECK(reflected(broken).status == Reflection::Status::kMalformed);
+}
+
+TEST_CASE("a module cut at any word is malformed") {
+  const Spirv code = glsl("float a; vec4 b;", "sum = pc.b.z;");
+  for (size_t size = 0; size < code.size(); ++size) {
+    const Reflection reflection = reflected(Spirv(code.begin(), code.begin() + size));
+    if (reflection.status != Reflection::Status::kMalformed) FAIL("it passed with " << size << " words");
+  }
+}
+
+}  // namespace
+}  // namespace pushtrace::test

@@ -34,9 +34,10 @@ void describeOutside(const PushCall& call, Finding& finding) {
     finding.bytes |= ByteSet(bytes) - layout.bytesOf(1U << stageIndex(rest));
   }
   const ByteSet present = layout.bytesOf(finding.stages);
-  finding.message = fmt::format("a push names {}, but {}", stagesText(finding.stages),
-                                present.empty() ? "the layout has no range for that"
-                                                : "bytes " + toText(finding.bytes) + " are outside that range");
+  const std::string stages = stagesText(finding.stages);
+  finding.message = present.empty()
+                        ? fmt::format("a push names stages that have no range: {}", stages)
+                        : fmt::format("bytes {} of a push are outside the {} range", toText(finding.bytes), stages);
   finding.vuid += "offset-01795";
   const VkShaderStageFlags leftOut = layout.stagesTouching(bytes) & ~call.range.stages;
   if (leftOut != 0)

@@ -24,6 +24,11 @@ void reportMalformed(const Context& context, const Pipeline& pipeline, const Sha
   finding.first = context.usage.placeOf(pipeline);
   finding.details = {"what it reads is not known, so no draw is judged by it"};
   finding.source = reflection.source;
+  if (pipeline.kind != Pipeline::Kind::kShaderObject) {
+    const bool entryPoint = reflection.problem.find("entry point") != std::string::npos;
+    finding.vuid = std::string("VUID-VkPipelineShaderStageCreateInfo-") +
+                   (entryPoint ? "pName-00707" : "pSpecializationInfo-06849");
+  }
   context.findings.add(std::move(finding),
                        causeOf(shader.layout).add(shader.stage).add(std::string_view(reflection.problem)));
 }
@@ -119,6 +124,7 @@ void checkShaders(const Context& context) {
   for (const BrokenModule& module : context.model.brokenModules()) {
     Finding finding = badShader("a shader module", module.name, module.problem);
     finding.unit = "module";
+    finding.vuid = "VUID-VkShaderModuleCreateInfo-pCode-08736";
     finding.first = {.frame = module.frame, .command = "vkCreateShaderModule"};
     context.findings.add(std::move(finding), Hash().add(std::string_view(module.problem)));
   }

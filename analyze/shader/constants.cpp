@@ -6,6 +6,8 @@ namespace pushtrace::analyze::spirv {
 
 Constants::Constants(const Module& module, const Specialization& specialization) : module_(module) {
   for (const Instruction& instruction : module.instructions()) {
+    if (instruction.opcode == Op::OpLabel) block_ = instruction.result;
+    if (instruction.opcode == Op::OpBranchConditional) noteBranch(instruction);
     if (instruction.opcode == Op::OpStore) noteStore(instruction);
     if (instruction.type != 0) evaluate(instruction, specialization);
   }
@@ -65,6 +67,23 @@ void Constants::noteStore(const Instruction& store) {
   if (onlyStore) fixedVariables_[variable->result] = *number;
 }
 
+void Constants::noteBranch(const Instruction& branch) {
+  const Number* condition = find(branch[0]);
+  if (!condition) return;
+  const Instruction& before = module_.instructions()[branch.index - 1];
+  if (before.opcode == Op::OpSelectionMerge)
+    decided_[before[0]] = {block_, branch[condition->bits ? 1 : 2] == before[0]};
+}
+
+// `fixed && other` is a branch, and then a choice between two values.
+std::optional<uint64_t> Constants::merge(std::span<const uint32_t> operands) const {
+  const auto found = decided_.find(block_);
+  if (found == decided_.end() || operands.size() != 4) return std::nullopt;
+  const auto [header, skips] = found->second;
+  if (operands[1] != header && operands[3] != header) return std::nullopt;
+  return value(operands[(operands[1] == header) == skips ? 0 : 2]);
+}
+
 std::optional<uint64_t> Constants::extract(std::span<const uint32_t> operands) const {
   Id id = operands[0];
   for (const uint32_t position : operands.subspan(1)) {
@@ -92,6 +111,8 @@ std::optional<uint64_t> Constants::compute(Op opcode, std::span<const uint32_t> 
       const auto fixed = fixedVariables_.find(operands[0]);
       return fixed == fixedVariables_.end() ? std::nullopt : std::optional(fixed->second.bits);
     }
+    case Op::OpPhi:
+      return merge(operands);
     case Op::OpCompositeExtract:
       return extract(operands);
     case Op::OpSelect:

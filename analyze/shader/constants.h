@@ -11,7 +11,8 @@
 
 namespace pushtrace::analyze::spirv {
 
-// The optimizer of SPIRV-Tools can do this too, but a module can make it trap or abort, and a trace is untrusted.
+// The optimizer of SPIRV-Tools can do this too, but a valid module can crash it (it divides the lowest integer by
+// -1), and a trace is untrusted.
 class Constants {
  public:
   Constants(const Module& module, const Specialization& specialization);
@@ -29,6 +30,8 @@ class Constants {
 
   void evaluate(const Instruction& instruction, const Specialization& specialization);
   void noteStore(const Instruction& store);
+  void noteBranch(const Instruction& branch);
+  [[nodiscard]] std::optional<uint64_t> merge(std::span<const uint32_t> operands) const;
   [[nodiscard]] uint32_t widthOf(Id type) const;
   [[nodiscard]] const Number* find(Id id) const;
   [[nodiscard]] std::optional<uint64_t> extract(std::span<const uint32_t> operands) const;
@@ -41,6 +44,14 @@ class Constants {
   std::unordered_map<Id, Number> numbers_;
   std::unordered_map<Id, Number> fixedVariables_;  // locals that only ever get one constant
   std::unordered_set<Id> storedVariables_;
+
+  // A selection whose condition is fixed.
+  struct Decided {
+    Id header = 0;
+    bool skips = false;  // it goes straight to its merge block
+  };
+  std::unordered_map<Id, Decided> decided_;  // by merge block
+  Id block_ = 0;
 };
 
 }  // namespace pushtrace::analyze::spirv

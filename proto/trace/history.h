@@ -11,6 +11,7 @@ namespace pushtrace::proto {
 class History {
  public:
   static constexpr size_t kWindow = 16 * kMiB;
+  static constexpr size_t kRoom = kMaxPatchedBytes + sizeof(uint64_t);  // a patch's last word may reach past its end
 
   [[nodiscard]] uint64_t end() const { return end_; }
 
@@ -20,30 +21,38 @@ class History {
 
   // The bytes in place; null if they are not held, or lie across the end of the ring.
   [[nodiscard]] const uint8_t* find(uint64_t position, size_t size) const {
-    const size_t first = position % kWindow;
-    return holds(position, size) && first + size <= kWindow ? ring_ + first : nullptr;
+    const size_t first = position % kRing;
+    return holds(position, size) && first + size <= kRing ? ring_ + first : nullptr;
   }
 
   // The bytes must be held.
   void copy(uint64_t position, std::span<uint8_t> to) const {
-    const size_t first = position % kWindow;
-    const size_t beforeWrap = std::min(to.size(), kWindow - first);
+    const size_t first = position % kRing;
+    const size_t beforeWrap = std::min(to.size(), kRing - first);
     std::copy_n(ring_ + first, beforeWrap, to.data());
     std::copy_n(ring_, to.size() - beforeWrap, to.data() + beforeWrap);
   }
 
   void append(ByteSpan bytes) {
     while (!bytes.empty()) {
-      const size_t first = end_ % kWindow;
-      const size_t size = std::min(bytes.size(), kWindow - first);
+      const size_t first = end_ % kRing;
+      const size_t size = std::min(bytes.size(), kRing - first);
       std::memcpy(ring_ + first, bytes.data(), size);
       bytes = bytes.subspan(size);
       end_ += size;
     }
   }
 
+  // Room to make the next bytes in place, to be followed by keep(). It holds nothing of the window, so they may be
+  // copied from there. Null near the end of the ring.
+  [[nodiscard]] uint8_t* room() { return end_ % kRing + kRoom <= kRing ? ring_ + end_ % kRing : nullptr; }
+  void keep(size_t size) { end_ += size; }
+
  private:
-  Mapping memory_ = Mapping::anonymous(kWindow, Mapping::Pages::kHuge);
+  static constexpr size_t kRing = kWindow + 2 * kMiB;
+  static_assert(kWindow + kRoom <= kRing);
+
+  Mapping memory_ = Mapping::anonymous(kRing, Mapping::Pages::kHuge);
   uint8_t* ring_ = memory_.data();
   uint64_t end_ = 0;
 };

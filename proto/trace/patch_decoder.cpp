@@ -15,7 +15,7 @@ void gather(Buffer& numbers, const WireField& wire) {
 }  // namespace
 
 Commands PatchDecoder::expand(ByteSpan patch) {
-  for (Buffer* buffer : {&commands_, &lengths_, &distances_, &gaps_}) buffer->clear();
+  for (Buffer* buffer : {&lengths_, &distances_, &gaps_}) buffer->clear();
   uint64_t commandBuffer = 0;
   ByteSpan fresh;
   ByteSpan words;
@@ -28,38 +28,46 @@ Commands PatchDecoder::expand(ByteSpan patch) {
     if (wire.number == field::kPatchGaps) gather(gaps_, wire);
     if (wire.number == field::kPatchWords) words = wire.bytes;
   }
-  layPieces(WireReader(lengths_.bytes()), WireReader(distances_.bytes()), WireReader(fresh));
-  applyWords(WireReader(gaps_.bytes()), words);
-  history_.append(commands_.bytes());
-  return {commandBuffer, commands_.bytes()};
+  uint8_t* const inPlace = history_.room();
+  uint8_t* const first = inPlace != nullptr ? inPlace : spare_.reserve(History::kRoom);
+  const size_t size = layPieces(first, WireReader(lengths_.bytes()), WireReader(distances_.bytes()), WireReader(fresh));
+  applyWords({first, size}, WireReader(gaps_.bytes()), words);
+  if (inPlace != nullptr) {
+    history_.keep(size);
+  } else {
+    history_.append({first, size});
+  }
+  return {commandBuffer, {first, size}};
 }
 
-void PatchDecoder::layPieces(WireReader lengths, WireReader distances, WireReader fresh) {
+size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh) {
+  size_t size = 0;
   while (!lengths.done()) {
     const uint64_t length = lengths.varint();
     const uint64_t distance = distances.varint();
-    if (length > kMaxPatchedBytes - commands_.size()) throwMalformed("a patch is larger than the limit of 1 MiB");
+    if (length > kMaxPatchedBytes - size) throwMalformed("a patch is larger than the limit of 1 MiB");
+    const std::span<uint8_t> piece(commands + size, static_cast<size_t>(length));
+    const uint64_t here = history_.end() + size;
+    size += piece.size();
     if (distance == 0) {
-      commands_.append(fresh.take(length));
+      std::copy_n(fresh.take(length).data(), piece.size(), piece.data());
       continue;
     }
-    const uint64_t here = history_.end() + commands_.size();
-    if (distance > here || !history_.holds(here - distance, static_cast<size_t>(length))) {
+    if (distance > here || !history_.holds(here - distance, piece.size())) {
       throwMalformed("a patch copies from outside the history");
     }
-    history_.copy(here - distance, commands_.extend(static_cast<size_t>(length)));
+    history_.copy(here - distance, piece);
   }
+  return size;
 }
 
-void PatchDecoder::applyWords(WireReader gaps, ByteSpan words) {
+void PatchDecoder::applyWords(std::span<uint8_t> commands, WireReader gaps, ByteSpan words) {
   constexpr size_t kWord = sizeof(uint64_t);
-  store(commands_.reserve(kWord), uint64_t{0});  // the last word may reach past the end
-  uint8_t* const commands = commands_.data();
-  const size_t size = commands_.size();
+  const size_t size = commands.size();
   for (uint64_t at = 0; !gaps.done(); at += kWord, words = words.subspan(kWord)) {
     at += std::min<uint64_t>(gaps.varint(), size);
     if (at >= size || words.size() < kWord) throwMalformed("a patch changes bytes that it does not have");
-    store(commands + at, load<uint64_t>(commands + at) ^ load<uint64_t>(words.data()));
+    store(&commands[at], load<uint64_t>(&commands[at]) ^ load<uint64_t>(words.data()));
   }
 }
 

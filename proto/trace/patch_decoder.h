@@ -15,11 +15,11 @@ class PatchDecoder {
   void remember(ByteSpan commands) { history_.append(commands); }
 
  private:
-  void layPieces(WireReader lengths, WireReader distances, WireReader fresh);
-  void applyWords(WireReader gaps, ByteSpan words);
+  size_t layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh);
+  static void applyWords(std::span<uint8_t> commands, WireReader gaps, ByteSpan words);
 
   History history_;
-  Buffer commands_;
+  Buffer spare_;  // for the commands where the history has no room
   Buffer lengths_;
   Buffer distances_;
   Buffer gaps_;

@@ -14,40 +14,48 @@ class HotCommands {
       : step_(step),
         gpu_(gpuOf(step)),
         pushLimit_(std::min(step.device->properties.limits.maxPushConstantsSize,
-                            gpu_.session.offered.limits().maxPushConstantsSize)) {}
+                            gpu_.session.offered.limits().maxPushConstantsSize)) {
+    follow();
+  }
 
   // Returns whether it has recorded the command.
-  bool record(const proto::Call& call) {
-    if (step_.recording == nullptr || step_.recording->ended) return false;
-    switch (call.id) {
-      case proto::CallId::kCmdPushConstants:
-        return recordAs<args::CmdPushConstants>(call);
-      case proto::CallId::kCmdDraw:
-        return recordAs<args::CmdDraw>(call);
-      case proto::CallId::kCmdDrawIndexed:
-        return recordAs<args::CmdDrawIndexed>(call);
-      default:
-        return false;
-    }
+  [[gnu::always_inline]] bool record(const proto::Call& call) {
+    if (commands_ == VK_NULL_HANDLE) return false;
+    if (call.id == args::CmdPushConstants::kId) return recordAs<args::CmdPushConstants>(call, *push_);
+    if (call.id == args::CmdDrawIndexed::kId) return recordAs<args::CmdDrawIndexed>(call, *drawIndexed_);
+    return call.id == args::CmdDraw::kId && recordAs<args::CmdDraw>(call, *draw_);
+  }
+
+  // To be called after each command that took the general path, which may have begun or ended a recording.
+  void follow() {
+    const Recording* recording = step_.recording;
+    commands_ = recording != nullptr && !recording->ended ? recording->commands.get() : VK_NULL_HANDLE;
+    if (commands_ == VK_NULL_HANDLE || recording->stamp != stamp_) capturedLayout_ = layout_ = VK_NULL_HANDLE;
+    if (recording != nullptr) stamp_ = recording->stamp;
   }
 
  private:
   template <class Args>
-  [[gnu::always_inline]] bool recordAs(const proto::Call& call) {
-    static const proto::CallInfo* const kInfo = proto::findCall(Args::kId);
-    step_.info = kInfo;
-    Args arguments{step_.recording->commands.get()};
+  [[gnu::always_inline]] bool recordAs(const proto::Call& call, const proto::CallInfo& info) {
+    step_.info = &info;
+    Args arguments{commands_};
     const uint8_t* end = call.arguments.data() + call.arguments.size();
-    proto::flat::Reader reader{call.arguments.data(), end, kInfo->arguments->fields.data(), *step_.decoder};
+    proto::flat::Reader reader{call.arguments.data(), end, info.arguments->fields.data(), unresolved_};
     if (!Args::visitFlat(arguments, reader) || reader.at != end || !prepare(arguments)) return false;
     if constexpr (Args::kDraw) ++step_.recording->draws;
     gpu_.call(arguments);
     return true;
   }
 
-  bool prepare(args::CmdPushConstants& push) const {
-    push.layout = driverHandle<VkPipelineLayout>(objectOf(push.layout));
-    return push.layout != VK_NULL_HANDLE && push.pValues != nullptr && uint64_t{push.offset} + push.size <= pushLimit_;
+  [[gnu::always_inline]] bool prepare(args::CmdPushConstants& push) {
+    if (push.layout != capturedLayout_) {
+      const proto::Field& field = push_->arguments->fields.front();
+      layout_ =
+          driverHandle<VkPipelineLayout>(objectOf(step_.decoder->resolve(field, proto::handleValue(push.layout))));
+      capturedLayout_ = push.layout;
+    }
+    push.layout = layout_;
+    return layout_ != VK_NULL_HANDLE && push.pValues != nullptr && uint64_t{push.offset} + push.size <= pushLimit_;
   }
   static bool prepare(const args::CmdDraw& /*draw*/) { return true; }
   [[nodiscard]] bool prepare(const args::CmdDrawIndexed& draw) const {
@@ -57,6 +65,14 @@ class HotCommands {
   Step& step_;
   Gpu& gpu_;
   uint32_t pushLimit_;
+  const proto::CallInfo* push_ = proto::findCall(args::CmdPushConstants::kId);
+  const proto::CallInfo* draw_ = proto::findCall(args::CmdDraw::kId);
+  const proto::CallInfo* drawIndexed_ = proto::findCall(args::CmdDrawIndexed::kId);
+  VkCommandBuffer commands_ = VK_NULL_HANDLE;  // null outside a recording
+  uint64_t stamp_ = 0;
+  VkPipelineLayout capturedLayout_ = VK_NULL_HANDLE;  // of the latest push, which the recording already owns
+  VkPipelineLayout layout_ = VK_NULL_HANDLE;
+  proto::Decoder unresolved_;  // leaves handles as they were captured
 };
 
 }  // namespace pushtrace::replay::pixels

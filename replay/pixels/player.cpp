@@ -50,6 +50,7 @@ void Player::onCommands(Step& step, const proto::Record& record) {
     const bool pushed = draw != nullptr && pushBeforeDraw(step, *draw);
     calls_.run(step);
     if (pushed) restoreAfterDraw(step, *draw);
+    hot.follow();
   }
 }
 

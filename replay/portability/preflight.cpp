@@ -17,7 +17,8 @@ using proto::CallId;
 
 // Most of a trace is these, and they ask nothing of a device.
 bool isPlain(CallId id) {
-  return id == CallId::kCmdPushConstants || id == CallId::kCmdDraw || id == CallId::kCmdDrawIndexed;
+  return id == CallId::kCmdPushConstants || id == CallId::kCmdDraw || id == CallId::kCmdDrawIndexed ||
+         id == CallId::kCmdBindPipeline;
 }
 
 class Preflight final : public Pass {
@@ -75,7 +76,7 @@ class Preflight final : public Pass {
   void onCommand(Step& step) {
     Demands& demands = step.device->survey->demands;
     const CallId id = step.info->id;
-    const bool onlyNamesObjects = isPlain(id) || id == CallId::kCmdBindPipeline || id == CallId::kCmdBindDescriptorSets;
+    const bool onlyNamesObjects = isPlain(id) || id == CallId::kCmdBindDescriptorSets;
     if (onlyNamesObjects ? !plan_.dropped.empty() : reachesDriver(id)) {
       needs_.inspect(*step.info->arguments, step.arguments, demands);
     }

@@ -65,7 +65,7 @@ class Checker final : public Observer {
   [[nodiscard]] const Usage& usage() const { return usage_; }
 
  private:
-  void judge(const Draw& draw) {
+  [[gnu::noinline]] void judge(const Draw& draw) {
     JudgedDraw judged{draw};
     for (const Shader* shader : draw.pipeline->readers) judged.hazards.push_back(findHazards(draw, *shader));
     checkUndefined(judged, findings_);

@@ -71,22 +71,31 @@ Recorder::Recorder(Budget& budget, LayoutStore& layouts, FindSecondary findSecon
 
 void Recorder::append(CommandBuffer& buffer, const Operation& operation) { start(buffer, operation.kind) = operation; }
 
-[[gnu::always_inline]] inline void Recorder::push(CommandBuffer& buffer, const args::CmdPushConstants& pushed,
-                                                  PushCall::Source source, const void* chain) {
+inline bool Recorder::RecentPush::matches(const CommandBuffer& buffer, uint64_t now,
+                                          const args::CmdPushConstants& pushed, PushCall::Source source) const {
+  return handles == buffer.handles && generation == now && layout == pushed.layout && layout != VK_NULL_HANDLE &&
+         call->range == Range{pushed.stageFlags, pushed.offset, pushed.size} && call->source == source &&
+         call->hasValues == (pushed.pValues != nullptr);
+}
+
+[[gnu::noinline]] void Recorder::findPush(const CommandBuffer& buffer, const args::CmdPushConstants& pushed,
+                                          PushCall::Source source, const void* chain) {
   constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
-  const bool hasValues = pushed.pValues != nullptr;
   const uint64_t slot = (proto::handleValue(pushed.layout) + pushed.offset * 31ULL + pushed.size) * kMixer >> 32U;
   RecentPush& recent = recentPushes_[slot % recentPushes_.size()];
-  const Range range{pushed.stageFlags, pushed.offset, pushed.size};
-  const bool sameLayout = recent.handles == buffer.handles && recent.generation == generation_ &&
-                          recent.layout == pushed.layout && pushed.layout != VK_NULL_HANDLE;
-  if (!sameLayout || recent.call->range != range || recent.call->source != source ||
-      recent.call->hasValues != hasValues) {
+  if (!recent.matches(buffer, generation_, pushed, source)) {
     const Layout* layout = layouts_.resolve(*buffer.handles, pushed.layout, chain);
-    recent = {buffer.handles, generation_, pushed.layout,
-              &layouts_.pushCall(*buffer.handles->device, layout, range, source, hasValues)};
+    const Range range{pushed.stageFlags, pushed.offset, pushed.size};
+    PushCall& call = layouts_.pushCall(*buffer.handles->device, layout, range, source, pushed.pValues != nullptr);
+    recent = {buffer.handles, generation_, pushed.layout, &call};
   }
-  PushCall& call = *recent.call;
+  lastPush_ = recent;
+}
+
+[[gnu::always_inline]] inline void Recorder::push(CommandBuffer& buffer, const args::CmdPushConstants& pushed,
+                                                  PushCall::Source source, const void* chain) {
+  if (!lastPush_.matches(buffer, generation_, pushed, source)) findPush(buffer, pushed, source, chain);
+  PushCall& call = *lastPush_.call;
   ++call.recordings;
 
   Recording& recording = *buffer.recording;
@@ -94,7 +103,7 @@ void Recorder::append(CommandBuffer& buffer, const Operation& operation) { start
   operation.data = static_cast<uint32_t>(recording.data.size());
   operation.push = &call;
   ++recording.totals.pushes;
-  if (hasValues) recording.data.append({static_cast<const uint8_t*>(pushed.pValues), call.writtenBytes.size()});
+  if (call.hasValues) recording.data.append({static_cast<const uint8_t*>(pushed.pValues), call.writtenBytes.size()});
 }
 
 [[gnu::always_inline]] inline void Recorder::take(CommandBuffer& buffer, const proto::Call& call) {
@@ -118,7 +127,7 @@ void Recorder::append(CommandBuffer& buffer, const Operation& operation) { start
   takeRare(buffer, call);
 }
 
-void Recorder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
+[[gnu::flatten]] void Recorder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
   proto::CallCursor cursor(commands);
   for (proto::Call call{}; cursor.next(call);) take(buffer, call);
   account(buffer);
@@ -129,7 +138,7 @@ void Recorder::record(CommandBuffer& buffer, const proto::Call& call) {
   account(buffer);
 }
 
-void Recorder::account(CommandBuffer& buffer) {
+[[gnu::noinline]] void Recorder::account(CommandBuffer& buffer) {
   if (!buffer.recording) return;
   CommandBuffer::Storage& storage = *buffer.recording;
   storage.mostData = std::max(storage.mostData, storage.data.size());
@@ -137,7 +146,7 @@ void Recorder::account(CommandBuffer& buffer) {
                      storage.secondaries.capacity() * sizeof(storage.secondaries[0]));
 }
 
-void Recorder::grow(CommandBuffer& buffer) {
+[[gnu::noinline]] void Recorder::grow(CommandBuffer& buffer) {
   std::vector<Operation>& operations = buffer.recording->operations;
   const size_t capacity = std::max<size_t>(16, 2 * operations.size());
   budget_.spend(capacity * sizeof(Operation));  // throws before the memory is taken
@@ -146,7 +155,7 @@ void Recorder::grow(CommandBuffer& buffer) {
   account(buffer);
 }
 
-void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
+[[gnu::noinline]] void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
   const DeviceHandles& handles = *buffer.handles;
   decoder_.reset();
   switch (call.id) {
@@ -219,7 +228,7 @@ void Recorder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
   }
 }
 
-void Recorder::begin(CommandBuffer& buffer) {
+[[gnu::noinline]] void Recorder::begin(CommandBuffer& buffer) {
   // Unless a primary still refers to the last recording, this one takes over its memory.
   Recording fresh{buffer.handle, ++serial_, buffer.handles->device};
   if (buffer.recording.use_count() == 1) {

@@ -48,6 +48,9 @@ class Recorder {
     uint64_t generation = 0;
     VkPipelineLayout layout = VK_NULL_HANDLE;
     PushCall* call = nullptr;
+
+    [[nodiscard]] bool matches(const CommandBuffer& buffer, uint64_t now, const proto::args::CmdPushConstants& pushed,
+                               PushCall::Source source) const;
   };
 
   void take(CommandBuffer& buffer, const proto::Call& call);
@@ -59,6 +62,8 @@ class Recorder {
   void append(CommandBuffer& buffer, const Operation& operation);
   void push(CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed, PushCall::Source source,
             const void* chain);
+  void findPush(const CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed, PushCall::Source source,
+                const void* chain);
   void bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline);
   void bindShaders(CommandBuffer& buffer, const proto::Call& call);
   void execute(CommandBuffer& buffer, const proto::Call& call);
@@ -74,6 +79,7 @@ class Recorder {
   std::vector<std::optional<BindPoint>> drawBindPoints_;  // by CallId; none for other calls
   const proto::Field* pushFields_;
   std::array<RecentPush, 64> recentPushes_{};
+  RecentPush lastPush_;
   uint64_t generation_ = 0;
   uint64_t serial_ = 0;
   uint64_t recorded_ = 0;

@@ -116,6 +116,8 @@ void checkShaders(const Context& context) {
     for (const Shader& shader : pipeline.shaders) {
       if (shader.fromPart) continue;
       if (shader.reflection->status == Reflection::Status::kMalformed) reportMalformed(context, pipeline, shader);
+      // A shader that takes push data from a descriptor heap has no ranges.
+      if (!pipeline.device->unseenWriter.empty() && shader.layout && shader.layout->ranges.empty()) continue;
       // A bad range is the cause of whatever does not fit it.
       if (shader.layout && shader.layout->wellFormed) addOutside(shader, groups);
     }

@@ -37,7 +37,7 @@ const char* commandOf(const PushCall& call) {
   return call.source == PushCall::Source::kPushConstants2 ? "vkCmdPushConstants2" : "vkCmdPushConstants";
 }
 
-void Usage::notePush(const Write& write) {
+[[gnu::flatten]] void Usage::notePush(const Write& write) {
   const PushCall& call = *write.call;
   PushUsage& usage = entry(pushCalls_, call.index);
   if (usage.executed.count++ == 0) setPlace(usage.executed.first, write, true);
@@ -56,7 +56,7 @@ void Usage::noteUnread(const Write& write) {
   if (dead.count++ == 0 || write.push < dead.first.push) setPlace(dead.first, write, false);
 }
 
-void Usage::noteDraw(const Draw& draw) {
+[[gnu::flatten]] void Usage::noteDraw(const Draw& draw) {
   ++draws_;
   const Pending pending = std::exchange(pending_, {});
   if (!draw.pipeline) {
@@ -67,7 +67,10 @@ void Usage::noteDraw(const Draw& draw) {
   usage.pushes += pending.pushes;
   usage.bytesPushed += pending.bytes;
   usage.bytesRedundant += pending.redundantBytes;
-  if (usage.draws.count++ != 0) return;
+  if (usage.draws.count++ == 0) noteFirstDraw(usage, draw);
+}
+
+[[gnu::noinline]] void Usage::noteFirstDraw(PipelineUsage& usage, const Draw& draw) {
   usage.draws.first = analyze::placeOf(draw);
   firstDraws_.emplace(draw.pipeline->layout, draw.index);
 }

@@ -55,6 +55,8 @@ class Usage {
     uint64_t redundantBytes = 0;
   };
 
+  void noteFirstDraw(PipelineUsage& usage, const Draw& draw);
+
   // By index, and null until used: most pipelines of a game never draw in one capture.
   std::vector<std::unique_ptr<PipelineUsage>> pipelines_;
   std::vector<std::unique_ptr<PushUsage>> pushCalls_;

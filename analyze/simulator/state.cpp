@@ -3,14 +3,12 @@
 #include <cstring>
 
 #include "analyze/base/limits.h"
-#include "analyze/base/words.h"
 #include "analyze/simulator/hazards.h"
 
 namespace pushtrace::analyze {
 namespace {
 
 constexpr Interval kWholeBank{0, kSimulatedBytes};
-constexpr size_t kDeepestLabel = 32;
 constexpr size_t kReadersKeptFreely = 16;
 
 void retain(Write* write) {
@@ -70,6 +68,7 @@ State::State(Model& model, Position& position, Observer& observer)
 }
 
 void State::reset(Loss loss) {
+  steady_ = false;
   lose(kSimulatedStages, kWholeBank, loss);
   bound_ = {};
   shaderObjects_ = {};
@@ -108,7 +107,7 @@ inline void State::release(Write* write) {
   spareWrites_.push_back(write);
 }
 
-inline void State::fill(Write& write, const Recording& recording, const Operation& operation) {
+[[gnu::always_inline]] inline void State::fill(Write& write, const Recording& recording, const Operation& operation) {
   write.call = operation.push;
   write.push = position_.push;
   write.nextDraw = position_.draw;
@@ -120,7 +119,6 @@ inline void State::fill(Write& write, const Recording& recording, const Operatio
   }
   write.repeated = false;
   write.firstRead = kNever;
-  write.readers.clear();
   if (write.call->source != PushCall::Source::kGeneratedCommands) ++position_.push;
 }
 
@@ -132,6 +130,7 @@ inline void State::fill(Write& write, const Recording& recording, const Operatio
 
   bool redundant = call.hasValues && sameBytes(old->values, recording.values(operation));
   fill(*old, recording, operation);
+  old->readers.clear();
   forEachStage(call.writtenStages & followed_, [&](unsigned stage) {
     redundant = redundant && latest_[stage].call && latest_[stage].call->layout == call.layout;
     latest_[stage].call = &call;
@@ -147,6 +146,7 @@ void State::pushAnew(const Recording& recording, const Operation& operation) {
   Write& write = *spareWrites_.back();
   spareWrites_.pop_back();
   fill(write, recording, operation);
+  write.readers.clear();
   write.references = 1;
   write.intact = true;
   write.redundant = changesNothing(write);
@@ -235,44 +235,6 @@ void State::lose(VkShaderStageFlags stages, Interval bytes, Loss loss) {
   clear(shared_);
 }
 
-void State::bindPipeline(BindPoint bindPoint, const Pipeline* pipeline) {
-  bound_[static_cast<size_t>(bindPoint)] = pipeline;
-  if (bindPoint == BindPoint::kGraphics) {
-    shaderObjects_ = {};
-    shaderObjectsChanged_ = false;
-  }
-  observer_.onBindPipeline(bindPoint, pipeline);
-}
-
-void State::bindShader(VkShaderStageFlags stage, const Pipeline* shaderObject) {
-  if (bindPointOf(stage) == BindPoint::kGraphics) {
-    shaderObjects_[stageIndex(stage)] = shaderObject;
-    shaderObjectsChanged_ = true;
-  } else {
-    bound_[static_cast<size_t>(bindPointOf(stage))] = shaderObject;
-  }
-  observer_.onBindShader(stage, shaderObject);
-}
-
-void State::bindShaderSet() {
-  auto objects = shaderObjects_;
-  const std::span<const Pipeline*> set(objects.begin(), std::remove(objects.begin(), objects.end(), nullptr));
-  bound_[static_cast<size_t>(BindPoint::kGraphics)] = set.empty() ? nullptr : &model_.shaderSet(set);
-  shaderObjectsChanged_ = false;
-}
-
-void State::beginLabel(std::string_view label) {
-  if (++labelDepth_ > kDeepestLabel) return;
-  labels_.resize(std::max<size_t>(labels_.size(), labelDepth_));
-  labels_[labelDepth_ - 1] = label;
-}
-
-std::string State::label() const {
-  std::vector<std::string> open(queueLabels_.begin(), queueLabels_.end());
-  for (size_t i = 0; i < labelDepth_ && i < labels_.size(); ++i) open.push_back(labels_[i]);
-  return join(open, "/");
-}
-
 // Notes the shader as a reader of each push that it takes bytes from. Returns whether it may have a hazard.
 [[gnu::always_inline]] inline bool State::read(const Shader& shader) {
   const Bank& bank = banks_[stageIndex(shader.stage)];
@@ -282,6 +244,7 @@ std::string State::label() const {
     const bool last = run->bytes.end >= hull.end;
     if (last || shader.reads.intersects(run->bytes)) {
       Write* write = run->write;
+      steady_ &= write == newest_;
       suspect |= !write || write->call->layout != shader.layout || (write != newest_ && !sharedBankAgrees(*run));
       if (write && write->firstRead >= draw_.index) {
         write->firstRead = draw_.index;
@@ -307,6 +270,7 @@ inline void State::beginDraw(const Operation& operation, const Pipeline* pipelin
   const Pipeline* pipeline = bound_[static_cast<size_t>(operation.bindPoint)];
   if (!pipeline) return drawUnknown(operation);
   beginDraw(operation, pipeline);
+  steady_ = true;
   bool suspect = false;
   for (const Shader* shader : pipeline->readers) suspect |= read(*shader);
   bool otherLayout = false;
@@ -314,6 +278,7 @@ inline void State::beginDraw(const Operation& operation, const Pipeline* pipelin
     otherLayout |= latest_[stage].call && latest_[stage].call->layout != pipeline->layout;
   });
   draw_.suspect = suspect || (otherLayout && incompatibleLatestPush(draw_));
+  steady_ &= !draw_.suspect && newest_ && newest_->intact && newest_->firstRead == draw_.index;
   observer_.onDraw(draw_);
 }
 
@@ -324,7 +289,8 @@ bool State::readAgain(const Shader& shader, const Run& run) {
   bool noted = false;
   for (const Reader& reader : readers) {
     const Shader& other = *reader.shader;
-    noted |= &other == &shader && (reader.bytes & run.bytes) == run.bytes;
+    const bool alike = &other == &shader || (reader.draw < draw_.index && other.reads == shader.reads);
+    noted |= alike && (reader.bytes & run.bytes) == run.bytes;
     if (!(other.reads.hull() & reader.bytes).intersects(hull)) continue;
     suspect |= other.reflection->shape != shader.reflection->shape;
     suspect |= run.displaced && reader.pipeline->bindPoint != draw_.bindPoint;
@@ -357,19 +323,40 @@ void State::apply(const Recording& recording, const Operation& operation) {
   applyUntilExecute(recording, {&operation, 1});
 }
 
-std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> operations) {
-  for (const Operation& operation : operations) {
-    if (operation.kind == Operation::Kind::kDraw) {
+// The same push and draw as the last two operations: only the values and the numbers change.
+inline void State::repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw) {
+  Write& write = *newest_;
+  write.redundant = write.known() && sameBytes(write.values, recording.values(push));
+  fill(write, recording, push);
+  forEachStage(write.call->writtenStages & followed_, [&](unsigned stage) { latest_[stage].push = write.push; });
+  observer_.onPush(write);
+  beginDraw(draw, draw_.pipeline);
+  write.firstRead = draw_.index;
+  for (Reader& reader : write.readers) reader.draw = draw_.index;
+  observer_.onDraw(draw_);
+}
+
+std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> rest) {
+  using Kind = Operation::Kind;
+  while (!rest.empty() && rest[0].kind != Kind::kExecute) {
+    const Operation& operation = rest[0];
+    rest = rest.subspan(1);
+    const bool drawFollows = !rest.empty() && rest[0].kind == Kind::kDraw && rest[0].bindPoint == draw_.bindPoint;
+    if (steady_ && operation.kind == Kind::kPush && operation.push == newest_->call && drawFollows) {
+      repeatPushAndDraw(recording, operation, rest[0]);
+      rest = rest.subspan(1);
+      continue;
+    }
+    steady_ = false;
+    if (operation.kind == Kind::kDraw) {
       draw(operation);
-    } else if (operation.kind == Operation::Kind::kPush) {
+    } else if (operation.kind == Kind::kPush) {
       push(recording, operation);
-    } else if (operation.kind == Operation::Kind::kExecute) {
-      return operations.subspan(&operation - operations.data());
     } else {
       applyRare(recording, operation);
     }
   }
-  return {};
+  return rest;
 }
 
 }  // namespace pushtrace::analyze

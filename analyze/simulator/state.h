@@ -74,7 +74,7 @@ class State {
   // Takes any operation but kExecute.
   void apply(const Recording& recording, const Operation& operation);
   // Applies operations up to the first kExecute, and returns the rest.
-  std::span<const Operation> applyUntilExecute(const Recording& recording, std::span<const Operation> operations);
+  std::span<const Operation> applyUntilExecute(const Recording& recording, std::span<const Operation> rest);
 
   [[nodiscard]] const Bank& bank(VkShaderStageFlags stage) const { return banks_[stageIndex(stage)]; }
   // What a driver with one bank for all stages holds.
@@ -87,6 +87,7 @@ class State {
  private:
   void applyRare(const Recording& recording, const Operation& operation);
   void push(const Recording& recording, const Operation& operation);
+  void repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw);
   void pushAnew(const Recording& recording, const Operation& operation);
   void fill(Write& write, const Recording& recording, const Operation& operation);
   [[nodiscard]] bool changesNothing(const Write& write) const;
@@ -113,7 +114,9 @@ class State {
   std::array<Bank, kStageCount> banks_;
   Bank shared_;
   std::array<LatestPush, kStageCount> latest_{};
-  const Write* newest_ = nullptr;
+  Write* newest_ = nullptr;
+  // The last operation was a draw without hazards that read only `newest_`, and was the first to.
+  bool steady_ = false;
   std::array<const Pipeline*, kBindPointCount> bound_{};
   std::array<const Pipeline*, kStageCount> shaderObjects_{};
   bool shaderObjectsChanged_ = false;

@@ -94,8 +94,8 @@ class Streams {
   }
 
   // Most pushes are valid, many repeat the one before, and the values come from so few that they often agree.
-  Command recordPush() {
-    if (below(3) != 0) {
+  Command recordPush(bool again) {
+    if (!again) {
       const auto& [layout, handle] = layouts_[below(2) * below(layouts_.size())];
       const int begin = below(2) == 0 ? 0 : 4 * below(8);
       int end = begin + 4 + 4 * below((naive::kBytes - begin) / 4);
@@ -139,7 +139,14 @@ class Streams {
         commands.push_back({.kind = Command::kExecute, .secondary = record(depth + 1, followed)});
         script.execute({script.end()});
       } else {
-        commands.push_back(choice < 30 ? recordPush() : recordDraw(followed));
+        commands.push_back(choice < 30 ? recordPush(below(3) == 0) : recordDraw(followed));
+        // As games do: the same push and draw again, with no bind between.
+        while (commands.back().kind == Command::kDraw && below(3) == 0) {
+          const Command draw = commands.back();
+          commands.push_back(recordPush(true));
+          draw.pipeline->shaders[0].stage == naive::kComputeStage ? script.dispatch() : script.draw();
+          commands.push_back(draw);
+        }
       }
     }
     return commands;

@@ -31,6 +31,7 @@ class Replay : public Command {
       option.set = [this, name = option.name, set = option.set](const std::string& value) {
         set(value);
         needsPixels_ = "--" + name;
+        hasThreshold_ |= name == "threshold";
       };
       options.push_back(option);
     }
@@ -55,6 +56,9 @@ class Replay : public Command {
   int run() override {
     if (probe_ && !needsPixels_.empty()) {
       throw Error(needsPixels_ + " is about rendering, so it cannot go with --probe");
+    }
+    if (hasThreshold_ && pixels_.compare.empty()) {
+      throw Error("--threshold judges a comparison; add --compare DIR");
     }
     const bool probing = probe_ || !proto::TraceReader(trace_).full();
     if (probing && !needsPixels_.empty()) {
@@ -171,6 +175,7 @@ class Replay : public Command {
   std::filesystem::path trace_;
   replay::PixelOptions pixels_;  // the probe takes its device, validation and timeout from here too
   std::string needsPixels_;      // an option that was given and that the probe has no use for
+  bool hasThreshold_ = false;
   bool probe_ = false;
   bool json_ = false;
 };

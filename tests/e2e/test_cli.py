@@ -73,6 +73,7 @@ def test_every_example_in_the_help_is_understood(pushtrace, tmp_path):
     ("replay a --probe --screenshots b", "cannot go with --probe"),
     ("replay a --poison --repush", "choose one"),
     ("replay a --threshold nan", "--threshold"),
+    ("replay a --threshold 40", "add --compare"),
     ("capture", "name the program"),
     ("capture --frames 0 -- true", "--frames"),
     ("capture -o --full -- true", "needs a value"),

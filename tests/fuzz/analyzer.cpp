@@ -1,5 +1,5 @@
 // Checksums keep a mutated file from getting far, so each input is also played as a script of calls with wild
-// arguments, whose records are then damaged before they are checksummed.
+// arguments, whose records are then damaged and saved without checksums.
 #include <cstdlib>
 #include <fstream>
 #include <utility>
@@ -51,7 +51,7 @@ class Player {
     script_.submit(script_.end());
     proto::Buffer& records = script_.builder.records();
     for (const auto& [place, value] : damage) records.data()[records.size() - 1 - place % records.size()] = value;
-    return script_.save();
+    return script_.saveUnpacked();
   }
 
  private:

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <fstream>
 #include <spirv-tools/libspirv.hpp>
 #include <stdexcept>
 
@@ -230,10 +231,23 @@ void TraceScript::present() {
   builder.add(args::QueuePresentKHR{queue_, &info});
 }
 
-const std::filesystem::path& TraceScript::save() {
+const std::filesystem::path& TraceScript::choosePath() {
   path_ = std::filesystem::temp_directory_path() /
           fmt::format("script {} {} é.pushtrace", getpid(), proto::handleValue(device));
-  builder.write(path_);
+  return path_;
+}
+
+const std::filesystem::path& TraceScript::save() {
+  builder.write(choosePath());
+  return path_;
+}
+
+const std::filesystem::path& TraceScript::saveUnpacked() {
+  proto::Buffer bytes;
+  proto::appendHeader(bytes, {});
+  bytes.append(builder.records().bytes());
+  std::ofstream(choosePath(), std::ios::binary)
+      .write(reinterpret_cast<const char*>(bytes.data()), static_cast<std::streamsize>(bytes.size()));
   return path_;
 }
 

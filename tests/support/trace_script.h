@@ -80,11 +80,15 @@ class TraceScript {
 
   // Writes a temporary file that lasts as long as this object.
   const std::filesystem::path& save();
+  // Without batches, patches or checksums, which is much quicker.
+  const std::filesystem::path& saveUnpacked();
 
   proto::TraceBuilder builder;
   VkDevice device = newHandle<VkDevice>();
 
  private:
+  const std::filesystem::path& choosePath();
+
   static inline uint64_t handles_ = 0;  // so no two traces have equal handles
   VkQueue queue_ = newHandle<VkQueue>();
   VkRenderPass multiview_ = newHandle<VkRenderPass>();

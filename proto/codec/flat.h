@@ -2,7 +2,7 @@
 // and lengths are constants and a command costs a few stores. It is ordinary protobuf all the same:
 //
 //   vkCmdDraw   0a 16 | 12 14 | 0d vertexCount | 15 instanceCount | 1d firstVertex | 25 firstInstance
-//               ^ Commands.call    ^ Call.vkCmdDraw
+//               ^ CallList.call    ^ Call.vkCmdDraw
 //
 // Where a command has an array, each length is a varint padded to two bytes.
 #pragma once
@@ -135,14 +135,14 @@ struct Reader {
 
 }  // namespace flat
 
-// One element of Commands.call, measured first so that the caller can find room for it.
+// One element of CallList.call, measured first so that the caller can find room for it.
 template <class Args>
 class FlatCommand {
  public:
   [[gnu::always_inline]] explicit FlatCommand(const Args& arguments) : arguments_(arguments) {
     const bool flat = Args::visitFlat(arguments, fields_);
     call_ = headerSize(static_cast<uint32_t>(Args::kId), fields_.size) + fields_.size;
-    size_ = headerSize(field::kCommandsCall, call_) + call_;
+    size_ = headerSize(field::kCallListCall, call_) + call_;
     fits_ = flat && size_ <= kMaxFlatBytes;
   }
 
@@ -152,7 +152,7 @@ class FlatCommand {
 
   [[gnu::always_inline]] void write(uint8_t* to) const {
     flat::Writer writer{to};
-    writer.header(field::kCommandsCall, call_, fields_.padded);
+    writer.header(field::kCallListCall, call_, fields_.padded);
     writer.header(static_cast<uint32_t>(Args::kId), fields_.size, fields_.padded);
     Args::visitFlat(arguments_, writer);
   }

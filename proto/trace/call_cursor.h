@@ -28,7 +28,7 @@ class CallCursor {
  private:
   bool takeAny(Call& call) {
     if (reader_.done()) return false;
-    if (reader_.varint() != tagOf(field::kCommandsCall, WireType::kBytes)) {
+    if (reader_.varint() != tagOf(field::kCallListCall, WireType::kBytes)) {
       throwMalformed("a recording holds something that is no call");
     }
     call = parseCall(reader_.take(reader_.varint()));
@@ -38,7 +38,7 @@ class CallCursor {
   // The two headers that the layer writes for a call with a one-byte tag, read at once; see flat.h.
   [[gnu::always_inline]] bool takeHot(Call& call) {
     const ByteSpan rest = reader_.rest();
-    if (rest.size() < 6 || rest[0] != tagOf(field::kCommandsCall, WireType::kBytes)) return false;
+    if (rest.size() < 6 || rest[0] != tagOf(field::kCallListCall, WireType::kBytes)) return false;
     if (rest[1] < 0x80) return rest[1] == rest[3] + 2 && takeAfter(4, rest[2], rest[3], call);
     const size_t outer = (rest[1] & 0x7FU) | size_t{rest[2]} << 7U;
     const size_t inner = (rest[4] & 0x7FU) | size_t{rest[5]} << 7U;

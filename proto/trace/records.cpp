@@ -35,15 +35,16 @@ void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, 
 }
 
 void appendCommand(Buffer& out, CallId id, const void* arguments, const Scope& scope) {
-  out.messageField(field::kCommandsCall, [&] { encodeCall(out, id, arguments, scope); });
+  out.messageField(field::kCallListCall, [&] { encodeCall(out, id, arguments, scope); });
 }
 
 CommandsPrefix::CommandsPrefix(uint64_t commandBuffer, size_t size) {
-  const size_t content = 1 + sizeof commandBuffer + size;
+  const size_t content = 1 + sizeof commandBuffer + 1 + varintSize(size) + size;
   uint8_t* at = storeVarint(bytes_.data(), tagOf(field::kTraceRecord, WireType::kBytes));
   at = storeVarint(at, 1 + varintSize(content) + content);
   at = storeVarint(storeVarint(at, tagOf(field::kCommands, WireType::kBytes)), content);
   at = store(storeVarint(at, tagOf(field::kCommandsBuffer, WireType::kFixed64)), commandBuffer);
+  at = storeVarint(storeVarint(at, tagOf(field::kCommandsCalls, WireType::kBytes)), size);
   size_ = static_cast<size_t>(at - bytes_.data());
 }
 
@@ -76,19 +77,13 @@ Totals parseEnd(ByteSpan content) {
 }
 
 Commands parseCommands(ByteSpan content) {
-  constexpr uint32_t kBufferTag = tagOf(field::kCommandsBuffer, WireType::kFixed64);
-  constexpr size_t kBufferBytes = 1 + sizeof(uint64_t);
-  if (content.size() >= kBufferBytes && content[0] == kBufferTag) {
-    return {load<uint64_t>(&content[1]), content.subspan(kBufferBytes)};
-  }
-  // Other protobuf writers order fields by number, which puts the command buffer last.
+  Commands commands;
   WireReader reader(content);
   for (WireField wire; reader.next(wire);) {
-    if (wire.number == field::kCommandsBuffer && wire.type == WireType::kFixed64 && reader.done()) {
-      return {wire.value, content.first(content.size() - kBufferBytes)};
-    }
+    if (wire.number == field::kCommandsBuffer) commands.commandBuffer = wire.value;
+    if (wire.number == field::kCommandsCalls) commands.bytes = wire.bytes;
   }
-  throwMalformed("a recording names no command buffer");
+  return commands;
 }
 
 }  // namespace pushtrace::proto

@@ -30,7 +30,7 @@ void appendEnd(Buffer& out, const Totals& totals);
 void appendCall(Buffer& out, CallId id, const void* arguments, const Scope& scope);
 // The `started` half for Part::kInputs, the `finished` one for Part::kOutputs.
 void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part);
-// One element of Commands.call.
+// One element of CallList.call.
 void appendCommand(Buffer& out, CallId id, const void* arguments, const Scope& scope);
 
 // What goes before `size` command bytes to make them a Commands record.

@@ -90,7 +90,7 @@ void copyRecord(Buffer& out, const Record& record, Change& change) {
   Buffer commands;
   CallCursor cursor(record.commands);
   for (Call call{}; cursor.next(call);) {
-    if (!change.removes(call)) commands.messageField(field::kCommandsCall, [&] { change.copy(commands, call); });
+    if (!change.removes(call)) commands.messageField(field::kCallListCall, [&] { change.copy(commands, call); });
   }
   out.append(CommandsPrefix(record.commandBuffer, commands.size()).bytes());
   out.append(commands.bytes());

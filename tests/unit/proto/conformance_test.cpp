@@ -95,10 +95,10 @@ std::string differenceOf(const Dynamic& parsed, const Message& message, const vo
 
 Scope fullScope() { return {.secondary = true}; }
 
-// `command` is one element of Commands.call.
+// `command` is one element of CallList.call.
 void requireBothWays(const Buffer& command, const CallInfo& info, const void* arguments) {
   INFO(info.name);
-  const auto commands = newMessage("Commands");
+  const auto commands = newMessage("CallList");
   REQUIRE(commands->ParseFromString(textOf(command.bytes())));
   const Dynamic& parsed = chosen(child(*commands, commands->GetDescriptor()->field(0)));
   Scope scope = fullScope();

@@ -11,6 +11,7 @@ set(PUSHTRACE_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")
 include(Settings)
 include(Dependencies)
+include(Unity)
 
 add_subdirectory(proto)
 add_subdirectory(capture)

@@ -51,9 +51,12 @@ class Renderer {
   explicit Renderer(size_t threads) : buffers_(threads) {
     const std::string block = "#version 450\nlayout(push_constant) uniform Object { mat4 transform; vec4 tint; };\n";
     const std::vector stages = {
-        gpu.shader(VK_SHADER_STAGE_VERTEX_BIT, block + "void main() { gl_Position = transform * vec4(gl_VertexIndex); }"),
-        gpu.shader(VK_SHADER_STAGE_FRAGMENT_BIT, block + "layout(location = 0) out vec4 colour; void main() { colour = tint; }")};
-    for (VkPipeline& pipeline : pipelines_) pipeline = gpu.graphicsPipeline(GraphicsState(layout_, stages, target_.format, target_.extent));
+        gpu.shader(VK_SHADER_STAGE_VERTEX_BIT,
+                   block + "void main() { gl_Position = transform * vec4(gl_VertexIndex); }"),
+        gpu.shader(VK_SHADER_STAGE_FRAGMENT_BIT,
+                   block + "layout(location = 0) out vec4 colour; void main() { colour = tint; }")};
+    for (VkPipeline& pipeline : pipelines_)
+      pipeline = gpu.graphicsPipeline(GraphicsState(layout_, stages, target_.format, target_.extent));
     gpu.writeBuffer(set_, 0, kDescriptor, {gpu.buffer(4096, VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT).handle, 0, 256});
     for (VkCommandBuffer& buffer : buffers_) buffer = gpu.commandBuffer();
   }
@@ -103,7 +106,8 @@ class Renderer {
 };
 
 // Only `frame` is timed. `prepare` is the game's own work before it.
-void timeFrames(uint32_t frames, const std::function<void(uint32_t)>& frame, const std::function<void()>& prepare = [] {}) {
+void timeFrames(
+    uint32_t frames, const std::function<void(uint32_t)>& frame, const std::function<void()>& prepare = [] {}) {
   std::chrono::nanoseconds total{};
   for (uint32_t number = 0; number < frames; ++number) {
     prepare();
@@ -134,7 +138,8 @@ void runMapped(uint32_t frames, const std::vector<Object>& objects, Renderer& re
   auto* memory = static_cast<char*>(renderer.gpu.buffer(kPages * kPage, VK_BUFFER_USAGE_STORAGE_BUFFER_BIT).data);
   std::mt19937 random(1);
   timeFrames(frames, [&](uint32_t frame) {
-    for (size_t i = 0; i < kPages / 100; ++i) std::memset(memory + random() % kPages * kPage, static_cast<int>(frame + 1), kPage);
+    for (size_t i = 0; i < kPages / 100; ++i)
+      std::memset(memory + random() % kPages * kPage, static_cast<int>(frame + 1), kPage);
     renderer.render(objects, frame);
   });
 }

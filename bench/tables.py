@@ -53,8 +53,10 @@ def storm_table(bench: Bench, kind: str, repeats: int) -> None:
             lambda: bench.peer(one, null, "LZ4").size / FRAMES / OBJECTS, 1)
     compare("Capture from two threads", "ns", lambda: in_loop(bench.ours(two, null)),
             lambda: in_loop(bench.peer(two, null)), repeats)
-    compare("Light capture", "ns", lambda: in_loop(bench.ours(one, null)), lambda: in_loop(bench.peer(one, null)), repeats)
-    compare("Analysis (peer: reading the file)", "ns", lambda: from_start(bench.run([PUSHTRACE, "analyze", bench.trace], {})),
+    compare("Light capture", "ns", lambda: in_loop(bench.ours(one, null)),
+            lambda: in_loop(bench.peer(one, null)), repeats)
+    compare("Analysis (peer: reading the file)", "ns",
+            lambda: from_start(bench.run([PUSHTRACE, "analyze", bench.trace], {})),
             lambda: from_start(bench.run(["gfxrecon-info", bench.peer_trace], {})), repeats)
     compare("Full capture", "ns", lambda: in_loop(bench.ours(one, null, full=True)),
             lambda: in_loop(bench.peer(one, null)), repeats)
@@ -74,8 +76,9 @@ def mapped_table(bench: Bench) -> None:
     frames = 100
     command, null = storm("mapped", frames, 100), bench.null_driver
     heading("1 GiB mapped, 1% written per frame", "Frame time", "Trace")
-    for name, run in (("No capture", bench.run(command, null)), ("pushtrace --full", bench.ours(command, null, full=True)),
-                      ("GFXReconstruct", bench.peer(command, null, "LZ4"))):
+    runs = {"No capture": bench.run(command, null), "Full capture": bench.ours(command, null, full=True),
+            "GFXReconstruct (LZ4)": bench.peer(command, null, "LZ4")}
+    for name, run in runs.items():
         row(name, f"{in_loop(run, frames) / 1e6:.1f} ms", f"{run.size / MIB:.1f} MiB")
 
 
@@ -109,8 +112,9 @@ def game_table(bench: Bench, game: str, repeats: int) -> None:
             presents = presents[len(presents) // 2:]
             if len(presents) < 2:
                 raise SystemExit(f"{game} presented too few frames to time")
-            wall, cpu = ((int(last) - int(first)) / (len(presents) - 1) for first, last in zip(presents[0], presents[-1]))
-            results[name].append((wall / 1e6, cpu / 1e6, size))
+            wall, cpu = (int(last) - int(first) for first, last in zip(presents[0], presents[-1]))
+            per_frame = 1e6 * (len(presents) - 1)
+            results[name].append((wall / per_frame, cpu / per_frame, size))
     heading(command[-1], "Frame time", "Lowest to highest", "CPU time per frame", "Trace")
     for name, runs in results.items():
         walls, cpus, sizes = zip(*runs)

@@ -72,7 +72,6 @@ set_property(SOURCE unit/probe/coverage_test.cpp PROPERTY COMPILE_DEFINITIONS
 
 pushtrace_test_program(puppet pushtrace_replay)
 pushtrace_test_program(zoo PkgConfig::xcb)
-set_target_properties(zoo PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 pushtrace_test_program(tamper pushtrace_proto)
 pushtrace_test_program(careless)
 add_library(shown_frames MODULE programs/shown_frames.cpp)

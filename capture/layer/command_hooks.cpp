@@ -5,10 +5,10 @@ namespace pushtrace::capture {
 namespace {
 
 template <class Args, class Function = typename Args::Function>
-struct Hook;
+struct CommandHook;
 
 template <class Args, class Result, class... Parameters>
-struct Hook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
+struct CommandHook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
   static VKAPI_ATTR Result VKAPI_CALL call(VkCommandBuffer handle, Parameters... parameters) {
     const Args command{handle, parameters...};
     Recorder* recorder = recorders.find(handle);
@@ -26,7 +26,7 @@ PFN_vkVoidFunction commandHook(proto::CallId id) {
   switch (id) {
 #define PUSHTRACE_HOOK(Name)   \
   case proto::args::Name::kId: \
-    return reinterpret_cast<PFN_vkVoidFunction>(&Hook<proto::args::Name>::call);
+    return reinterpret_cast<PFN_vkVoidFunction>(&CommandHook<proto::args::Name>::call);
     PUSHTRACE_COMMANDS(PUSHTRACE_HOOK)
 #undef PUSHTRACE_HOOK
     default:

@@ -67,10 +67,10 @@ void conclude(Device& device, const Args& call, uint64_t ticket) {
 }
 
 template <class Args, class Function = typename Args::Function>
-struct Hook;
+struct DeviceHook;
 
 template <class Args, class Result, class Handle, class... Parameters>
-struct Hook<Args, Result(VKAPI_PTR*)(Handle, Parameters...)> {
+struct DeviceHook<Args, Result(VKAPI_PTR*)(Handle, Parameters...)> {
   static VKAPI_ATTR Result VKAPI_CALL call(Handle handle, Parameters... parameters) {
     Args arguments{handle, parameters...};
     Device& device = Device::of(handle);
@@ -96,7 +96,7 @@ PFN_vkVoidFunction deviceHook(proto::CallId id) {
   switch (id) {
 #define PUSHTRACE_HOOK(Name) \
   case args::Name::kId:      \
-    return reinterpret_cast<PFN_vkVoidFunction>(&Hook<args::Name>::call);
+    return reinterpret_cast<PFN_vkVoidFunction>(&DeviceHook<args::Name>::call);
     PUSHTRACE_DEVICE_CALLS(PUSHTRACE_HOOK)
 #undef PUSHTRACE_HOOK
     default:

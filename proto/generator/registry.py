@@ -107,7 +107,7 @@ class Registry:
         return [name for name in self.providers if re.search(r"_VERSION_\d_\d$", name) and name[-3:] <= newest]
 
     def _add_type(self, node: Element) -> None:
-        name = self.resolve(node.get("name") or node.findtext("name", ""))
+        name = self.resolve(node.get("name", node.findtext("name", "")))
         category = node.get("category")
         if category in ("struct", "union"):
             members = [self._member(member) for member in node.findall("member") if for_vulkan(member)]

@@ -25,7 +25,7 @@ struct Rig {
     }
     call.writtenStages = call.range.stages;
     call.writtenBytes = call.range.bytes();
-    recording.data = {1, 2, 3, 4};
+    recording.data.append(std::array<uint8_t, 4>{1, 2, 3, 4});
   }
 
   void bind(size_t which) {

@@ -9,6 +9,7 @@ add_custom_command(
   DEPENDS ${generator} "${schema}/vulkan.proto" "${VULKAN_REGISTRY}"
   COMMENT "Generating the codec's tables from vk.xml"
   VERBATIM)
+file(GENERATE OUTPUT "${generated}/registry.txt" CONTENT "${VULKAN_REGISTRY}")  # for the test of the generator
 add_custom_target(update-schema COMMAND ${generate} --update COMMENT "Appending to vulkan.proto" VERBATIM)
 
 # Everything but dump/. It goes into the layer, so it must not use libprotobuf.

@@ -94,8 +94,9 @@ struct Scene {
                                           static_cast<uint32_t>(offsets.size()), offsets.data()});
   }
 
-  // The error, or nothing.
+  // The error, or nothing. A fault in a recording counts only once the recording has ended.
   std::string run() {
+    trace.add(args::EndCommandBuffer{kCommands});
     const auto path = std::filesystem::temp_directory_path() / ("pushtrace-model-" + std::to_string(getpid()));
     trace.write(path);
     std::string error;

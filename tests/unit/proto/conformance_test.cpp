@@ -101,15 +101,20 @@ void requireBothWays(const Buffer& command, const CallInfo& info, const void* ar
   const auto commands = newMessage("CallList");
   REQUIRE(commands->ParseFromString(textOf(command.bytes())));
   const Dynamic& parsed = chosen(child(*commands, commands->GetDescriptor()->field(0)));
-  Scope scope = fullScope();
-  REQUIRE(differenceOf(parsed, *info.arguments, arguments, scope) == "");
+  const auto requireEqual = [&](const void* value) {
+    Scope scope = fullScope();
+    const std::string difference = differenceOf(parsed, *info.arguments, value, scope);
+    INFO(difference);
+    REQUIRE(difference.empty());
+  };
+  requireEqual(arguments);
 
   for (const std::string& bytes : {textOf(command.bytes()), commands->SerializeAsString()}) {
     Call call{};
     REQUIRE(CallCursor(bytesOf(bytes)).next(call));
     Decoder decoder;
     const void* decoded = decoder.decode(call);
-    REQUIRE(differenceOf(parsed, *info.arguments, decoded, scope = fullScope()) == "");
+    requireEqual(decoded);
   }
 }
 

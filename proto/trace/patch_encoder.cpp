@@ -23,21 +23,22 @@ ByteSpan takeCommand(WireReader& reader) {
 
 // A command is filed under a few 16-byte windows of itself, in the hope that one of them does not change. The windows
 // lean towards its end, where the pushed values are.
-template <class Visit>
-void forEachKey(ByteSpan command, const Visit& visit) {
-  constexpr size_t kWindow = 2 * kWord;
-  constexpr size_t kStep = 3 * kWord;
+constexpr size_t kWindow = 2 * kWord;
+constexpr size_t kWindowStep = 3 * kWord;
+
+size_t keyCount(ByteSpan command) {
   constexpr size_t kMostKeys = 4;
+  if (command.size() < kWindow) return command.size() / kWord;
+  return std::clamp<size_t>((command.size() - kWindow) / kWindowStep, 1, kMostKeys);
+}
+
+uint32_t keyOf(ByteSpan command, size_t index) {
   constexpr uint64_t kMix = 0x9E3779B97F4A7C15;
-  if (command.size() < kWord) return;
+  const size_t end = command.size() - index * kWindowStep;
   const uint64_t kind = load<uint32_t>(command.data());
-  size_t end = command.size();
-  for (size_t key = 0; key < kMostKeys; ++key, end -= kStep) {
-    const auto low = load<uint64_t>(&command[end - std::min(end, kWindow)]);
-    const auto high = load<uint64_t>(&command[end - kWord]);
-    visit(static_cast<uint32_t>((std::rotl((low + kind + end) * kMix, 31) ^ high) * kMix >> (64 - kKeyBits)));
-    if (end < 2 * kStep + kWindow) break;
-  }
+  const auto low = load<uint64_t>(&command[end - std::min(end, kWindow)]);
+  const auto high = load<uint64_t>(&command[end - kWord]);
+  return static_cast<uint32_t>((std::rotl((low + kind + end) * kMix, 31) ^ high) * kMix >> (64 - kKeyBits));
 }
 
 // Roughly the words that it takes to turn `other` into `command`.
@@ -47,7 +48,15 @@ size_t difference(ByteSpan command, const uint8_t* other) {
   if (size < kWord) return std::memcmp(command.data(), other, size) == 0 ? 0 : kUnlike;
   if (load<uint32_t>(command.data()) != load<uint32_t>(other)) return kUnlike;
   size_t words = 0;
-  for (size_t end = size; end >= kWord; end -= kWord) {
+  size_t end = size;
+#ifdef __SSE2__
+  for (; end >= 2 * kWord; end -= 2 * kWord) {
+    const size_t at = end - 2 * kWord;
+    const int same = _mm_movemask_epi8(_mm_cmpeq_epi8(load<__m128i>(&command[at]), load<__m128i>(other + at)));
+    words += ((same & 0xFF) != 0xFF ? 1 : 0) + (same < 0xFF00 ? 1 : 0);
+  }
+#endif
+  for (; end >= kWord; end -= kWord) {
     words += load<uint64_t>(&command[end - kWord]) != load<uint64_t>(other + end - kWord) ? 1 : 0;
   }
   return words;
@@ -118,19 +127,43 @@ bool PatchEncoder::matchWhole(ByteSpan bytes) {
   return false;
 }
 
-void PatchEncoder::matchEach(ByteSpan bytes) {
-  predicted_.clear();
+// Each look-up would wait for two cache misses, one in the table and one in the history. This takes them side by side.
+void PatchEncoder::splitAndPrefetch(ByteSpan bytes) {
+  constexpr size_t kLine = 64;
+  commands_.clear();
   for (WireReader reader(bytes); !reader.done();) {
-    const ByteSpan command = takeCommand(reader);
-    const uint64_t position = history_.end() + predicted_.size();
+    const ByteSpan command = commands_.emplace_back(takeCommand(reader));
+    if (command.size() >= kLine) __builtin_prefetch(&lastSeen_[keyOf(command, 0)]);
+  }
+  const auto now = static_cast<uint32_t>(history_.end());
+  for (const ByteSpan command : commands_) {
+    if (command.size() < kLine) continue;
+    const uint8_t* likely = history_.find(history_.end() - (now - lastSeen_[keyOf(command, 0)]), 5 * kLine);
+    for (size_t line = 0; likely != nullptr && line < 5; ++line) __builtin_prefetch(likely + line * kLine);
+  }
+}
+
+void PatchEncoder::matchEach(ByteSpan bytes) {
+  splitAndPrefetch(bytes);
+  uint8_t* const predicted = predicted_.reserve(bytes.size());
+  for (const ByteSpan command : commands_) {
+    const auto offset = static_cast<size_t>(command.data() - bytes.data());
+    const uint64_t position = history_.end() + offset;
     const uint32_t distance = bestDistance(command, position);
     if (pieces_.empty() || pieces_.back().distance != distance) pieces_.push_back({0, distance});
     pieces_.back().length += static_cast<uint32_t>(command.size());
     if (distance == 0) fresh_.append(command);
-    predicted_.append(distance == 0 ? command
-                                    : ByteSpan(history_.find(position - distance, command.size()), command.size()));
   }
-  findChanges(bytes, predicted_.data(), 1);
+  size_t offset = 0;
+  for (const Piece& piece : pieces_) {
+    if (piece.distance == 0) {
+      std::memcpy(predicted + offset, &bytes[offset], piece.length);
+    } else {
+      history_.copy(history_.end() + offset - piece.distance, {predicted + offset, piece.length});
+    }
+    offset += piece.length;
+  }
+  findChanges(bytes, predicted, 1);
 }
 
 // The distance to the most similar earlier command that is known, or 0 if none is worth copying.
@@ -139,16 +172,17 @@ uint32_t PatchEncoder::bestDistance(ByteSpan command, uint64_t position) {
     return difference(command, history_.find(position - distance, command.size()));
   };
   size_t least = cost(distance_);
-  forEachKey(command, [&](uint32_t key) {
+  for (size_t index = 0, keys = keyCount(command); index < keys; ++index) {
+    const uint32_t key = keyOf(command, index);
     sightings_.push_back({key, static_cast<uint32_t>(position)});
-    if (least <= 1) return;
+    if (least <= 1) continue;
     const uint32_t distance = static_cast<uint32_t>(position) - lastSeen_[key];
     // A new piece costs about as much as a word.
-    if (const size_t words = cost(distance); words + 1 < least && words < kUnlike) {
+    if (const size_t words = distance == distance_ ? least : cost(distance); words + 1 < least && words < kUnlike) {
       least = words;
       distance_ = distance;
     }
-  });
+  }
   return least <= command.size() / kWord * 3 / 4 ? distance_ : 0;
 }
 

@@ -25,6 +25,7 @@ class PatchEncoder {
   };
 
   bool matchWhole(ByteSpan bytes);
+  void splitAndPrefetch(ByteSpan bytes);
   void matchEach(ByteSpan bytes);
   uint32_t bestDistance(ByteSpan command, uint64_t position);
   bool findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord);
@@ -35,6 +36,7 @@ class PatchEncoder {
   std::vector<Sighting> sightings_;
   uint32_t distance_ = 0;  // of the latest piece: what followed it then is likely to follow now
 
+  std::vector<ByteSpan> commands_;
   std::vector<Piece> pieces_;
   Buffer predicted_;
   Buffer fresh_;

@@ -10,13 +10,19 @@ namespace pushtrace::capture {
 namespace {
 
 constexpr size_t kBlockBytes = 4096;
+constexpr uint64_t kSmallestHuge = 32 * proto::kMiB;  // of a shadow: its first comparison would fault on every page
 
 // Watching costs a fault for each written page, and more to set up. It pays for large mappings that stay, and that are
 // mostly left alone.
 constexpr uint64_t kSmallestWatched = 2 * proto::kMiB;
 constexpr unsigned kScansBeforeWatching = 2;
 constexpr unsigned kScansBeforeRetrying = 256;
-constexpr uint64_t kBusiestWatchedShare = 8;  // one part in
+
+bool watchingPays(uint64_t writtenBytes, uint64_t mappedBytes) {
+  constexpr uint64_t kNanosecondsToCompareBlock = 250;
+  return writtenBytes * static_cast<uint64_t>(os::PageWatch::faultTime().count()) <=
+         mappedBytes * kNanosecondsToCompareBlock;
+}
 
 Intervals unionOf(const std::multiset<Interval>& ranges) {
   return Intervals(std::vector(ranges.begin(), ranges.end()));
@@ -70,7 +76,11 @@ Intervals Allocation::inFlight() const { return unionOf(inFlight_); }
 
 void Allocation::map(Interval range, void* address) {
   if (size_ > SIZE_MAX) throw Error("an allocation is too large to follow in a 32-bit program");
-  if (shadow_.data() == nullptr) shadow_ = proto::Mapping::anonymous(static_cast<size_t>(size_));
+  if (shadow_.data() == nullptr) {
+    using Pages = proto::Mapping::Pages;
+    shadow_ =
+        proto::Mapping::anonymous(static_cast<size_t>(size_), size_ >= kSmallestHuge ? Pages::kHuge : Pages::kSmall);
+  }
   mapped_ = range;
   address_ = static_cast<const uint8_t*>(address);
   dirty_ = range;
@@ -122,7 +132,7 @@ void Allocation::findDirtyPages() {
     for (Interval& range : *written) range = {range.begin + mapped_.begin, range.end + mapped_.begin};
     const Intervals pages(std::move(*written));
     dirty_ = dirty_ | pages;
-    if (pages.bytes() <= mapped_.size() / kBusiestWatchedShare) return;
+    if (watchingPays(pages.bytes(), mapped_.size())) return;
   }
   dirty_ = mapped_;
   if (watch_) {

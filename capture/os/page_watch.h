@@ -1,6 +1,7 @@
 // Asks the kernel which pages of a range were written, with no signal handler.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -15,6 +16,9 @@ class PageWatch {
  public:
   // Null where the kernel cannot do it (before Linux 6.7, or forbidden) or the range is a device's own memory.
   static std::unique_ptr<PageWatch> start(const uint8_t* first, size_t size);
+
+  // What the first write to a watched page costs, measured once: it differs fifty-fold between machines.
+  static std::chrono::nanoseconds faultTime();
 
   PageWatch(const PageWatch&) = delete;
   PageWatch& operator=(const PageWatch&) = delete;

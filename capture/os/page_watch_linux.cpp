@@ -6,12 +6,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <cinttypes>
 #include <cstdio>
 #include <string_view>
 
 #include "capture/os/page_watch.h"
+#include "proto/os/file.h"
 
 namespace pushtrace::capture::os {
 namespace {
@@ -83,6 +85,25 @@ std::unique_ptr<PageWatch> PageWatch::start(const uint8_t* first, size_t size) {
                        ioctl(watch->faults_, UFFDIO_REGISTER, &registration) == 0 &&
                        ioctl(watch->faults_, UFFDIO_WRITEPROTECT, &protection) == 0;
   return started ? std::move(watch) : nullptr;
+}
+
+std::chrono::nanoseconds PageWatch::faultTime() {
+  static const std::chrono::nanoseconds kMeasured = [] {
+    constexpr size_t kPages = 32;
+    const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
+    const proto::Mapping memory = proto::Mapping::anonymous(kPages * page);
+    std::memset(memory.data(), 1, kPages * page);
+    const std::unique_ptr<PageWatch> watch = start(memory.data(), kPages * page);
+    std::array<std::chrono::nanoseconds, kPages> times{};
+    for (size_t i = 0; i < kPages; ++i) {
+      const auto before = std::chrono::steady_clock::now();
+      *static_cast<volatile uint8_t*>(memory.data() + i * page) = 2;
+      times[i] = std::chrono::steady_clock::now() - before;
+    }
+    std::sort(times.begin(), times.end());
+    return times[kPages / 2];
+  }();
+  return kMeasured;
 }
 
 PageWatch::~PageWatch() {

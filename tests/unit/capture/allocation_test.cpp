@@ -72,7 +72,7 @@ TEST_CASE("every host write is found, also once pages are watched") {
   bench.allocation.bind({0, kSize}, Content::kData);
   std::mt19937 random(2);
   for (int frame = 0; frame < 12; ++frame) {
-    const int writes = frame == 8 ? 5000 : 40;  // one busy frame ends the watch
+    const int writes = frame == 8 ? 5000 : 2;  // one busy frame ends the watch
     for (int i = 0; i < writes; ++i) ++bench.live[random() % kSize];
     ++bench.live.front();
     ++bench.live.back();

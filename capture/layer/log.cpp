@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <thread>
 
 #include "capture/layer/handle_map.h"
 #include "capture/os/process.h"
@@ -173,7 +174,9 @@ void Log::publishOpenSlots() {
 }
 
 void Log::secure() {
-  if (!output_.survivesCrash()) output_.flush();
+  if (output_.survivesCrash()) return;
+  const std::lock_guard lock(mutex_);
+  output_.flush();
 }
 
 void Log::countFrame() {
@@ -182,16 +185,24 @@ void Log::countFrame() {
   }
 }
 
+// A signal handler may call exit() while its own thread holds the lock. The journal then stays, as after a crash.
 void Log::prepareForExit() {
-  publishOpenSlots();
-  const std::lock_guard lock(mutex_);
+  constexpr int kAttempts = 500;
+  for (int attempt = 0; attempt < kAttempts; ++attempt) {
+    if (const std::unique_lock lock(mutex_, std::try_to_lock); lock) return completeLocked();
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+}
+
+void Log::completeLocked() {
+  for (JournalSlot* slot : openSlots_) publishLocked(*slot);
   exiting_ = true;
   output_.end();
 }
 
 void Log::stop(const std::string& why) {
-  prepareForExit();
   const std::lock_guard lock(mutex_);
+  completeLocked();
   if (active_.exchange(false)) os::say(why + "; recording stops, and the program goes on");
 }
 

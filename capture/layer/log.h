@@ -60,6 +60,7 @@ class Log {
   void appendLocked(proto::ByteSpan prefix, proto::ByteSpan rest);
   void publishLocked(proto::JournalSlot& slot);
   void resetLocked(proto::JournalSlot& slot);
+  void completeLocked();
   void stop(const std::string& why);
   void fail(const char* why) noexcept;
 

@@ -1,9 +1,12 @@
 """However the program dies, its trace opens and holds all that reached the driver."""
 
 import json
+import os
 import random
 import signal
 import time
+
+import pytest
 
 from layer_support import HOST, SPY, calls, draws, started, without_launcher
 
@@ -30,6 +33,18 @@ def test_100_kills_at_random_moments_lose_no_submit(pushtrace, null_driver, tmp_
         assert draws(pushtrace, trace) == recorded
         assert not list(tmp_path.glob("*.journal"))
         trace.unlink()
+
+
+@pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="sanitizers object to the program's handler")
+def test_exit_from_a_signal_handler_does_not_hang(pushtrace, null_driver, tmp_path):
+    for attempt in range(15):  # some of them interrupt the layer while it holds its lock
+        trace = tmp_path / f"{attempt}.pushtrace"
+        with started(HOST, "endless", 2000, env=null_driver | without_launcher(trace)) as game:
+            assert game.stdout.readline() == "ready\n"
+            time.sleep(0.02)
+            game.send_signal(signal.SIGUSR2)
+            assert game.wait(20) == 8
+        assert "cut short" not in pushtrace("analyze", trace).stderr
 
 
 def crash(pushtrace, null_driver, call, *mode):

@@ -56,9 +56,10 @@ void say(const char* word) {
   std::fflush(stdout);
 }
 
-// Says "ready", and ends as SIGUSR1 or anything else makes it.
+// Says "ready", and ends as a signal makes it.
 void endless(uint32_t dispatches) {
   std::signal(SIGUSR1, [](int) { _exit(9); });
+  std::signal(SIGUSR2, [](int) { std::exit(8); });  // not allowed in a handler, and common all the same
   std::signal(SIGSEGV, SIG_DFL);
   const Worker worker;
   say("ready");

@@ -36,7 +36,7 @@ function(pushtrace_fuzzer name)
   set(found "${CMAKE_CURRENT_BINARY_DIR}/corpus/${name}")
   file(MAKE_DIRECTORY "${found}")
   file(GLOB seeds CONFIGURE_DEPENDS golden fuzz/corpus/${name})
-  add_test(NAME fuzz.${name} COMMAND ${name}_fuzzer -seed=1 -max_total_time=30 -timeout=20 "${found}" ${seeds})
+  add_test(NAME fuzz.${name} COMMAND ${name}_fuzzer -seed=1 -entropic=0 -max_total_time=30 -timeout=20 "${found}" ${seeds})
 endfunction()
 
 # Debian's Python packages belong to the system's interpreter, which need not be the first on PATH.

@@ -111,10 +111,7 @@ void Log::appendLocked(ByteSpan prefix, ByteSpan rest) {
     return output_.flush(whole.bytes());
   }
   const uint64_t head = journal.control.head.load(std::memory_order_relaxed);
-  const auto full = [&] { return head + size > output_.tail() + Journal::kRingBytes; };
-  while (full()) {
-    if (!output_.collect() && full()) return;  // another thread has just failed to write
-  }
+  while (head + size > output_.tail() + Journal::kRingBytes) output_.collect();
 
   journal.storeInRing(head, prefix);
   journal.storeInRing(head + prefix.size(), rest);

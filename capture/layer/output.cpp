@@ -54,10 +54,12 @@ void Output::mapJournal() {
 template <class Step>
 void Output::locked(const Step& step) {
   const std::lock_guard lock(mutex_);
+  if (!writer_) throw Error(failure_);
   try {
-    if (writer_) step();
-  } catch (...) {
+    step();
+  } catch (const std::exception& error) {
     writer_.reset();
+    failure_ = error.what();
     throw;
   }
 }

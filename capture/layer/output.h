@@ -10,7 +10,7 @@
 
 namespace pushtrace::capture {
 
-// Any thread may call any function. They throw Error when the trace cannot be written, and do nothing after that.
+// Any thread may call any function. They throw Error when the trace cannot be written, and so from then on.
 class Output {
  public:
   // Never overwrites: takes the name in the settings if it is free, and otherwise a numbered one.
@@ -51,7 +51,8 @@ class Output {
 
   std::mutex mutex_;
   std::optional<proto::TraceWriter> writer_;
-  uint64_t taken_ = 0;  // the ring position up to which the writer has its records
+  std::string failure_;  // why there is no writer any more
+  uint64_t taken_ = 0;   // the ring position up to which the writer has its records
   std::chrono::steady_clock::time_point lastBatch_;
   bool ended_ = false;
   proto::Buffer unwrapped_;

@@ -49,11 +49,12 @@ def test_vkcube(pushtrace, display, lavapipe, program, tmp_path):
         pytest.skip("vkcube was not found; install vulkan-tools")
     watched = {"LD_PRELOAD": str(program("libshown_frames.so")), "SHOWN_FRAMES": str(tmp_path),
                "MESA_VK_WSI_DEBUG": "noshm"}
-    trace = pushtrace.capture("vkcube", "--c", 6, "--width", 128, "--height", 96, env=lavapipe | display | watched,
-                              full=True)
+    trace = pushtrace.capture("vkcube", "--c", 12, "--width", 128, "--height", 96,
+                              env=lavapipe | display | watched, full=True)
     live = read_frames(tmp_path)
-    assert len(set(live.values())) == 6
-    assert differing_frames(live, replay_frames(pushtrace, trace, lavapipe)) == []
+    assert len(set(live.values())) >= 6
+    # The presents that are still queued when vkcube ends may never reach the X server.
+    assert differing_frames(live, replay_frames(pushtrace, trace, lavapipe)) == list(range(len(live), 12))
 
 
 def test_frames_picks_the_screenshots(pushtrace, zoo, lavapipe):

@@ -216,7 +216,8 @@ SCENE(FailedCalls) {
     fail("an unknown extension was enabled");
   const VkMemoryAllocateInfo tooMuch{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, VkDeviceSize{1} << 60U};
   auto* memory = garbage<VkDeviceMemory>();
-  if (vkAllocateMemory(gpu.device, &tooMuch, nullptr, &memory) == VK_SUCCESS) fail("an exbibyte was allocated");
+  // Lavapipe 25.0 grants it.
+  if (vkAllocateMemory(gpu.device, &tooMuch, nullptr, &memory) == VK_SUCCESS) vkFreeMemory(gpu.device, memory, nullptr);
 
   VkPipelineLayout layout = gpu.pipelineLayout({}, {{kFragment, 0, 4}});
   GraphicsState state(layout, stage.shaders(kShowPushedColor), stage.target.format, stage.target.extent);

@@ -214,9 +214,9 @@ SCENE(FailedCalls) {
   VkDevice device = VK_NULL_HANDLE;
   if (vkCreateDevice(gpu.physical, &deviceInfo, nullptr, &device) == VK_SUCCESS)
     fail("an unknown extension was enabled");
-  const VkMemoryAllocateInfo tooMuch{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, VkDeviceSize{1} << 60U};
+  const VkMemoryAllocateInfo tooMuch{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, VkDeviceSize{1} << 39U};
   auto* memory = garbage<VkDeviceMemory>();
-  // Lavapipe 25.0 grants it.
+  // Some drivers grant it.
   if (vkAllocateMemory(gpu.device, &tooMuch, nullptr, &memory) == VK_SUCCESS) vkFreeMemory(gpu.device, memory, nullptr);
 
   VkPipelineLayout layout = gpu.pipelineLayout({}, {{kFragment, 0, 4}});

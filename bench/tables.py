@@ -22,7 +22,7 @@ def storm(kind: str = "steady", frames: int = FRAMES, objects: int = OBJECTS, th
 
 def in_loop(run: Run, count: int = FRAMES * OBJECTS) -> float:
     """What the game feels: the nanoseconds inside its frame loop, for each of `count`."""
-    return int(run.output.split()[0]) / count
+    return int(run.output.split()[-1]) / count  # the validation layer may print before it
 
 
 def from_start(run: Run, draws: int = FRAMES * OBJECTS) -> float:

@@ -62,6 +62,12 @@ class Checker final : public Observer {
     }
   }
 
+  bool onRepeats(const Write& write, const Draw& draw, uint64_t count) override {
+    if (std::ranges::any_of(draw.pipeline->readers, [](const Shader* shader) { return hasPadding(*shader); }))
+      return false;
+    return !active_ || usage_.noteRepeats(write, draw, count);
+  }
+
   [[nodiscard]] const Usage& usage() const { return usage_; }
 
  private:

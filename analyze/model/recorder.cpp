@@ -4,7 +4,6 @@
 
 #include "analyze/model/generated_commands.h"
 #include "proto/codec/flat.h"
-#include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -106,30 +105,57 @@ inline bool Recorder::RecentPush::matches(const CommandBuffer& buffer, uint64_t 
   if (call.hasValues) recording.data.append({static_cast<const uint8_t*>(pushed.pValues), call.writtenBytes.size()});
 }
 
-[[gnu::always_inline]] inline void Recorder::take(CommandBuffer& buffer, const proto::Call& call) {
-  if (call.id == CallId::kBeginCommandBuffer) return begin(buffer);
-  if (!buffer.recording || buffer.recording->ended) return;
+[[gnu::always_inline]] inline Recorder::Taken Recorder::take(CommandBuffer& buffer, const proto::Call& call) {
+  if (call.id == CallId::kBeginCommandBuffer) begin(buffer);
+  if (!buffer.recording || buffer.recording->ended) return Taken::kOther;
   if (const std::optional<BindPoint> bindPoint = drawBindPoints_[static_cast<size_t>(call.id)]) {
     Operation& draw = start(buffer, Kind::kDraw);
     draw.bindPoint = *bindPoint;
     draw.detail = static_cast<uint16_t>(call.id);
     ++buffer.recording->totals.draws;
-    return;
+    return Taken::kDraw;
   }
   if (call.id == CallId::kCmdPushConstants) {
     args::CmdPushConstants pushed{};
     proto::flat::Reader reader{call.arguments.data(), call.arguments.data() + call.arguments.size(), pushFields_,
                                decoder_};
     if (args::CmdPushConstants::visitFlat(pushed, reader) && reader.at == reader.end) {
-      return push(buffer, pushed, PushCall::Source::kPushConstants, nullptr);
+      push(buffer, pushed, PushCall::Source::kPushConstants, nullptr);
+      return Taken::kFlatPush;
     }
   }
   takeRare(buffer, call);
+  return Taken::kOther;
+}
+
+// The last two operations again, with other values.
+inline void Recorder::repeat(CommandBuffer& buffer, const proto::Repeats& repeats) {
+  Recording& recording = *buffer.recording;
+  std::vector<Operation>& operations = recording.operations;
+  const size_t first = operations.size();
+  while (operations.capacity() < first + 2 * repeats.count) grow(buffer);
+  const Operation push = operations[first - 2];
+  const Operation draw = operations[first - 1];
+  const size_t size = recording.values(push).size();
+  uint8_t* const values = recording.data.extend(size * repeats.count).data();
+  for (size_t i = 0; i < repeats.count; ++i) {
+    operations.emplace_back(push).data += static_cast<uint32_t>((i + 1) * size);
+    operations.push_back(draw);
+    std::copy_n(repeats.restOfFirst(i), size, values + i * size);
+  }
+  lastPush_.call->recordings += repeats.count;
+  recorded_ += 2 * repeats.count;
+  addTotals(recording.totals, {2 * repeats.count, repeats.count, repeats.count});
 }
 
 [[gnu::flatten]] void Recorder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
   proto::CallCursor cursor(commands);
-  for (proto::Call call{}; cursor.next(call);) take(buffer, call);
+  Taken latest = Taken::kOther;
+  for (proto::Call call{}; cursor.next(call);) {
+    const Taken before = std::exchange(latest, take(buffer, call));
+    if (before != Taken::kFlatPush || latest != Taken::kDraw) continue;
+    if (const proto::Repeats repeats = cursor.takeRepeats(); repeats.count != 0) repeat(buffer, repeats);
+  }
   account(buffer);
 }
 
@@ -148,7 +174,7 @@ void Recorder::record(CommandBuffer& buffer, const proto::Call& call) {
 
 [[gnu::noinline]] void Recorder::grow(CommandBuffer& buffer) {
   std::vector<Operation>& operations = buffer.recording->operations;
-  const size_t capacity = std::max<size_t>(16, 2 * operations.size());
+  const size_t capacity = std::max<size_t>(16, 2 * operations.capacity());
   budget_.spend(capacity * sizeof(Operation));  // throws before the memory is taken
   budget_.refund(capacity * sizeof(Operation));
   operations.reserve(capacity);

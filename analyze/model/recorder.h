@@ -11,6 +11,7 @@
 #include "analyze/model/recording.h"
 #include "proto/calls.h"
 #include "proto/codec/decoder.h"
+#include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
 
@@ -53,7 +54,10 @@ class Recorder {
                                PushCall::Source source) const;
   };
 
-  void take(CommandBuffer& buffer, const proto::Call& call);
+  enum class Taken : uint8_t { kFlatPush, kDraw, kOther };
+
+  Taken take(CommandBuffer& buffer, const proto::Call& call);
+  void repeat(CommandBuffer& buffer, const proto::Repeats& repeats);
   void takeRare(CommandBuffer& buffer, const proto::Call& call);
   void begin(CommandBuffer& buffer);
   void account(CommandBuffer& buffer);

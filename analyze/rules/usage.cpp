@@ -70,6 +70,15 @@ void Usage::noteUnread(const Write& write) {
   if (usage.draws.count++ == 0) noteFirstDraw(usage, draw);
 }
 
+bool Usage::noteRepeats(const Write& write, const Draw& draw, uint64_t count) {
+  Tally& executed = entry(pushCalls_, write.call->index).executed;
+  PipelineUsage& usage = entry(pipelines_, draw.pipeline->index);
+  if (executed.count == 0 || usage.draws.count == 0) return false;
+  for (uint64_t* total : {&executed.count, &pushes_, &usage.pushes, &usage.draws.count, &draws_}) *total += count;
+  usage.bytesPushed += count * write.call->range.size;
+  return true;
+}
+
 [[gnu::noinline]] void Usage::noteFirstDraw(PipelineUsage& usage, const Draw& draw) {
   usage.draws.first = analyze::placeOf(draw);
   firstDraws_.emplace(draw.pipeline->layout, draw.index);

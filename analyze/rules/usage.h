@@ -35,6 +35,8 @@ class Usage {
   void notePush(const Write& write);
   void noteUnread(const Write& write);
   void noteDraw(const Draw& draw);
+  // As Observer::onRepeats. It declines if one of them would be the first of its kind, whose place it needs.
+  bool noteRepeats(const Write& write, const Draw& draw, uint64_t count);
   void noteEndOfCommandBuffer() { pending_ = {}; }
 
   [[nodiscard]] const PipelineUsage& of(const Pipeline& pipeline) const;

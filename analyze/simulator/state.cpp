@@ -1,6 +1,7 @@
 #include "analyze/simulator/state.h"
 
 #include <cstring>
+#include <utility>
 
 #include "analyze/base/limits.h"
 #include "analyze/simulator/hazards.h"
@@ -324,9 +325,10 @@ void State::apply(const Recording& recording, const Operation& operation) {
 }
 
 // The same push and draw as the last two operations: only the values and the numbers change.
-inline void State::repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw) {
+inline void State::repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw,
+                                     bool redundant) {
   Write& write = *newest_;
-  write.redundant = write.known() && sameBytes(write.values, recording.values(push));
+  write.redundant = redundant;
   fill(write, recording, push);
   forEachStage(write.call->writtenStages & followed_, [&](unsigned stage) { latest_[stage].push = write.push; });
   observer_.onPush(write);
@@ -336,17 +338,48 @@ inline void State::repeatPushAndDraw(const Recording& recording, const Operation
   observer_.onDraw(draw_);
 }
 
+// Takes such pairs while there are any, and returns the rest. Of a run of them, only the last leaves a mark.
+std::span<const Operation> State::repeatPushesAndDraws(const Recording& recording, std::span<const Operation> rest) {
+  using Kind = Operation::Kind;
+  const PushCall* const call = newest_->call;
+  while (true) {
+    size_t length = 0;  // of the run, which a redundant push ends
+    bool redundant = false;
+    for (const uint8_t* before = newest_->values.data(); !redundant && length + 1 < rest.size(); length += 2) {
+      const Operation& push = rest[length];
+      const Operation& draw = rest[length + 1];
+      if (push.kind != Kind::kPush || push.push != call) break;
+      if (draw.kind != Kind::kDraw || draw.bindPoint != draw_.bindPoint) break;
+      const std::span<const uint8_t> values = recording.values(push);
+      redundant = !values.empty() && sameBytes({std::exchange(before, values.data()), values.size()}, values);
+    }
+    if (length == 0) return rest;
+
+    size_t next = 0;
+    const uint64_t passed = length / 2 - 1;
+    if (passed != 0 && call->hasValues && observer_.onRepeats(*newest_, draw_, passed)) {
+      position_.push += passed;
+      position_.draw += passed;
+      next = length - 2;
+    }
+    for (; next < length; next += 2) {
+      repeatPushAndDraw(recording, rest[next], rest[next + 1], redundant && next + 2 == length);
+    }
+    rest = rest.subspan(length);
+    if (!redundant) return rest;
+  }
+}
+
 std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> rest) {
   using Kind = Operation::Kind;
   while (!rest.empty() && rest[0].kind != Kind::kExecute) {
     const Operation& operation = rest[0];
-    rest = rest.subspan(1);
-    const bool drawFollows = !rest.empty() && rest[0].kind == Kind::kDraw && rest[0].bindPoint == draw_.bindPoint;
-    if (steady_ && operation.kind == Kind::kPush && operation.push == newest_->call && drawFollows) {
-      repeatPushAndDraw(recording, operation, rest[0]);
-      rest = rest.subspan(1);
-      continue;
+    if (steady_ && operation.kind == Kind::kPush && operation.push == newest_->call) {
+      const size_t before = rest.size();
+      rest = repeatPushesAndDraws(recording, rest);
+      if (rest.size() != before) continue;
     }
+    rest = rest.subspan(1);
     steady_ = false;
     if (operation.kind == Kind::kDraw) {
       draw(operation);

@@ -48,6 +48,9 @@ class Observer {
   virtual void onBindPipeline(BindPoint /*bindPoint*/, const Pipeline* /*pipeline*/) {}
   virtual void onBindShader(VkShaderStageFlags /*stage*/, const Pipeline* /*shaderObject*/) {}
   virtual void onDraw(const Draw& /*draw*/) {}
+  // Offers `count` more of the latest push and draw: the same calls, no hazard, and each push with new values.
+  // If it returns true, they do not come one by one.
+  virtual bool onRepeats(const Write& /*write*/, const Draw& /*draw*/, uint64_t /*count*/) { return false; }
   virtual void onLoss(Loss /*loss*/) {}
   virtual void onMultiviewEnd() {}                      // of the pass that began with a multiview loss
   virtual void onUnreadPush(const Write& /*write*/) {}  // the last of its bytes is gone, and no shader read any
@@ -87,7 +90,8 @@ class State {
  private:
   void applyRare(const Recording& recording, const Operation& operation);
   void push(const Recording& recording, const Operation& operation);
-  void repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw);
+  std::span<const Operation> repeatPushesAndDraws(const Recording& recording, std::span<const Operation> rest);
+  void repeatPushAndDraw(const Recording& recording, const Operation& push, const Operation& draw, bool redundant);
   void pushAnew(const Recording& recording, const Operation& operation);
   void fill(Write& write, const Recording& recording, const Operation& operation);
   [[nodiscard]] bool changesNothing(const Write& write) const;

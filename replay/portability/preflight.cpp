@@ -66,8 +66,11 @@ class Preflight final : public Pass {
   void onCommands(Step& step, const proto::Record& record) override {
     const bool skims = plan_.dropped.empty();  // otherwise a push may name a layout that was dropped
     proto::CallCursor cursor(record.commands);
+    bool skimmed = false;
     for (proto::Call call{}; cursor.next(call);) {
-      if (skims && isPlain(call.id)) continue;
+      const bool skimmedBefore = std::exchange(skimmed, skims && isPlain(call.id));
+      if (skimmed && skimmedBefore) cursor.takeRepeats();
+      if (skimmed) continue;
       model().command(call);
       onCommand(step);
     }

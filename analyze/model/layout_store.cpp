@@ -12,7 +12,7 @@ PushFault findFault(const PushCall& call) {
   const bool generated = call.source == PushCall::Source::kGeneratedCommands;
   if (!call.layout) return PushFault::kNoLayout;
   if (!bytes.empty() && bytes.end > call.device->pushLimit) return PushFault::kPastLimit;
-  if (!call.layout->wellFormed) return PushFault::kBadLayout;
+  if ((call.range.stages | call.layout->stagesTouching(bytes)) & call.layout->badStages) return PushFault::kBadLayout;
   if (!call.range.wellFormed()) return PushFault::kMalformed;
   if (call.range.stages & ~call.layout->stagesHolding(bytes)) return PushFault::kOutsideRange;
   if (generated) return PushFault::kNone;  // a token need not name every stage of a range
@@ -40,10 +40,12 @@ Layout& LayoutStore::layout(const Device& device, std::span<const VkPushConstant
   layout = &layouts_.emplace_back(Layout{.device = &device, .ranges = std::move(sorted), .frame = frame_});
   VkShaderStageFlags taken = 0;
   for (const Range& range : layout->ranges) {
-    layout->wellFormed &= range.wellFormed() && (taken & range.stages) == 0;
+    if (!isValidStageMask(range.stages)) layout->badStages = VK_SHADER_STAGE_ALL;
+    layout->badStages |= range.wellFormed() ? taken & range.stages : range.stages;
     layout->end = std::max(layout->end, range.bytes().end);
     taken |= range.stages;
   }
+  layout->wellFormed = layout->badStages == 0;
   return *layout;
 }
 

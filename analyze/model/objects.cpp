@@ -6,28 +6,36 @@
 
 namespace pushtrace::analyze {
 
-ByteSet Layout::bytesOf(VkShaderStageFlags stages) const {
+ByteSet Layout::bytesOf(VkShaderStageFlags some) const {
   ByteSet bytes;
   for (const Range& range : ranges) {
-    if (range.stages & stages) bytes.add(range.bytes());
+    if (range.stages & some) bytes.add(range.bytes());
   }
   return bytes;
 }
 
 VkShaderStageFlags Layout::stagesHolding(Interval bytes) const {
-  VkShaderStageFlags stages = 0;
+  VkShaderStageFlags found = 0;
   for (const Range& range : ranges) {
-    if ((range.bytes() & bytes) == bytes) stages |= range.stages;
+    if ((range.bytes() & bytes) == bytes) found |= range.stages;
   }
-  return stages;
+  return found;
 }
 
 VkShaderStageFlags Layout::stagesTouching(Interval bytes) const {
-  VkShaderStageFlags stages = 0;
+  VkShaderStageFlags found = 0;
   for (const Range& range : ranges) {
-    if (range.bytes().intersects(bytes)) stages |= range.stages;
+    if (range.bytes().intersects(bytes)) found |= range.stages;
   }
-  return stages;
+  return found;
+}
+
+VkShaderStageFlags Layout::stagesSharingRanges(VkShaderStageFlags some) const {
+  VkShaderStageFlags found = some;
+  for (const Range& range : ranges) {
+    if (range.stages & some) found |= range.stages;
+  }
+  return found;
 }
 
 std::string Layout::text() const {

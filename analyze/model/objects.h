@@ -43,14 +43,17 @@ struct Layout {
   std::string name;           // the first debug name that any such layout got
   uint64_t frame = 0;         // in which it was first created
   uint64_t creations = 0;
-  bool wellFormed = true;  // every range is, and no stage has two; the device's limit plays no part
-  uint64_t end = 0;        // of the range that ends last
+  bool wellFormed = true;            // every range is, and no stage has two; the device's limit plays no part
+  VkShaderStageFlags badStages = 0;  // that have a malformed range, or two; all of them if a mask is invalid
+  uint64_t end = 0;                  // of the range that ends last
 
   [[nodiscard]] bool valid() const { return wellFormed && end <= device->pushLimit; }
-  [[nodiscard]] ByteSet bytesOf(VkShaderStageFlags stages) const;  // of the ranges that name any of them
+  [[nodiscard]] ByteSet bytesOf(VkShaderStageFlags some) const;  // of the ranges that name any of them
   // The stages whose ranges hold all of the bytes, and those whose ranges hold any.
   [[nodiscard]] VkShaderStageFlags stagesHolding(Interval bytes) const;
   [[nodiscard]] VkShaderStageFlags stagesTouching(Interval bytes) const;
+  // Those stages, and all that are in a range with one of them.
+  [[nodiscard]] VkShaderStageFlags stagesSharingRanges(VkShaderStageFlags some) const;
   [[nodiscard]] std::string text() const;  // "{vertex 0..64, fragment 64..80}"
 };
 
@@ -58,7 +61,7 @@ struct Layout {
 enum class PushFault : uint8_t {
   kNone,
   kNoLayout,
-  kBadLayout,  // its layout is not well formed, so nothing can be said about the push itself
+  kBadLayout,  // it concerns a bad range, so nothing can be said about the push itself
   kPastLimit,
   kMalformed,  // its offset, size or mask
   kOutsideRange,

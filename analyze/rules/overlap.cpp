@@ -29,10 +29,16 @@ void checkPair(const Context& context, const Pipeline& pipeline, const Shader& f
   finding.details.emplace_back("all stages share one space of offsets, and a range does not move a block");
   constexpr uint64_t kAlignment = 16;
   const uint64_t free = (first.reflection->extent.end + kAlignment - 1) / kAlignment * kAlignment;
-  finding.fix = fmt::format(
-      "move `{}` behind the {} block with layout(offset = {}), and its range and push with it; or declare the same "
-      "members in both stages",
-      second.reflection->members[other->member].name, stageName(first.stage), free);
+  const Member& moved = second.reflection->members[other->member];
+  finding.fix = "declare the same members in both stages";
+  if (free + (second.reflection->extent.end - moved.extent.begin) <= pipeline.device->pushLimit) {
+    finding.fix =
+        fmt::format("move `{}` behind the {} block with layout(offset = {}), and its range and push with it; or {}",
+                    moved.name, stageName(first.stage), free, finding.fix);
+  } else {
+    finding.fix += fmt::format(", or move `{}` to a buffer: behind the {} block there is no room", moved.name,
+                               stageName(first.stage));
+  }
   for (const Shader* shader : {&first, &second})
     finding.map.push_back({std::string(stageName(shader->stage)) + " reads", shader->reads});
   context.findings.add(std::move(finding), evidence.cause());
@@ -52,8 +58,8 @@ std::vector<std::string> candidates(const Leaf& leaf, const Write& first, const 
   return {line(first, firstNote), line(second, secondNote)};
 }
 
-void checkContested(const Draw& draw, const Evidence& evidence, Findings& findings) {
-  if (evidence.empty() || findings.repeat(Rule::kOverlapClobber, Severity::kWarning, evidence.cause())) return;
+void checkContested(const Draw& draw, const Evidence& evidence, Hash cause, Findings& findings) {
+  if (evidence.empty() || findings.repeat(Rule::kOverlapClobber, Severity::kWarning, cause)) return;
   const auto explain = [&](const Shader& shader, const Leaf& leaf, uint64_t offset) {
     return candidates(leaf, *runAt(draw.state->bank(shader.stage), offset).write, "drivers with a bank per stage",
                       *runAt(draw.state->sharedBank(), offset).write, "drivers with one shared bank");
@@ -63,13 +69,12 @@ void checkContested(const Draw& draw, const Evidence& evidence, Findings& findin
   finding.message = fmt::format("{} may be overwritten by a push for another stage", subjectOf(finding));
   finding.fix = fmt::format("push {} again after the push for {}, or give the stages separate offsets",
                             subjectOf(finding), stagesText(other.call->range.stages));
-  findings.add(std::move(finding), evidence.cause());
+  findings.add(std::move(finding), cause);
 }
 
-void checkDisplaced(const Draw& draw, const Evidence& evidence, Findings& findings) {
-  if (evidence.empty()) return;
-  const Hash cause = evidence.cause().add(std::string_view("displaced"));
-  if (findings.repeat(Rule::kOverlapClobber, Severity::kWarning, cause)) return;
+void checkDisplaced(const Draw& draw, const Evidence& evidence, Hash cause, Findings& findings) {
+  cause.add(std::string_view("displaced"));
+  if (evidence.empty() || findings.repeat(Rule::kOverlapClobber, Severity::kWarning, cause)) return;
   const auto explain = [&](const Shader& shader, const Leaf& leaf, uint64_t offset) {
     const Run& run = runAt(draw.state->bank(shader.stage), offset);
     const Reader& reader = *firstReader(*run.write, offset);
@@ -102,8 +107,10 @@ void checkAliases(const Context& context) {
 }
 
 void checkClobber(const JudgedDraw& judged, Findings& findings) {
-  checkContested(judged.draw, judged.evidence(&Hazards::contested), findings);
-  checkDisplaced(judged.draw, judged.evidence(&Hazards::displaced), findings);
+  // Which of the bytes differ depends on the values, and those change from draw to draw and from run to run.
+  const Hash cause = judged.evidence(&Hazards::exposed).cause();
+  checkContested(judged.draw, judged.evidence(&Hazards::contested), cause, findings);
+  checkDisplaced(judged.draw, judged.evidence(&Hazards::displaced), cause, findings);
 }
 
 }  // namespace pushtrace::analyze

@@ -10,11 +10,20 @@ namespace {
 
 bool moved(const Leaf& leaf) { return leaf.packedOffset != leaf.extent.begin; }
 
+// Whether a byte has a value that no shader with another block has taken for its own.
+bool isPushedFor(const Reflection& reflection, const Bank& bank, uint64_t offset) {
+  const Write* write = offset < kSimulatedBytes ? runAt(bank, offset).write : nullptr;
+  return write && (write->readers.empty() || std::ranges::any_of(write->readers, [&](const Reader& reader) {
+                     return reader.draw == write->readers[0].draw &&
+                            reader.shader->reflection->shape == reflection.shape;
+                   }));
+}
+
 // A push that ends between two members, with the rest of the block pushed apart, is a partial push on purpose.
 bool isPartialOnPurpose(const Reflection& reflection, const Bank& bank, uint64_t end) {
   return std::ranges::all_of(reflection.leaves, [&](const Leaf& leaf) {
     if (leaf.extent.end <= end) return true;
-    return leaf.extent.begin >= end && leaf.extent.begin < kSimulatedBytes && runAt(bank, leaf.extent.begin).write;
+    return leaf.extent.begin >= end && isPushedFor(reflection, bank, leaf.extent.begin);
   });
 }
 

@@ -45,8 +45,8 @@ void describeOutside(const PushCall& call, Finding& finding) {
   const std::string hint = pipelineStageHint(call.range.stages, leftOut);
   if (!hint.empty()) finding.details.push_back(hint);
 
-  const std::string widen =
-      "declare the range " + rangeCode(present.empty() ? call.range.stages : finding.stages, (present | bytes).hull());
+  const VkShaderStageFlags widened = layout.stagesSharingRanges(present.empty() ? call.range.stages : finding.stages);
+  const std::string widen = "declare the range " + rangeCode(widened, (layout.bytesOf(widened) | bytes).hull());
   const bool allInRanges = (ByteSet(bytes) - layout.bytesOf(VK_SHADER_STAGE_ALL)).empty();
   const std::string split = fixByPushing(call);
   finding.fix = allInRanges ? split : split.empty() ? widen : widen + ", or only " + split;

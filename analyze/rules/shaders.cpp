@@ -67,8 +67,8 @@ void addOutside(const Shader& shader, std::map<uint64_t, Outside>& groups) {
   const uint64_t limit = shader.layout->device->pushLimit;
   if (outside.empty() || (outside.hull().begin >= limit && shader.layout->end <= limit)) return;
 
-  Outside& group = groups[Hash().add(uint64_t{read.empty()}).add(range.empty() ? ByteSet{} : outside).value()];
-  group.read = !read.empty();
+  Outside& group = groups[Hash().add(range.empty() ? ByteSet{} : outside).value()];
+  group.read |= !read.empty();
   group.hasRange = !range.empty();
   group.members.add(shader, outside);
   group.reads.add(shader, read);
@@ -97,7 +97,7 @@ void reportOutside(const Context& context, const Pipeline& pipeline, const Outsi
     const std::string hint = group.hasRange ? "" : pipelineStageHint(range.stages, finding.stages);
     if (!hint.empty()) addOnce(finding.details, hint);
   }
-  finding.fix = "declare the range " + rangeCode(finding.stages, group.needed.hull());
+  finding.fix = "declare the range " + rangeCode(layout.stagesSharingRanges(finding.stages), group.needed.hull());
   if (!group.read) {
     finding.details.emplace_back("no member outside the range is read, but the whole declared block has to fit");
     finding.fix += ", or drop those members from this shader and keep the others in place with layout(offset = N)";
@@ -119,7 +119,7 @@ void checkShaders(const Context& context) {
       // A shader that takes push data from a descriptor heap has no ranges.
       if (!pipeline.device->unseenWriter.empty() && shader.layout && shader.layout->ranges.empty()) continue;
       // A bad range is the cause of whatever does not fit it.
-      if (shader.layout && shader.layout->wellFormed) addOutside(shader, groups);
+      if (shader.layout && (shader.layout->badStages & shader.stage) == 0) addOutside(shader, groups);
     }
     for (const auto& [key, group] : groups) reportOutside(context, pipeline, group);
   }

@@ -67,17 +67,22 @@ void reportLayout(const Context& context, const Layout& layout, const Limit& lim
   context.findings.add(std::move(finding), causeOf(&layout).add(limit.bytes));
 }
 
-void reportBlock(const Context& context, const Pipeline& pipeline, const Shader& shader, const Limit& limit) {
-  Evidence evidence;
-  evidence.add(shader, membersPast(*shader.reflection, limit.bytes));
-  if (context.findings.repeat(limit.rule, limit.severity, evidence.cause())) return;
+// The blocks of one pipeline that break one limit.
+struct Blocks {
+  Limit limit;
+  Evidence members;
+};
+
+void reportBlocks(const Context& context, const Pipeline& pipeline, const Blocks& blocks) {
+  const auto& [limit, evidence] = blocks;
+  if (evidence.empty() || context.findings.repeat(limit.rule, limit.severity, evidence.cause())) return;
   Finding finding{.rule = limit.rule, .severity = limit.severity, .count = 1, .unit = "pipeline"};
   evidence.describe(finding);
-  finding.message = fmt::format("the {} shader's block ends at {}, past {}", stageName(shader.stage),
-                                shader.reflection->extent.end, limit.text);
+  const Interval extent{evidence.firstShader().reflection->extent.begin, evidence.bytes().hull().end};
+  finding.message = fmt::format("the {} block ends at {}, past {}", stagesText(finding.stages), extent.end, limit.text);
   finding.first = context.usage.placeOf(pipeline);
   finding.fix = fixFor(finding, limit);
-  finding.map = {{std::string(stageName(shader.stage)) + " block", shader.reflection->extent}};
+  finding.map = {{stagesText(finding.stages) + " block", extent}};
   context.findings.add(std::move(finding), evidence.cause());
 }
 
@@ -93,6 +98,7 @@ PortableLimit Context::portableLimit(const Device& device) const {
 void checkSizeLimits(const Context& context) {
   std::map<const Layout*, Evidence> members;
   for (const Pipeline& pipeline : context.model.pipelines()) {
+    std::map<Rule, Blocks> blocks;
     for (const Shader& shader : pipeline.shaders) {
       if (shader.fromPart || !shader.layout) continue;
       const auto byBlock = brokenLimit(context, *pipeline.device, shader.reflection->extent.end);
@@ -101,9 +107,11 @@ void checkSizeLimits(const Context& context) {
       if (byLayout && byLayout->rule <= byBlock->rule) {
         members[shader.layout].add(shader, membersPast(*shader.reflection, byLayout->bytes));
       } else {
-        reportBlock(context, pipeline, shader, *byBlock);
+        Blocks& alike = blocks.try_emplace(byBlock->rule, Blocks{*byBlock}).first->second;
+        alike.members.add(shader, membersPast(*shader.reflection, byBlock->bytes));
       }
     }
+    for (const auto& [rule, each] : blocks) reportBlocks(context, pipeline, each);
   }
   for (const Layout& layout : context.model.layouts()) {
     if (const auto limit = brokenLimit(context, *layout.device, layout.end))

@@ -138,6 +138,7 @@ Block::Node Block::layOutArray(const Instruction& type, const Site& site) {
       break;
     }
     element.name = fmt::format("{}[{}]", site.name, i);
+    atAggregateEdge_ = true;  // std140 pads every element
     node.children.push_back(layOut(type[0], element));
   }
   node.type = node.children[0].type;

@@ -42,6 +42,9 @@ class Tracer {
       : module_(module),
         constants_(constants),
         owners_(owners),
+        firstFunction_(
+            static_cast<size_t>(std::ranges::find(module.instructions(), Op::OpFunction, &Instruction::opcode) -
+                                module.instructions().begin())),
         hasAddresses_(module.has(spv::Capability::PhysicalStorageBufferAddresses)) {}
 
   std::map<Path, Access> trace(Id variable) {
@@ -68,7 +71,12 @@ class Tracer {
       pending_.pop_back();
       for (const Module::Use use : module_.uses(flow.id)) {
         if (++steps_ > kMaxSteps) return false;
-        if (owners_[use.user] != 0) visit(flow, module_.instructions()[use.user]);
+        const Instruction& user = module_.instructions()[use.user];
+        if (owners_[use.user] != 0) {
+          visit(flow, user);
+        } else if (use.user > firstFunction_) {
+          used_ = true;  // by code that specialization has closed
+        }
       }
     }
     return true;
@@ -259,6 +267,7 @@ class Tracer {
   const Module& module_;
   const Constants& constants_;
   const std::vector<Id>& owners_;
+  size_t firstFunction_;  // before it stand names and decorations, which are no uses
   bool hasAddresses_;
   std::set<Flow> seen_;
   std::vector<const Flow*> pending_;

@@ -33,7 +33,7 @@ struct Write {
   bool redundant = false;           // it changed nothing
   bool repeated = false;            // a redundant push took its place
   uint64_t firstRead = kNever;      // a draw
-  std::vector<Reader> readers;      // oldest first; for each byte, all of the first draw that read it
+  std::vector<Reader> readers;      // with its layout, oldest first; for each byte, all of the first draw to read it
 
   // The state's own bookkeeping.
   uint32_t references = 0;

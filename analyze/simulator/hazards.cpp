@@ -2,29 +2,38 @@
 
 #include <algorithm>
 
+#include "analyze/simulator/values.h"
+
 namespace pushtrace::analyze {
 namespace {
 
 // An invalid push is reported once, for itself. Afterwards it only counts as having written its bytes.
 bool sound(const Write& write) { return write.call->fault == PushFault::kNone; }
 
-// Whole words, so that 4.0 against 5.0 is a float and not one byte of it.
-ByteSet differingWords(const Write& first, const Write& second, Interval bytes) {
-  ByteSet words;
-  if (&first == &second || !first.known() || !second.known() || !sound(first) || !sound(second)) return words;
-  for (uint64_t word = bytes.begin / 4 * 4; word < bytes.end; word += 4) {
-    const Interval part = bytes & Interval{word, word + 4};
-    if (!std::ranges::equal(first.valuesOf(part), second.valuesOf(part))) words.add(part);
+// Whole scalars, up to a word, so that 4.0 against 5.0 is a float and not one byte of it.
+ByteSet differingScalars(const Write& first, const Write& second, const ByteSet& bytes, const Shader& shader) {
+  ByteSet scalars;
+  if (!first.known() || !second.known() || !sound(first) || !sound(second)) return scalars;
+  for (const Interval interval : bytes) {
+    for (uint64_t offset = interval.begin; offset < interval.end; ++offset) {
+      if (first.valuesOf({offset, offset + 1})[0] == second.valuesOf({offset, offset + 1})[0]) continue;
+      const Leaf* leaf = leafAt(*shader.reflection, offset);
+      const uint64_t size = leaf ? std::clamp<uint64_t>(leaf->scalarSize, 1, 4) : 4;
+      const Interval scalar = interval & Interval{offset / size * size, (offset / size + 1) * size};
+      scalars.add(scalar);
+      offset = scalar.end - 1;
+    }
   }
-  return words;
+  return scalars;
 }
 
-ByteSet contested(const Bank& shared, const Run& run) {
-  ByteSet bytes;
+void compareWithSharedBank(const Bank& shared, const Shader& shader, const Run& run, Hazards& hazards) {
   for (size_t i = runIndex(shared, run.bytes.begin); i < shared.size() && shared[i].bytes.begin < run.bytes.end; ++i) {
-    if (shared[i].write) bytes |= differingWords(*run.write, *shared[i].write, shared[i].bytes & run.bytes);
+    if (!shared[i].write || shared[i].write == run.write) continue;
+    const ByteSet bytes = shader.reads & (shared[i].bytes & run.bytes);
+    hazards.exposed |= bytes;
+    hazards.contested |= differingScalars(*run.write, *shared[i].write, bytes, shader);
   }
-  return bytes;
 }
 
 // What the first draw to read each byte made of it, if that was an earlier draw.
@@ -53,7 +62,7 @@ History historyOf(const Write& write, ByteSet open, const Draw& draw, const Shad
 }
 
 void judge(const Draw& draw, const Shader& shader, const Run& run, Hazards& hazards) {
-  ByteSet bytes = shader.reads & run.bytes;
+  const ByteSet bytes = shader.reads & run.bytes;
   if (!run.write) {
     hazards.undefined |= bytes;
     return;
@@ -63,14 +72,14 @@ void judge(const Draw& draw, const Shader& shader, const Run& run, Hazards& haza
     if (sound(write)) hazards.incompatible |= bytes;
     return;
   }
-  const ByteSet disputed = bytes & contested(draw.state->sharedBank(), run);
-  hazards.contested |= disputed;
+  compareWithSharedBank(draw.state->sharedBank(), shader, run, hazards);
   if (write.firstRead >= draw.index) return;
 
-  const History history = historyOf(write, bytes - disputed, draw, shader);
+  const History history = historyOf(write, bytes - hazards.contested, draw, shader);
   ByteSet displaced;
-  if (run.displaced && run.displaced->firstRead >= draw.index) {
-    displaced = history.otherBindPoint & differingWords(write, *run.displaced, run.bytes);
+  if (run.displaced && run.displaced->firstRead > write.firstRead) {
+    hazards.exposed |= history.otherBindPoint;
+    displaced = history.otherBindPoint & differingScalars(write, *run.displaced, bytes, shader);
   }
   hazards.displaced |= displaced;
   hazards.leftover |= history.otherMember - displaced;
@@ -99,18 +108,20 @@ const State::LatestPush* incompatibleLatestPush(const Draw& draw) {
   const auto incompatible = [&](const State::LatestPush& latest) {
     return latest.call && latest.call->fault == PushFault::kNone && latest.call->layout != draw.pipeline->layout;
   };
-  bool reads = false;
-  for (const Shader* shader : draw.pipeline->readers) {
-    if (!shader->reflection->known()) continue;
-    reads = true;
-    if (incompatible(draw.state->latestPush(shader->stage))) return &draw.state->latestPush(shader->stage);
-  }
+  VkShaderStageFlags reading = 0;
+  for (const Shader* shader : draw.pipeline->readers) reading |= shader->reflection->known() ? shader->stage : 0;
+  if (reading == 0) return nullptr;
   const State::LatestPush* newest = nullptr;
-  forEachStage(draw.pipeline->stages, [&](unsigned stage) {
-    const State::LatestPush& latest = draw.state->latestPush(1U << stage);
+  const State::LatestPush* found = nullptr;
+  forEachStage(draw.pipeline->stages, [&](unsigned index) {
+    const VkShaderStageFlags stage = 1U << index;
+    const State::LatestPush& latest = draw.state->latestPush(stage);
     if (latest.call && (!newest || latest.push > newest->push)) newest = &latest;
+    if (found || !incompatible(latest)) return;
+    const Layout* layout = draw.pipeline->layout;
+    if ((reading & stage) || (layout && (layout->stagesTouching(latest.call->range.bytes()) & stage))) found = &latest;
   });
-  return reads && newest && incompatible(*newest) ? newest : nullptr;
+  return found || !newest || !incompatible(*newest) ? found : newest;
 }
 
 }  // namespace pushtrace::analyze

@@ -12,6 +12,8 @@ struct Hazards {
   ByteSet contested;     // a driver with one bank for all stages holds another value
   ByteSet displaced;     // overwritten before any shader read it, by a push that another bind point then took
   ByteSet leftover;      // the first draw to read it took it for another member
+  // Apart from those: the bytes that another push makes contested or displaced whenever its values differ.
+  ByteSet exposed;
 
   [[nodiscard]] ByteSet stale() const { return incompatible | leftover; }
   [[nodiscard]] ByteSet clobbered() const { return contested | displaced; }
@@ -20,10 +22,11 @@ struct Hazards {
 // `shader` is one of the draw's. One whose reflection is not known has no hazards.
 Hazards findHazards(const Draw& draw, const Shader& shader);
 
-// The first shader to read that byte of a push, or null.
+// The first shader to read that byte of a push with a compatible layout, or null.
 const Reader* firstReader(const Write& write, uint64_t offset);
 
-// The latest push for the draw's stages, or for a stage that reads, if its layout is not the draw's. Else null.
+// The latest push for the draw's stages, or for one that reads or whose range it wrote, if its layout is not the
+// draw's.
 const State::LatestPush* incompatibleLatestPush(const Draw& draw);
 
 }  // namespace pushtrace::analyze

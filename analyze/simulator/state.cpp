@@ -184,6 +184,7 @@ inline void State::overwrite(Run& run, Write* write, Loss loss, bool keepDisplac
   if (old) old->intact = false;
   if (write && write->redundant) {
     old->repeated = true;
+    if (old->firstRead != kNever) release(std::exchange(run.displaced, nullptr));
     write->intact &= !run.displaced;
     return release(old);
   }
@@ -246,11 +247,12 @@ void State::lose(VkShaderStageFlags stages, Interval bytes, Loss loss) {
     if (last || shader.reads.intersects(run->bytes)) {
       Write* write = run->write;
       steady_ &= write == newest_;
-      suspect |= !write || write->call->layout != shader.layout || (write != newest_ && !sharedBankAgrees(*run));
+      const bool compatible = write && write->call->layout == shader.layout;
+      suspect |= !compatible || (write != newest_ && !sharedBankAgrees(*run));
       if (write && write->firstRead >= draw_.index) {
         write->firstRead = draw_.index;
-        noteReader(*run, shader, draw_);
-      } else if (write) {
+        if (compatible) noteReader(*run, shader, draw_);
+      } else if (compatible) {
         suspect |= readAgain(shader, *run);
       }
     }

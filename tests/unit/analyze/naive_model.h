@@ -2,7 +2,9 @@
 // It shares no code with analyze/.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <climits>
 #include <cstdint>
 #include <deque>
 #include <set>
@@ -70,7 +72,8 @@ class Model {
       for (int stage = 0; stage < kStages; ++stage) {
         if ((stages & 1 << stage) == 0) continue;
         Byte& byte = banks_[stage][offset];
-        if (!push.redundant) byte.displaced = byte.push != nullptr && !byte.push->read ? byte.push : nullptr;
+        if (!push.redundant) byte.displaced = byte.push;
+        if (byte.push != nullptr && byte.push->read()) byte.displaced = nullptr;
         byte.push = latest_[stage] = &push;
       }
     }
@@ -90,13 +93,14 @@ class Model {
       text += '\n';
     }
     noteReads(pipeline);
+    ++draws_;
     return text + (latestIsIncompatible(pipeline) ? "latest" : "");
   }
 
   // For each push: r if it changed nothing, d if no shader read it, else a dot.
   [[nodiscard]] std::string waste() const {
     std::string text;
-    for (const Executed& push : pushes_) text += push.redundant ? 'r' : push.read ? '.' : 'd';
+    for (const Executed& push : pushes_) text += push.redundant ? 'r' : push.read() ? '.' : 'd';
     return text;
   }
 
@@ -105,9 +109,11 @@ class Model {
     int number = 0;
     bool valid = true;
     bool redundant = false;
-    bool read = false;
+    int firstDraw = INT_MAX;  // to read any of it
     std::array<std::vector<const Shader*>, kBytes> firstReaders{};
 
+    [[nodiscard]] bool read() const { return firstDraw != INT_MAX; }
+    [[nodiscard]] bool wrote(int offset) const { return offset >= begin && offset - begin < std::ssize(values); }
     [[nodiscard]] uint8_t at(int offset) const { return values[offset - begin]; }
   };
 
@@ -131,10 +137,12 @@ class Model {
     return old != nullptr && old->layout == push.layout && old->at(offset) == push.at(offset);
   }
 
-  static bool wordDiffers(const Executed& first, const Executed* second, int offset) {
+  static bool scalarDiffers(const Executed& first, const Executed* second, const Shader& shader, int offset) {
     if (second == nullptr || !first.valid || !second->valid) return false;
     bool differs = false;
-    for (int i = offset / 4 * 4; i < offset / 4 * 4 + 4; ++i) differs = differs || first.at(i) != second->at(i);
+    const int size = shader.members[offset].starts_with("half") ? 2 : 4;
+    for (int i = offset / size * size; i < (offset / size + 1) * size; ++i)
+      differs = differs || first.at(i) != second->at(i);
     return differs;
   }
 
@@ -142,11 +150,13 @@ class Model {
     const Byte& byte = banks_[shader.stage][offset];
     if (byte.push == nullptr) return "-undefined";
     if (byte.push->layout != pipeline.layout) return byte.push->valid ? "-incompatible" : "";
-    if (wordDiffers(*byte.push, shared_[offset], offset)) return "-contested";
+    if (scalarDiffers(*byte.push, shared_[offset], shader, offset)) return "-contested";
     const std::vector<const Shader*>& earlier = byte.push->firstReaders[offset];
     if (earlier.empty()) return "";
     const bool otherBindPoint = (earlier[0]->stage == kComputeStage) != (shader.stage == kComputeStage);
-    if (otherBindPoint && wordDiffers(*byte.push, byte.displaced, offset) && !byte.displaced->read) return "-displaced";
+    if (otherBindPoint && scalarDiffers(*byte.push, byte.displaced, shader, offset) &&
+        byte.displaced->firstDraw > byte.push->firstDraw)
+      return "-displaced";
     for (const Shader* other : earlier) {
       if (other->members[offset] == shader.members[offset]) return "";
     }
@@ -159,7 +169,8 @@ class Model {
       for (const Shader& shader : pipeline.shaders) {
         Executed* push = banks_[shader.stage][offset].push;
         if (push == nullptr || !reads(pipeline, shader, offset)) continue;
-        push->read = true;
+        push->firstDraw = std::min(push->firstDraw, draws_);
+        if (push->layout != pipeline.layout) continue;
         if (push->firstReaders[offset].empty()) firstHere.insert(push);
         if (firstHere.contains(push)) push->firstReaders[offset].push_back(&shader);
       }
@@ -172,17 +183,22 @@ class Model {
     };
     const Executed* newest = nullptr;
     bool anyReads = false;
+    bool anyIncompatible = false;
     for (const Shader& shader : pipeline.shaders) {
       const Executed* latest = latest_[shader.stage];
       if (latest != nullptr && (newest == nullptr || latest->number > newest->number)) newest = latest;
       for (int offset = 0; offset < kBytes; ++offset) {
-        if (reads(pipeline, shader, offset) && incompatible(latest)) return true;
+        const bool inRange = (stagesAt(pipeline.layout, offset) & 1 << shader.stage) != 0;
+        if (inRange && incompatible(latest) && (latest->wrote(offset) || reads(pipeline, shader, offset))) {
+          anyIncompatible = true;
+        }
         anyReads = anyReads || reads(pipeline, shader, offset);
       }
     }
-    return anyReads && incompatible(newest);
+    return anyReads && (anyIncompatible || incompatible(newest));
   }
 
+  int draws_ = 0;
   std::deque<Executed> pushes_;
   std::array<std::array<Byte, kBytes>, kStages> banks_{};
   std::array<const Executed*, kBytes> shared_{};

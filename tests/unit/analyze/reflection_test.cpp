@@ -151,6 +151,10 @@ TEST_CASE("specialization sizes arrays, picks indices and closes branches") {
            "if (N > 1 && any > 0) sum = pc.a; switch (N) { case 1: sum += pc.b; break; default: sum += pc.c; }");
   CHECK(reads(branches, 1) == "4..8");
   CHECK(reads(branches, 2) == "0..4, 8..12");
+
+  const Spirv copied = glsl("float a; Lamp lamp;", "Lamp lamp = pc.lamp; sum = pc.a; if (N > 1) sum += lamp.power;");
+  CHECK(reads(copied, 1) == "0..4");
+  CHECK(reads(copied, 2) == "0..4, 28..32");
 }
 
 TEST_CASE("a constant expression that traps a processor is only a number") {
@@ -177,6 +181,14 @@ TEST_CASE("members have names, types, packed offsets and source lines") {
   const Reflection stripped = reflected(glsl("float a; int b;", "sum = pc.b;", "", "-g0"));
   CHECK(stripped.members[1].name == "member1");
   CHECK(toText(stripped.reads) == "4..8");
+}
+
+TEST_CASE("the stride of a std140 array is padding") {
+  const Reflection padded = reflected(compileGlsl(kCompute, R"(#version 460
+    layout(binding = 0) buffer Out { float sum; };
+    layout(push_constant, std140) uniform Block { float taps[4]; };
+    void main() { sum = taps[3]; })"));
+  CHECK(std::pair(padded.extent.end, padded.packedSize) == std::pair<uint64_t, uint64_t>(52, 16));
 }
 
 TEST_CASE("integers that become pointers are addresses") {

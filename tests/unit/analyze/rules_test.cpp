@@ -93,6 +93,99 @@ TEST_CASE("a bad range hides what follows from it") {
   CHECK(verdict(scene.finish()) == "error bad-range 0.." + std::to_string(range.size));
 }
 
+TEST_CASE("a bad range hides nothing about another stage") {
+  Scene scene({{kVertex, 0, 16}, {kFragment, 64, 6}}, {vertex({{"vec4", 0}, {"vec4", 16}}), fragment({{"vec2", 64}})});
+  scene.push(scene.own, kVertex, 0, std::vector<float>(8));
+  scene.push(scene.own, kFragment, 64, {1, 2});
+  scene.draw();
+  CHECK(verdict(scene.finish()) ==
+        "error bad-range 64..70; error block-outside-range 16..32; error push-outside-range 16..32");
+}
+
+TEST_CASE("stages that share a block share its finding, and the fix keeps them in one range") {
+  const std::vector<BlockMember> tooLong = {{"vec4", 0}, {"vec4", 128}};
+  CHECK(verdict(Scene({{kVertex | kFragment, 0, 128}}, {vertex(tooLong), fragment(tooLong)}).finish()) ==
+        "error size-limit 128..144");
+
+  const bool inBoth = GENERATE(false, true);
+  const Report report =
+      Scene({{kVertex | kFragment, 0, 16}},
+            {vertex(inBoth ? std::vector<BlockMember>{{"vec4", 0}, {"vec4", 16, false}} : std::vector<BlockMember>{}),
+             fragment({{"vec4", 0}, {"vec4", 16}})})
+          .finish();
+  CHECK(verdict(report) == "error block-outside-range 16..32");
+  CHECK(report.findings[0].fix ==
+        "declare the range {VK_SHADER_STAGE_VERTEX_BIT | VK_SHADER_STAGE_FRAGMENT_BIT, 0, 32}");
+}
+
+TEST_CASE("the fix for an alias moves nothing past the limit") {
+  const uint32_t last = GENERATE(96, 112);
+  const Report report =
+      Scene({{kVertex | kFragment, 0, 128}}, {vertex({{"vec4", 0}, {"vec4", last}}), fragment({{"int", 0}})}).finish();
+  CHECK(verdict(report) == "warning overlap-alias 0..4");
+  CHECK((report.findings[0].fix.find("layout(offset = ") != std::string::npos) == (last == 96));
+}
+
+TEST_CASE("a clobber is one finding with one identity, whichever of its values differ") {
+  const auto clobber = [](const std::vector<std::vector<float>>& others) {
+    Scene scene({{kVertex, 0, 8}}, {vertex({{"vec2", 0}})});
+    VkPipelineLayout compute = scene.layout({{kCompute, 0, 8}});
+    for (const std::vector<float>& other : others) {
+      scene.push(scene.own, kVertex, 0, {1, 2});
+      scene.push(compute, kCompute, 0, other);
+      scene.draw();
+    }
+    return scene.finish();
+  };
+  const Report report = clobber({{7, 8}, {1, 8}, {1, 2}, {7, 2}});
+  CHECK(verdict(report) == "warning overlap-clobber 0..8");
+  CHECK(report.findings[0].count == 3);
+  CHECK(clobber({{1, 9}}).findings.at(0).id == report.findings[0].id);
+}
+
+TEST_CASE("a clobber needs the very bytes that are read to differ") {
+  const uint32_t offset = GENERATE(0, 2);
+  Scene scene({{kVertex, 0, 4}}, {vertex({{"half", offset}})});
+  scene.push(scene.own, kVertex, 0, {4});
+  scene.push(scene.layout({{kCompute, 0, 4}}), kCompute, 0, {5});  // the low halves of both are 0
+  scene.draw();
+  CHECK(verdict(scene.finish()) == (offset == 0 ? "" : "warning overlap-clobber 2..4"));
+}
+
+TEST_CASE("a push that a dispatch's push overwrote stays lost, until the value is pushed again") {
+  const bool again = GENERATE(false, true);
+  Scene scene({{kVertex | kCompute, 0, 8}}, {vertex({{"float", 0}, {"float", 4}})});
+  scene.bind(scene.pipeline(scene.own, {blockShader(kCompute, {{"float", 0}})}), VK_PIPELINE_BIND_POINT_COMPUTE);
+  scene.push(scene.own, kVertex | kCompute, 0, {4, 6});
+  scene.push(scene.own, kVertex | kCompute, 0, {5});
+  scene.dispatch();
+  if (again) scene.push(scene.own, kVertex | kCompute, 0, {5});
+  for (int i = 0; i < 3; ++i) scene.draw();
+  scene.dispatch();
+  const Report report = scene.finish();
+  CHECK(verdict(report) == (again ? "" : "warning overlap-clobber 0..4"));
+  if (!again) CHECK(report.findings[0].count == 3);
+}
+
+TEST_CASE("a draw with the wrong layout does not make the right one's bytes leftovers") {
+  Scene scene({{kVertex, 0, 16}}, {vertex({{"float", 0}})});
+  scene.push(scene.own, kVertex, 0, {1});
+  scene.bind(scene.pipeline(scene.layout({{kVertex, 0, 32}}), {vertex({{"int", 0}})}));
+  scene.draw();
+  scene.bind(scene.bound);
+  scene.draw();
+  CHECK(verdict(scene.finish()) == "error stale-layout 0..4");
+}
+
+TEST_CASE("an incompatible push for a stage that reads nothing counts only inside that stage's range") {
+  const uint32_t offset = GENERATE(16, 32);
+  Scene scene({{kVertex, 0, 16}, {kFragment, 16, 4}}, {vertex({{"float", 0}}), fragment({})});
+  scene.push(scene.layout({{kFragment, offset, 8}}), kFragment, offset, {1});
+  scene.push(scene.own, kVertex, 0, {1});
+  scene.draw();
+  CHECK(verdict(scene.finish()) == (offset == 16 ? "warning stale-layout 16..20" : ""));
+}
+
 TEST_CASE("a range, its block and its push past the limit are one finding") {
   const uint32_t limit = GENERATE(128, 256);
   Scene scene({{kVertex, 0, 144}}, {vertex({{"vec4", 0}, {"vec4", 128}})}, {.limit = limit});
@@ -157,6 +250,31 @@ TEST_CASE("a push as long as the packed block is fine if the rest is pushed too"
   scene.push(scene.own, kVertex, 0, std::vector<float>(8));
   scene.draw();
   CHECK(verdict(scene.finish()) == (rest ? "" : "warning padding-mismatch 16..40"));
+}
+
+TEST_CASE("what another block left behind does not complete a packed push") {
+  Scene scene({{kVertex, 0, 40}}, {vertex({{"vec4", 0}, {"vec4", 16}, {"vec2", 32}})});
+  scene.push(scene.own, kVertex, 0, std::vector<float>(10));
+  scene.draw();
+  scene.bind(scene.pipeline(scene.own, {vertex({{"vec2", 0}, {"vec4", 16}, {"vec2", 32}})}));
+  scene.push(scene.own, kVertex, 0, std::vector<float>(8, 1));
+  scene.draw();
+  CHECK(verdict(scene.finish()) == "warning padding-mismatch 16..40");
+}
+
+TEST_CASE("a long run of pushes and draws is counted like single ones") {
+  Scene scene({{kVertex, 0, 8}}, {vertex({{"vec2", 0}})});
+  for (int i = 0; i < 1000; ++i) {
+    scene.push(scene.own, kVertex, 0, {1, static_cast<float>(i % 10 == 7 ? i - 1 : i)});
+    scene.draw();
+  }
+  const Report report = scene.finish();
+  CHECK(std::pair(report.draws, report.pushes) == std::pair<uint64_t, uint64_t>(1000, 1000));
+  CHECK(report.findings.at(0).message == "100 of 1000 pushes of 0..8 for vertex changed nothing (800 bytes)");
+  CHECK(report.findings[0].first.push == 7);
+  const analyze::PipelineStatistics& statistics = report.pipelines.at(0);
+  CHECK(std::tuple(statistics.draws, statistics.bytesPushed, statistics.bytesRedundant) ==
+        std::tuple(1000U, 8000U, 800U));
 }
 
 TEST_CASE("a recording keeps the layouts and secondaries that it was made with") {

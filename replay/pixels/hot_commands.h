@@ -26,8 +26,19 @@ class HotCommands {
     return call.id == args::CmdDraw::kId && recordAs<args::CmdDraw>(call, *draw_);
   }
 
+  // Whether it has recorded the last two commands, and they were a push and a draw.
+  [[nodiscard]] bool pushedAndDrew() const { return streak_ == Streak::kPushAndDraw; }
+
+  // The latest push with other values, which passes the same checks.
+  [[gnu::always_inline]] void pushAgain(const void* values) {
+    step_.info = push_;
+    latestPush_.pValues = values;
+    gpu_.call(latestPush_);
+  }
+
   // To be called after each command that took the general path, which may have begun or ended a recording.
   void follow() {
+    streak_ = Streak::kNone;
     const Recording* recording = step_.recording;
     commands_ = recording != nullptr && !recording->ended ? recording->commands.get() : VK_NULL_HANDLE;
     if (commands_ == VK_NULL_HANDLE || recording->stamp != stamp_) capturedLayout_ = layout_ = VK_NULL_HANDLE;
@@ -35,6 +46,8 @@ class HotCommands {
   }
 
  private:
+  enum class Streak : uint8_t { kNone, kPush, kPushAndDraw };
+
   template <class Args>
   [[gnu::always_inline]] bool recordAs(const proto::Call& call, const proto::CallInfo& info) {
     step_.info = &info;
@@ -42,7 +55,13 @@ class HotCommands {
     const uint8_t* end = call.arguments.data() + call.arguments.size();
     proto::flat::Reader reader{call.arguments.data(), end, info.arguments->fields.data(), unresolved_};
     if (!Args::visitFlat(arguments, reader) || reader.at != end || !prepare(arguments)) return false;
-    if constexpr (Args::kDraw) ++step_.recording->draws;
+    if constexpr (Args::kDraw) {
+      ++step_.recording->draws;
+      streak_ = streak_ == Streak::kPush ? Streak::kPushAndDraw : Streak::kNone;
+    } else {
+      latestPush_ = arguments;
+      streak_ = Streak::kPush;
+    }
     gpu_.call(arguments);
     return true;
   }
@@ -70,6 +89,8 @@ class HotCommands {
   const proto::CallInfo* drawIndexed_ = proto::findCall(args::CmdDrawIndexed::kId);
   VkCommandBuffer commands_ = VK_NULL_HANDLE;  // null outside a recording
   uint64_t stamp_ = 0;
+  Streak streak_ = Streak::kNone;
+  args::CmdPushConstants latestPush_{};
   VkPipelineLayout capturedLayout_ = VK_NULL_HANDLE;  // of the latest push, which the recording already owns
   VkPipelineLayout layout_ = VK_NULL_HANDLE;
   proto::Decoder unresolved_;  // leaves handles as they were captured

@@ -43,14 +43,23 @@ void Player::onCall(Step& step) {
 void Player::onCommands(Step& step, const proto::Record& record) {
   proto::CallCursor cursor(record.commands);
   HotCommands hot(step);
-  for (proto::Call call{}; cursor.next(call);) {
-    if (!simulator_ && hot.record(call)) continue;
+  const auto play = [&](const proto::Call& call) {
     model().command(call);
     const analyze::Draw* draw = simulator_ ? simulator_->feed(record.commandBuffer, call) : nullptr;
     const bool pushed = draw != nullptr && pushBeforeDraw(step, *draw);
     calls_.run(step);
     if (pushed) restoreAfterDraw(step, *draw);
     hot.follow();
+  };
+  for (proto::Call call{}; cursor.next(call);) {
+    if (simulator_ || !hot.record(call)) play(call);
+    if (!hot.pushedAndDrew()) continue;
+    const proto::Repeats repeats = cursor.takeRepeats();
+    for (size_t i = 0; i < repeats.count; ++i) {
+      hot.pushAgain(repeats.restOfFirst(i));
+      call.arguments = repeats.argumentsOfSecond(i);
+      if (!hot.record(call)) play(call);
+    }
   }
 }
 

@@ -6,6 +6,7 @@
 #include "cli/log.h"
 #include "cli/manual/manual.h"
 #include "cli/output.h"
+#include "cli/system.h"
 #include "proto/error.h"
 
 namespace pushtrace::cli {
@@ -51,6 +52,7 @@ int run(const std::vector<std::string>& words) {
 
 int main(int argc, char** argv) {
   using namespace pushtrace::cli;
+  surviveFailedWrites();
   try {
     return run({argv + 1, argv + argc});
   } catch (const std::bad_alloc&) {

@@ -6,7 +6,6 @@
 #include <cstring>
 #include <memory>
 
-#include "cli/system.h"
 #include "proto/error.h"
 
 namespace pushtrace::cli {
@@ -46,7 +45,6 @@ class CheckedBuffer : public std::streambuf {
 };
 
 void writeTo(std::FILE* file, const std::string& name, const Writer& writer) {
-  surviveClosedPipes();
   CheckedBuffer buffer(file, name);
   std::ostream stream(&buffer);
   stream.exceptions(std::ios::badbit);  // passes on what the buffer throws

@@ -14,8 +14,9 @@ bool isTerminal(Stream stream);
 // On a terminal, unless NO_COLOR is set.
 bool wantsColour(Stream stream);
 
-// Makes a write to a closed pipe fail instead of ending the process. Child processes would inherit this.
-void surviveClosedPipes();
+// Makes a write to a closed pipe, or past the limit on file size, fail instead of ending the process. Child processes
+// do not inherit this.
+void surviveFailedWrites();
 
 // Throws Error unless a file could be written at this path. Creates nothing.
 void requireWritable(const std::filesystem::path& path);

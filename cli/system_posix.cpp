@@ -26,7 +26,14 @@ bool isTerminal(Stream stream) {
 
 bool wantsColour(Stream stream) { return isTerminal(stream) && variable("NO_COLOR").empty(); }
 
-void surviveClosedPipes() { std::signal(SIGPIPE, SIG_IGN); }
+// A handler ends at exec, where SIG_IGN would last.
+void surviveFailedWrites() {
+  for (const int signal : {SIGPIPE, SIGXFSZ}) {
+    if (std::signal(signal, [](int) {}) == SIG_IGN) {
+      std::signal(signal, SIG_IGN);
+    }
+  }
+}
 
 void requireWritable(const std::filesystem::path& path) {
   std::error_code ignored;

@@ -114,8 +114,11 @@ ShowResult show(const std::filesystem::path& trace, const Selection& selection,
   ShowResult result{.warnings = simulator.run(trace, progress, done).warnings};
   result.shown = picker.shown();
   if (result.shown == 0) {
-    throw Error(fmt::format("{} has no such draw: it holds {} and {}, numbered from 0", trace.string(),
-                            counted(simulator.position().draw, "draw"), counted(simulator.position().frame, "frame")));
+    result.warnings.insert(
+        result.warnings.begin(),
+        fmt::format("{} has no such draw: it holds {} and {}, numbered from 0", trace.string(),
+                    counted(simulator.position().draw, "draw"), counted(simulator.position().frame, "frame")));
+    throw Error(join(result.warnings, "; "));
   }
   for (const Device& device : simulator.model().devices()) {
     if (device.unseenWriter.empty()) continue;

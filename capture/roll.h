@@ -1,5 +1,6 @@
 // The roll is a file in which the captured processes tell the launcher what they did. The launcher keeps it locked, so
 // the layer can tell whether it is still there. An entry is its kind, the process id, a space, a text and a NUL.
+// Before the entries stands a mark for the loss of one, which can be set even when the disk is full.
 #pragma once
 
 #include <cstdint>
@@ -18,8 +19,11 @@ struct RollEntry {
   std::string text;
 };
 
+// Throws Error if the disk is full.
+void beginRoll(const proto::File& roll);
 // Does nothing if the roll is gone.
 void signRoll(const std::string& roll, const RollEntry& entry);
+// If entries were lost, the last one is a failure that says so.
 std::vector<RollEntry> readRoll(const proto::File& roll);
 
 // The name for a trace whose first choice is taken: game.pushtrace becomes game.1234.pushtrace, then game.1234-2...

@@ -2,10 +2,24 @@
 
 #include "analyze/base/words.h"
 #include "cli/log.h"
+#include "cli/options.h"
 
 namespace pushtrace::cli {
 
-capture::LaunchResult launchProgram(const capture::LaunchOptions& options) {
+Option waitOption(capture::LaunchOptions& options) {
+  return {.name = "wait",
+          .value = "SECONDS",
+          .help = "How long a process that the program leaves running may take to begin using Vulkan. The default is " +
+                  std::to_string(options.patience.count()) + ".",
+          .set = [&options](const std::string& text) {
+            options.patience = std::chrono::seconds(parseCount(text, 0, UINT32_MAX));
+          }};
+}
+
+capture::LaunchResult launchProgram(capture::LaunchOptions options) {
+  options.onLongWait = [&options] {
+    logInfo("waiting for what " + options.command.front() + " left running; Ctrl-C ends the wait");
+  };
   capture::LaunchResult result = capture::launch(options);
   logWarnings(result.warnings);
   if (!result.hidden.empty()) {

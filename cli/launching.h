@@ -2,10 +2,13 @@
 #pragma once
 
 #include "capture/launch/launcher.h"
+#include "cli/command.h"
 
 namespace pushtrace::cli {
 
+Option waitOption(capture::LaunchOptions& options);
+
 // Runs the program, then logs what the capture could not do.
-capture::LaunchResult launchProgram(const capture::LaunchOptions& options);
+capture::LaunchResult launchProgram(capture::LaunchOptions options);
 
 }  // namespace pushtrace::cli

@@ -34,12 +34,11 @@ fs::path freeName(const fs::path& output, uint32_t processId) {
 CapturedTrace complete(const std::string& path, std::vector<std::string>& warnings) {
   try {
     proto::sealTrace(path);
-    const proto::Totals totals = proto::readTotals(path).value_or(proto::Totals{});
-    return {path, totals.draws, totals.frames};
+    if (const auto totals = proto::readTotals(path)) return {path, totals->draws, totals->frames};
   } catch (const Error& error) {
     warnings.emplace_back(error.what());
-    return {path};
   }
+  return {.path = path, .cutShort = true};
 }
 
 }  // namespace
@@ -54,13 +53,16 @@ fs::path chooseOutput(const LaunchOptions& options) {
     }
     return fs::absolute(name);
   }
+  const std::string& option = options.outputOption;
   if (!options.output->has_filename())
-    throw Error("-o " + options.output->string() + " names no file; add a file name");
+    throw Error(option + " " + options.output->string() + " names no file; add a file name");
   fs::path output = fs::weakly_canonical(fs::absolute(*options.output), unreadable);
   if (unreadable) throw Error("cannot write " + options.output->string() + ": " + unreadable.message());
   if (fs::exists(output)) {
-    if (!fs::is_regular_file(output)) throw Error(output.string() + " is not a plain file; name one with -o");
-    if (proto::isBeingCaptured(output)) throw Error(output.string() + " is being captured now; name another with -o");
+    if (!fs::is_regular_file(output)) throw Error(output.string() + " is not a plain file; name one with " + option);
+    if (proto::isBeingCaptured(output)) {
+      throw Error(output.string() + " is being captured now; name another with " + option);
+    }
     proto::File::openToUpdate(output);
   }
   return output;
@@ -77,16 +79,18 @@ void gatherTraces(const std::vector<RollEntry>& roll, const fs::path& output, bo
     }
   }
   if (found.empty()) return;
-  // A trace that a full disk cut short has no totals; its size stands in for them.
-  std::ranges::stable_sort(found, std::greater{}, [](const Found& each) {
-    return std::pair(each.trace.draws, fs::file_size(each.trace.path));
+  // A trace that is cut short has no totals, so only sizes can be compared then.
+  const bool whole = std::ranges::none_of(found, [](const Found& each) { return each.trace.cutShort; });
+  std::ranges::stable_sort(found, std::greater{}, [whole](const Found& each) {
+    return std::pair(whole ? each.trace.draws : 0, fs::file_size(each.trace.path));
   });
 
   try {
     for (Found& other : std::span(found).subspan(1)) {
       if (other.trace.path == output) moveTrace(other.trace, freeName(output, other.processId));
     }
-    if (found[0].trace.path != output && (mayReplace || !fs::exists(output))) moveTrace(found[0].trace, output);
+    if (found[0].trace.path != output && ((mayReplace && whole) || !fs::exists(output)))
+      moveTrace(found[0].trace, output);
   } catch (const fs::filesystem_error& error) {
     result.warnings.push_back("cannot name the trace " + output.string() + ": " + error.code().message());
   }

@@ -9,7 +9,8 @@ namespace pushtrace::capture {
 // An absolute path. Throws Error if a trace could not go there.
 std::filesystem::path chooseOutput(const LaunchOptions& options);
 
-// Fills in the traces, warnings and hidden extensions. `mayReplace` allows the loss of an older file at `output`.
+// Fills in the traces, warnings and hidden extensions. `mayReplace` allows the loss of an older file at `output`,
+// unless a trace is cut short.
 void gatherTraces(const std::vector<RollEntry>& roll, const std::filesystem::path& output, bool mayReplace,
                   LaunchResult& result);
 

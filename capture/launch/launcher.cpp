@@ -5,37 +5,38 @@
 
 #include "capture/launch/gathering.h"
 #include "capture/launch/layer_setup.h"
+#include "capture/launch/stragglers.h"
 #include "proto/error.h"
-#include "proto/trace/journal.h"
 
 namespace pushtrace::capture {
 namespace {
 
 using Kind = RollEntry::Kind;
-using namespace std::chrono_literals;
 
 // The launcher's end of roll.h. It lies beside the output: a sandboxed game that can write there can reach it.
 class Roll {
  public:
-  explicit Roll(const std::filesystem::path& output) : file_(create(output)) { file_.lock(); }
+  Roll(const std::filesystem::path& output, const std::string& option) : file_(create(output, option)) { file_.lock(); }
   Roll(const Roll&) = delete;
   Roll& operator=(const Roll&) = delete;
   ~Roll() { proto::File::remove(file_.path()); }
 
-  [[nodiscard]] const std::string& path() const { return file_.path(); }
-  [[nodiscard]] std::vector<RollEntry> entries() const { return readRoll(file_); }
+  [[nodiscard]] const proto::File& file() const { return file_; }
 
  private:
-  static proto::File create(const std::filesystem::path& output) {
+  static proto::File create(const std::filesystem::path& output, const std::string& option) {
+    std::optional<proto::File> file;
     try {
-      for (unsigned attempt = 1;; ++attempt) {
-        const auto path = output.parent_path() / (".pushtrace-roll-" + std::to_string(attempt));
-        if (std::optional<proto::File> file = proto::File::createNew(path)) return std::move(*file);
+      for (unsigned attempt = 1; !file; ++attempt) {
+        file = proto::File::createNew(output.parent_path() / (".pushtrace-roll-" + std::to_string(attempt)));
       }
+      beginRoll(*file);
+      return std::move(*file);
     } catch (const Error& error) {
+      if (file) proto::File::remove(file->path());
       const std::string_view cause = error.what();
       throw Error("cannot write " + output.string() + std::string(cause.substr(cause.rfind(':'))) +
-                  "; name a place that you can write to with -o");
+                  "; name a place that you can write to with " + option);
     }
   }
 
@@ -47,29 +48,19 @@ const RollEntry* findEntry(const std::vector<RollEntry>& entries, Kind kind) {
   return found == entries.end() ? nullptr : &*found;
 }
 
-// A start script may leave the game running and return. So this waits for whoever is recording and, while nothing is
-// recorded, gives what is left running a while to begin. A second signal ends the wait for a game that ignores the
-// first.
-void waitForStragglers(os::Child& child, const Roll& roll) {
-  const auto giveUp = std::chrono::steady_clock::now() + 5s;
-  for (int signals = 0; signals < 2;) {
-    std::vector<RollEntry> recording = roll.entries();
-    const bool mayBegin = signals == 0 && findEntry(recording, Kind::kTrace) == nullptr && child.hasDescendants();
-    std::erase_if(recording, [](const RollEntry& entry) {
-      return entry.kind != Kind::kTrace || !proto::isBeingCaptured(entry.text);
-    });
-    if (recording.empty() && (!mayBegin || std::chrono::steady_clock::now() > giveUp)) return;
-    if (const int signal = child.pause(100ms)) {
-      ++signals;
-      for (const RollEntry& entry : recording) os::signalLockHolder(proto::journalPath(entry.text), signal);
-    }
-  }
+std::string explainIncomplete(const std::vector<RollEntry>& entries, const std::vector<CapturedTrace>& traces) {
+  if (const RollEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
+  const auto cut = std::ranges::find_if(traces, &CapturedTrace::cutShort);
+  return cut == traces.end() ? "" : cut->path.string() + " is cut short";
 }
 
 std::string explainNothing(const std::string& program, const std::vector<RollEntry>& entries, const LayerSetup& layer) {
   if (const RollEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
   if (findEntry(entries, Kind::kInstance) != nullptr) {
     return program + " started Vulkan but made no device; see its own messages, and `pushtrace devices`";
+  }
+  if (const std::string filter = LayerSetup::loaderFilter(); !filter.empty()) {
+    return program + " made no Vulkan instance, or " + filter + " kept the layer out; try without that variable";
   }
   const char* const kGet32 = "install a multilib compiler (g++-multilib) and build pushtrace again";
   if (!layer.has32BitLayer() && os::is32BitProgram(os::findProgram(program))) {
@@ -86,14 +77,20 @@ LaunchResult launch(const LaunchOptions& options) {
   if (options.command.empty()) throw Error("no program to run; give it after `--`");
   const LayerSetup layer;
   const std::filesystem::path output = chooseOutput(options);
-  const Roll roll(output);
-  os::Child child(options.command, layer.environment(options, output, roll.path()));
+  const Roll roll(output, options.outputOption);
+  os::Child child(options.command, layer.environment(options, output, roll.file().path()));
   const os::ExitStatus status = child.wait();
-  waitForStragglers(child, roll);
-
   LaunchResult result{status.code, status.signal};
-  const std::vector<RollEntry> entries = roll.entries();
-  gatherTraces(entries, output, options.output.has_value(), result);
+  if (!waitForStragglers(child, roll.file(), options)) {
+    result.warnings.push_back("what " + options.command[0] + " left running began no recording in " +
+                              std::to_string(options.patience.count()) +
+                              " s; if a game is yet to start, give it longer with --wait");
+  }
+  for (const os::Signal& signal : child.requestsToStop()) result.requestsToStop.insert(signal.number);
+
+  const std::vector<RollEntry> entries = readRoll(roll.file());
+  gatherTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, result);
+  result.whyIncomplete = explainIncomplete(entries, result.traces);
   if (result.traces.empty()) result.whyNothing = explainNothing(options.command[0], entries, layer);
   return result;
 }

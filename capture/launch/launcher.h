@@ -1,9 +1,12 @@
 // Runs a program under the layer and gathers the traces that its processes wrote.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -12,23 +15,30 @@ namespace pushtrace::capture {
 struct LaunchOptions {
   std::vector<std::string> command;
   std::optional<std::filesystem::path> output;  // unset: PROGRAM.pushtrace here, or the next free name
+  std::string outputOption = "-o";              // how the user names the output, for messages
   bool full = false;
   uint64_t frames = 0;  // stop recording after this many; 0 for no limit
+  // For a process that the program left running to begin recording, from the end of the program or of a recording.
+  std::chrono::seconds patience{10};
+  std::function<void()> onLongWait;  // called once, if such processes hold up the end
 };
 
 struct CapturedTrace {
   std::filesystem::path path;
   uint64_t draws = 0;  // recorded, not executed
   uint64_t frames = 0;
+  bool cutShort = false;  // then its draws and frames are not known
 };
 
 struct LaunchResult {
   int exitCode = 0;
   int signal = 0;                     // the one that ended the program, or 0
-  std::vector<CapturedTrace> traces;  // most draws first; that one has the name that was asked for
+  std::set<int> requestsToStop;       // the signals of that kind that the launcher got
+  std::vector<CapturedTrace> traces;  // busiest first; that one has the name that was asked for
   std::vector<std::string> hidden;    // what full capture hid from the program
   std::vector<std::string> warnings;
-  std::string whyNothing;  // if `traces` is empty: one line on why that may be
+  std::string whyIncomplete;  // empty if every process that made a device has a whole trace
+  std::string whyNothing;     // if `traces` is empty: one line on why that may be
 };
 
 // Passes on the program's input, output and signals. Throws Error if the program, the layer or the output is unusable.

@@ -31,6 +31,11 @@ LayerSetup::LayerSetup()
 
 bool LayerSetup::has32BitLayer() const { return exists(manifestFolder_ / "pushtrace32.json"); }
 
+std::string LayerSetup::loaderFilter() {
+  const std::string layers = variableOr("VK_LOADER_LAYERS_DISABLE", "");
+  return layers.empty() ? "" : "VK_LOADER_LAYERS_DISABLE=" + layers;
+}
+
 // The layer is an implicit one. That leaves the user's own layer settings alone, and puts it nearest to the program.
 os::EnvironmentChanges LayerSetup::environment(const LaunchOptions& options, const std::filesystem::path& output,
                                                const std::string& roll) const {
@@ -46,7 +51,7 @@ os::EnvironmentChanges LayerSetup::environment(const LaunchOptions& options, con
   if (const std::string only = variableOr("VK_IMPLICIT_LAYER_PATH", ""); !only.empty()) {
     changes["VK_IMPLICIT_LAYER_PATH"] = manifestFolder_.string() + ":" + only;
   }
-  if (!variableOr("VK_LOADER_LAYERS_DISABLE", "").empty()) {
+  if (!loaderFilter().empty()) {
     const std::string others = variableOr("VK_LOADER_LAYERS_ALLOW", "");
     changes["VK_LOADER_LAYERS_ALLOW"] = "VK_LAYER_PUSHTRACE_*" + (others.empty() ? "" : "," + others);
   }

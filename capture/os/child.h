@@ -19,6 +19,13 @@ struct ExitStatus {
   int signal = 0;
 };
 
+// One that this process got.
+struct Signal {
+  int number = 0;
+  bool reachedGroup = false;  // the terminal sent it to this process's whole group
+  std::chrono::steady_clock::time_point time;
+};
+
 // While this lives, signals sent to this process go on to the program, and its orphans become this one's children.
 class Child {
  public:
@@ -28,9 +35,11 @@ class Child {
 
   ExitStatus wait();
 
-  // After wait(). Sleeps until a descendant ends, a signal comes or the time is over, and returns the signal or 0.
-  int pause(std::chrono::milliseconds longest);
+  // After wait(). Sleeps until a descendant ends, a signal comes or the time is over.
+  std::optional<Signal> pause(std::chrono::milliseconds longest);
   [[nodiscard]] bool hasDescendants();
+  // The signals so far that ask a program to end, oldest first.
+  [[nodiscard]] const std::vector<Signal>& requestsToStop() const;
 
  private:
   struct State;
@@ -38,7 +47,7 @@ class Child {
 };
 
 // Asks the system who holds the lock: a process id that a sandboxed game reports may mean someone else here.
-void signalLockHolder(const std::string& lockedFile, int signal);
+void signalLockHolder(const std::string& lockedFile, const Signal& signal);
 [[noreturn]] void dieBy(int signal);
 
 std::filesystem::path ownExecutable();

@@ -44,6 +44,24 @@ std::string whyNotStarted(const std::string& program, int error) {
   return isHere ? "it is not on PATH; write ./" + program : "no such program; check its name and PATH";
 }
 
+// The system's own alarms go to one process, and so does its hang-up for the leader of a session.
+bool wentToWholeGroup(const siginfo_t& info) {
+  if (info.si_code != SI_KERNEL) return false;
+  return info.si_signo == SIGINT || info.si_signo == SIGQUIT || (info.si_signo == SIGHUP && getsid(0) != getpid());
+}
+
+void passOn(const Signal& signal, pid_t process) {
+  if (!signal.reachedGroup || getpgid(process) != getpgrp()) kill(process, signal.number);
+}
+
+// By the shells' test: the first line has no NUL.
+bool isScript(const std::filesystem::path& program) {
+  std::array<char, 128> start{};
+  const auto size = std::ifstream(program, std::ios::binary).read(start.data(), start.size()).gcount();
+  const std::string_view text(start.data(), size);
+  return size > 0 && text.find('\0') >= text.find('\n');
+}
+
 }  // namespace
 
 // The signals are blocked and fetched one by one, so that no handler is needed and none is missed.
@@ -77,10 +95,22 @@ struct Child::State {
     return ended == 0;
   }
 
+  // Without a timeout it waits for ever. Empty for the end of a child, too.
+  std::optional<Signal> fetch(const timespec* timeout) {
+    siginfo_t info{};
+    const int number = timeout != nullptr ? sigtimedwait(&watched, &info, timeout) : sigwaitinfo(&watched, &info);
+    if (number < 0 || number == SIGCHLD) return std::nullopt;
+    const Signal signal{number, wentToWholeGroup(info), std::chrono::steady_clock::now()};
+    if (number == SIGHUP || number == SIGINT || number == SIGQUIT || number == SIGTERM)
+      requestsToStop.push_back(signal);
+    return signal;
+  }
+
   sigset_t watched{};
   sigset_t original{};
   pid_t program = 0;
   std::optional<ExitStatus> exit;
+  std::vector<Signal> requestsToStop;
 };
 
 Child::Child(const std::vector<std::string>& command, const EnvironmentChanges& changes)
@@ -90,8 +120,16 @@ Child::Child(const std::vector<std::string>& command, const EnvironmentChanges& 
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setsigmask(&attributes, &state_->original);
   posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
-  const int error = posix_spawnp(&state_->program, command[0].c_str(), nullptr, &attributes, pointersTo(command).data(),
-                                 pointersTo(environment).data());
+  const auto spawn = [&](const std::vector<std::string>& words) {
+    return posix_spawnp(&state_->program, words[0].c_str(), nullptr, &attributes, pointersTo(words).data(),
+                        pointersTo(environment).data());
+  };
+  int error = spawn(command);
+  if (error == ENOEXEC && isScript(findProgram(command[0]))) {  // it has no #! line, so execvp would do the same
+    std::vector<std::string> words = {"/bin/sh", findProgram(command[0])};
+    words.insert(words.end(), command.begin() + 1, command.end());
+    error = spawn(words);
+  }
   posix_spawnattr_destroy(&attributes);
   if (error != 0) throw Error("cannot run " + command[0] + ": " + whyNotStarted(command[0], error));
 }
@@ -100,29 +138,26 @@ Child::~Child() = default;
 
 ExitStatus Child::wait() {
   for (state_->reap(); !state_->exit; state_->reap()) {
-    siginfo_t info{};
-    const int signal = sigwaitinfo(&state_->watched, &info);
-    // What the terminal sends, it sends to the program too.
-    if (signal > 0 && signal != SIGCHLD && info.si_code != SI_KERNEL) kill(state_->program, signal);
+    if (const std::optional<Signal> signal = state_->fetch(nullptr)) passOn(*signal, state_->program);
   }
   return *state_->exit;
 }
 
-int Child::pause(std::chrono::milliseconds longest) {
+std::optional<Signal> Child::pause(std::chrono::milliseconds longest) {
   const timespec timeout{longest.count() / 1000, longest.count() % 1000 * 1'000'000};
-  const int signal = sigtimedwait(&state_->watched, nullptr, &timeout);
-  state_->reap();
-  return signal < 0 || signal == SIGCHLD ? 0 : signal;
+  return state_->fetch(&timeout);
 }
 
 bool Child::hasDescendants() { return state_->reap(); }
 
-void signalLockHolder(const std::string& lockedFile, int signal) {
+const std::vector<Signal>& Child::requestsToStop() const { return state_->requestsToStop; }
+
+void signalLockHolder(const std::string& lockedFile, const Signal& signal) {
   const int file = open(lockedFile.c_str(), O_RDONLY | O_CLOEXEC);
   if (file < 0) return;
   struct flock lock {};
   lock.l_type = F_WRLCK;
-  if (fcntl(file, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK && lock.l_pid > 0) kill(lock.l_pid, signal);
+  if (fcntl(file, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK && lock.l_pid > 0) passOn(signal, lock.l_pid);
   close(file);
 }
 

@@ -28,7 +28,8 @@ class Capture : public Command {
                     {.name = "frames",
                      .value = "N",
                      .help = "Stop recording after this many frames, and let the program go on.",
-                     .set = [this](const std::string& text) { launch_.frames = parseCount(text, 1); }}},
+                     .set = [this](const std::string& text) { launch_.frames = parseCount(text, 1); }},
+                    waitOption(launch_)},
         .examples = {{"pushtrace capture -- ./game --level 3", "Write game.pushtrace."},
                      {"pushtrace capture --full --frames 100 -o intro.pushtrace -- ./game",
                       "Record the first 100 frames, with all that it takes to render them."},
@@ -40,8 +41,12 @@ class Capture : public Command {
   int run() override {
     const capture::LaunchResult result = launchProgram(launch_);
     for (const capture::CapturedTrace& trace : result.traces) {
-      logInfo("wrote " + trace.path.string() + ": " + analyze::counted(trace.frames, "frame") + ", " +
-              analyze::counted(trace.draws, "draw"));
+      if (trace.cutShort) {
+        logWarning("wrote " + trace.path.string() + ", which is cut short");
+      } else {
+        logInfo("wrote " + trace.path.string() + ": " + analyze::counted(trace.frames, "frame") + ", " +
+                analyze::counted(trace.draws, "draw"));
+      }
     }
     if (result.traces.empty()) {
       logError(result.whyNothing);

@@ -134,7 +134,7 @@ Report analyze(const std::filesystem::path& trace, const Options& options) {
   report.draws = checker.usage().draws();
   report.pushes = checker.usage().pushes();
   if (report.frames == 0 && report.draws == 0 && options.frames != kEverything) {
-    report.warnings.push_back("none of the frames asked for is in the trace, which has " +
+    report.failures.push_back("none of the frames asked for is in the trace, which has " +
                               counted(model.frame(), "frame"));
   }
   report.findings = findings.take(report.warnings);

@@ -44,10 +44,12 @@ std::vector<Option> Reporting::options() {
       {.name = "output",
        .value = "FILE",
        .help = "Write the report here instead of to standard output, in the format that the extension names: .txt, "
-               ".json, .html or .sarif.",
+               ".json, .html or .sarif. `-` is standard output.",
        .set =
            [this](const std::string& file) {
-             if (file != "-") {
+             if (file == "-") {
+               printsToo_ = true;
+             } else {
                files_.emplace_back(file);
              }
            },
@@ -119,20 +121,24 @@ std::string Reporting::formatOf(const std::filesystem::path& file) const {
 
 void Reporting::checkOptions(const std::filesystem::path& trace) const {
   analyze::checkOptions(analysis_);
+  std::error_code ignored;
+  bool wantsHtml = format_ == "html";
   for (const std::filesystem::path& file : files_) {
-    std::error_code ignored;
     if (file.extension() == ".pushtrace" || file == trace || std::filesystem::equivalent(file, trace, ignored)) {
       throw Error("-o names the report, and " + file.string() + " is a trace; choose a name such as report.html");
     }
-    static_cast<void>(formatOf(file));
+    wantsHtml |= formatOf(file) == "html";
     requireWritable(file);
   }
-  if (files_.empty() && format_ == "html" && isTerminal(Stream::kOutput)) {
+  if (wantsHtml && std::filesystem::is_other(trace, ignored)) {
+    throw Error("an HTML report reads the trace twice, so it needs a regular file; save " + trace.string() + " to one");
+  }
+  if (prints() && format_ == "html" && isTerminal(Stream::kOutput)) {
     throw Error("a terminal cannot show HTML; add -o report.html");
   }
 }
 
-bool Reporting::printsData() const { return files_.empty() && !format_.empty() && format_ != "text"; }
+bool Reporting::printsData() const { return prints() && !format_.empty() && format_ != "text"; }
 
 analyze::Report Reporting::analyzeTrace(const std::filesystem::path& trace) const {
   ProgressBar bar("analyzing");
@@ -158,16 +164,22 @@ std::string Reporting::render(const analyze::Report& report, const std::string& 
 }
 
 void Reporting::write(const analyze::Report& report) const {
-  if (files_.empty()) {
+  if (prints()) {
     print(render(report, format_, wantsColour(Stream::kOutput)));
   }
   for (const std::filesystem::path& file : files_) {
     writeFile(file, render(report, formatOf(file), false));
     logInfo("wrote " + file.string() + ": " + tally(report));
   }
+  std::ranges::for_each(report.failures, logError);
 }
 
-int Reporting::exitCode(const analyze::Report& report) const { return report.fails(failOn_) ? kExitFound : kExitClean; }
+int Reporting::exitCode(const analyze::Report& report) const {
+  if (!report.failures.empty()) {
+    return kExitFailed;
+  }
+  return report.fails(failOn_) ? kExitFound : kExitClean;
+}
 
 std::string tally(const analyze::Report& report) {
   return analyze::counted(report.count(analyze::Severity::kError), "error") + ", " +

@@ -22,10 +22,12 @@ class Reporting {
 
   // Logs the warnings about the trace.
   [[nodiscard]] analyze::Report analyzeTrace(const std::filesystem::path& trace) const;
+  // Logs the report's failures too.
   void write(const analyze::Report& report) const;
   [[nodiscard]] int exitCode(const analyze::Report& report) const;
 
  private:
+  [[nodiscard]] bool prints() const { return files_.empty() || printsToo_; }
   [[nodiscard]] std::string formatOf(const std::filesystem::path& file) const;
   [[nodiscard]] std::string render(const analyze::Report& report, const std::string& format, bool colour) const;
 
@@ -33,6 +35,7 @@ class Reporting {
   analyze::FailOn failOn_ = analyze::FailOn::kError;
   std::string format_;  // empty if not given
   std::vector<std::filesystem::path> files_;
+  bool printsToo_ = false;  // -o -
   bool statistics_ = false;
 };
 

@@ -138,6 +138,7 @@ Json toData(const Finding& finding) {
           {"bytes", firstOf(finding.bytes)},
           {"count", finding.count},
           {"unit", finding.unit},
+          {"elsewhere", !finding.otherTrace.empty()},
           {"draw", finding.first.nearDraw ? Json(*finding.first.nearDraw) : Json()},
           {"details", firstOf(finding.details, kMaxParts)},
           {"map", firstOf(finding.map, kMaxParts)},
@@ -235,7 +236,7 @@ std::string toHtml(const Report& report, const Progress& progress) {
                         {"drawsBefore", kDrawsBefore},
                         {"drawsAfter", kDrawsAfter}};
   const std::pair<const char*, std::string> parts[] = {{"devices", listWithin(kMessagesBudget, report.devices)},
-                                                       {"warnings", listWithin(kMessagesBudget, report.warnings)},
+                                                       {"warnings", listWithin(kMessagesBudget, report.caveats())},
                                                        {"withheld", listWithin(kMessagesBudget, report.withheld)},
                                                        {"findings", listWithin(kFindingsBudget, report.findings)},
                                                        {"layouts", listWithin(kTableBudget, report.layouts)},

@@ -75,6 +75,7 @@ Json findingJson(const Finding& finding) {
       .add("source", sourceJson(finding.source))
       .add("id", finding.id)
       .add("in_baseline", finding.inBaseline)
+      .add("trace", orNull(finding.otherTrace))
       .take();
 }
 
@@ -172,7 +173,7 @@ std::string toJson(const Report& report) {
                   .add("summary", countsJson(report.frames, report.draws, report.pushes))
                   .add("findings", arrayOf(report.findings, findingJson))
                   .add("withheld", arrayOf(report.withheld, withheldJson))
-                  .add("warnings", report.warnings)
+                  .add("warnings", report.caveats())
                   .add("program", report.program)
                   .add("devices", report.devices)
                   .add("layouts", arrayOf(report.layouts, layoutJson))

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
 #include "analyze/base/words.h"
 
@@ -16,6 +17,26 @@ uint64_t Report::count(Severity severity) const {
 bool Report::fails(FailOn failOn) const {
   if (failOn == FailOn::kNever) return false;
   return count(Severity::kError) != 0 || (failOn == FailOn::kWarning && count(Severity::kWarning) != 0);
+}
+
+std::vector<std::string> Report::caveats() const {
+  std::vector<std::string> all = failures;
+  all.insert(all.end(), warnings.begin(), warnings.end());
+  return all;
+}
+
+void Report::include(const Report& other) {
+  std::set<std::string> known;
+  for (const Finding& finding : findings) known.insert(finding.id);
+  for (const Finding& finding : other.findings) {
+    if (finding.severity == Severity::kNote || known.contains(finding.id)) continue;
+    Finding& added = findings.emplace_back(finding);
+    added.otherTrace = other.trace;
+    added.first.nearDraw.reset();
+  }
+  std::ranges::stable_sort(findings, {}, &Finding::severity);
+  for (const std::string& warning : other.warnings) addOnce(warnings, warning);
+  for (const Withheld& verdicts : other.withheld) addOnce(warnings, other.trace + ": " + withheldText(verdicts));
 }
 
 std::string whereText(const Finding& finding, uint64_t totalDraws) {
@@ -34,9 +55,10 @@ std::string whereText(const Finding& finding, uint64_t totalDraws) {
   if (!place.object.empty()) parts.push_back(place.object);
   if (created) parts.push_back(fmt::format("created in frame {}", place.frame));
   if (!place.label.empty()) parts.push_back(fmt::format("in \"{}\"", place.label));
+  if (!finding.otherTrace.empty()) parts.push_back("in " + finding.otherTrace);
 
   const std::string where = join(parts, ", ");
-  if (place.draw && totalDraws != 0)
+  if (place.draw && totalDraws != 0 && finding.otherTrace.empty())
     return fmt::format("{}; {} of {}", where, finding.count, counted(totalDraws, "draw"));
   return finding.count == 1 ? where : where + "; " + counted(finding.count, finding.unit);
 }

@@ -50,6 +50,7 @@ struct Finding {
   bool possible = false;     // it rests on a read that may not happen
   uint64_t wastedBytes = 0;  // of the notes on waste, over all occurrences
   bool inBaseline = false;
+  std::string otherTrace;  // the path, if it was found in another trace than the report's
 };
 
 struct LayoutReport {
@@ -93,10 +94,16 @@ struct Report {
   std::vector<PipelineStatistics> pipelines;  // those that drew, most bytes pushed first
   std::vector<Withheld> withheld;
   std::vector<std::string> warnings;  // about the trace or the analysis, such as a cut-off file
+  std::vector<std::string> failures;  // why it does not cover all that was asked for
 
   // Both leave out the findings that are in the baseline.
   [[nodiscard]] uint64_t count(Severity severity) const;
   [[nodiscard]] bool fails(FailOn failOn) const;
+  // The failures, then the warnings.
+  [[nodiscard]] std::vector<std::string> caveats() const;
+
+  // Adds the errors and warnings of another process that this report lacks. The counts stay this trace's.
+  void include(const Report& other);
 };
 
 // `dispatch 2, frame 0, pipeline "tonemap", in "post/bloom"; 1 of 3 draws`. The total is left out if it is 0.

@@ -63,7 +63,8 @@ Json describeRules() {
 
 Json locate(const Finding& finding, const Report& report) {
   const bool inSource = !finding.source.file.empty();
-  Json physical = {{"artifactLocation", {{"uri", toUri(inSource ? finding.source.file : report.trace)}}}};
+  const std::string& trace = finding.otherTrace.empty() ? report.trace : finding.otherTrace;
+  Json physical = {{"artifactLocation", {{"uri", toUri(inSource ? finding.source.file : trace)}}}};
   if (inSource && finding.source.line > 0) {
     physical["region"] = {{"startLine", finding.source.line}};
   }
@@ -107,13 +108,16 @@ Json toResult(const Finding& finding, const Report& report, bool hasBaseline) {
 
 Json describeInvocation(const Report& report) {
   Json notifications = Json::array();
+  for (const std::string& failure : report.failures) {
+    notifications.push_back({{"level", "error"}, {"message", message({failure})}});
+  }
   for (const std::string& warning : report.warnings) {
     notifications.push_back({{"level", "warning"}, {"message", message({warning})}});
   }
   for (const Withheld& withheld : report.withheld) {
     notifications.push_back({{"level", "warning"}, {"message", message({withheldText(withheld)})}});
   }
-  return {{"executionSuccessful", true}, {"toolExecutionNotifications", notifications}};
+  return {{"executionSuccessful", report.failures.empty()}, {"toolExecutionNotifications", notifications}};
 }
 
 }  // namespace

@@ -34,7 +34,22 @@ std::string failureOf(const capture::LaunchResult& result) {
   if (result.signal != 0) {
     return isRequestToStop(result.signal) ? "" : "the program died of " + signalName(result.signal);
   }
-  return result.exitCode == 0 ? "" : "the program exited with code " + std::to_string(result.exitCode);
+  const int signal = result.exitCode - 128;  // how shells and many programs say that a signal ended them
+  const bool stopped = isRequestToStop(signal) && result.requestsToStop.contains(signal);
+  return result.exitCode == 0 || stopped ? "" : "the program exited with code " + std::to_string(result.exitCode);
+}
+
+// Is about the busiest process that has the frames asked for, and holds the errors and warnings of all.
+analyze::Report combine(const std::vector<analyze::Report>& reports) {
+  const auto judged = std::ranges::find_if(reports, [](const analyze::Report& each) { return each.failures.empty(); });
+  const analyze::Report& main = judged == reports.end() ? reports.front() : *judged;
+  analyze::Report combined = main;
+  for (const analyze::Report& other : reports) {
+    if (&other != &main) {
+      combined.include(other);
+    }
+  }
+  return combined;
 }
 
 class Check : public Command {
@@ -47,12 +62,14 @@ class Check : public Command {
                                "if there is something to look into.",
                        .set = store(launch_.output)});
     options.push_back({.name = "full", .help = "Capture as `capture --full` does.", .set = turnOn(launch_.full)});
+    options.push_back(waitOption(launch_));
     return {
         .name = "check",
         .summary = "Run a program and report what is wrong with its push constants.",
         .details =
             "This is `capture`, then `analyze`. If the program fails or crashes, what it did until then is still "
-            "reported, and the exit code is 2 unless the findings make it 1. When standard output gets JSON, SARIF "
+            "reported, and the exit code is 2 unless the findings make it 1. It is always 2 if the recording is "
+            "incomplete. When standard output gets JSON, SARIF "
             "or HTML, the program's own output goes to standard error.",
         .options = options,
         .examples = {{"pushtrace check -- ./game --level 3", "Print the findings when the game ends."},
@@ -73,16 +90,25 @@ class Check : public Command {
       throw Error(result.whyNothing);
     }
 
-    const std::string failure = failureOf(result);
-    int exitCode = kExitClean;
+    std::vector<analyze::Report> reports;
+    reports.reserve(result.traces.size());
     for (const capture::CapturedTrace& trace : result.traces) {
-      exitCode = std::max(exitCode, judge(trace.path, &trace == result.traces.data(), !failure.empty()));
+      reports.push_back(reporting_.analyzeTrace(trace.path));
     }
-    if (failure.empty()) {
-      return exitCode;
+    analyze::Report report = combine(reports);
+    if (!result.whyIncomplete.empty()) {
+      report.failures.push_back("the report covers only part of the run: " + result.whyIncomplete);
     }
-    logError(failure + "; the report covers what it did until then");
-    return exitCode == kExitFound ? kExitFound : kExitFailed;
+    int exitCode = reporting_.exitCode(report);
+    if (const std::string failure = failureOf(result); !failure.empty()) {
+      report.failures.push_back(failure + "; the report covers what it did until then");
+      exitCode = exitCode == kExitFound ? kExitFound : kExitFailed;
+    }
+    reporting_.write(report);
+    for (const analyze::Report& each : reports) {
+      keepOrRemoveTrace(each, report);
+    }
+    return exitCode;
   }
 
  private:
@@ -94,24 +120,18 @@ class Check : public Command {
     return launchProgram(launch_);
   }
 
-  // A report is about one trace. Those of other processes still count for the exit code.
-  int judge(const std::filesystem::path& trace, bool busiest, bool programFailed) {
-    const analyze::Report report = reporting_.analyzeTrace(trace);
-    const bool hasProblems = report.fails(analyze::FailOn::kWarning);
-    if (busiest) {
-      reporting_.write(report);
-    } else if (hasProblems) {
-      logWarning("another process has " + tally(report) + "; see `pushtrace analyze " + trace.string() + "`");
+  void keepOrRemoveTrace(const analyze::Report& own, const analyze::Report& combined) const {
+    const bool hasProblems = own.fails(analyze::FailOn::kWarning);
+    if (hasProblems && own.trace != combined.trace) {
+      logWarning("another process has " + tally(own) + "; see `pushtrace analyze " + own.trace + "`");
+    } else if (hasProblems || !folder_ || !combined.failures.empty()) {
+      logInfo("the trace is " + own.trace);
+    } else {
+      std::filesystem::remove(own.trace);
     }
-    if (folder_ && !hasProblems && !programFailed) {
-      std::filesystem::remove(trace);
-    } else if (busiest || !hasProblems) {
-      logInfo("the trace is " + trace.string());
-    }
-    return reporting_.exitCode(report);
   }
 
-  capture::LaunchOptions launch_;
+  capture::LaunchOptions launch_{.outputOption = "--trace"};
   Reporting reporting_;
   std::optional<TraceFolder> folder_;
 };

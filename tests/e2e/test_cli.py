@@ -6,12 +6,14 @@ import pty
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 
 import pytest
 
 import samples
 from harness import NO_DRIVER, run
+from layer_support import HOST, started
 
 READERS = [["analyze"], ["show", "--draw", "0"], ["replay"], ["info"], ["dump"], ["seal"]]
 
@@ -81,6 +83,9 @@ def test_every_example_in_the_help_is_understood(pushtrace, tmp_path):
     ("capture -- no-such-program", "no-such-program"),
     ("capture -- true", "no Vulkan instance"),
     ("check -- true", "no Vulkan instance"),
+    ("check --trace d/ -- true", "--trace d/ names no file"),
+    ("check --trace . -- true", "name one with --trace"),
+    ("check --trace missing/a.pushtrace -- true", "write to with --trace"),
     ("check --baseline missing.json -- touch ran", "missing.json"),
     ("devices", "driver"),
 ])
@@ -133,6 +138,33 @@ def test_the_extension_picks_the_format(pushtrace, trace, tmp_path):
     assert json.loads((tmp_path / "e.html").read_text())["summary"]["draws"] == 3
 
 
+def test_a_dash_is_standard_output_beside_files_too(pushtrace, trace, tmp_path):
+    done = pushtrace("analyze", trace, "-o", "-", "-o", tmp_path / "a.json", ok=(1,))
+    assert done.stdout == pushtrace("analyze", trace, ok=(1,)).stdout
+    assert json.loads((tmp_path / "a.json").read_text())["summary"]["draws"] == 3
+
+
+def test_only_html_needs_a_trace_that_can_be_read_twice(pushtrace, trace, tmp_path):
+    piped = ("sh", "-c", 'cat "$0" | "$@"', trace, pushtrace.path, "analyze", "/dev/stdin")
+    assert run(*piped, ok=(1,)).stdout.startswith("error[")
+    for options in (["-o", tmp_path / "a.html"], ["--format", "html"]):
+        assert "regular file" in run(*piped, *options, ok=(2,)).stderr
+
+
+def test_judging_no_frame_is_a_failure(pushtrace, trace):
+    assert "error: none of the frames" in pushtrace("analyze", trace, "--frames", "100-", ok=(2,)).stderr
+
+
+@pytest.fixture
+def cut(trace):
+    os.truncate(trace, trace.stat().st_size - 1)
+    return trace
+
+
+def test_show_mentions_the_cut_that_may_have_taken_the_draw(pushtrace, cut):
+    assert re.search("no such draw.*cut short", refusal(pushtrace, "show", cut, "--draw", 17))
+
+
 def test_a_report_never_replaces_its_trace(pushtrace, trace, tmp_path):
     before = trace.read_bytes()
     (tmp_path / "link.json").symlink_to(trace)
@@ -174,6 +206,23 @@ def test_a_reader_that_leaves_is_no_error_but_a_full_disk_is(pushtrace, trace, c
     assert failed.returncode == 2 and b"No space left" in failed.stderr
 
 
+def test_a_log_that_nobody_reads_changes_nothing(pushtrace, null_driver, cut, tmp_path):
+    game = ["--full", "--", HOST, "rounds", "1"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as closed:
+        for words, code in ((["analyze", cut, "-o", "a.json"], 1), (["check", "-o", "b.html", *game], 0),
+                            (["capture", "-o", "c.pushtrace", *game], 0)):
+            done = subprocess.run([pushtrace.path, *words], stdout=subprocess.DEVNULL, stderr=closed, cwd=tmp_path,
+                                  env=os.environ | null_driver | {"TMPDIR": str(tmp_path)}, timeout=120)
+            assert done.returncode == code and (tmp_path / words[words.index("-o") + 1]).stat().st_size > 0
+
+
+def test_a_report_past_the_file_size_limit_gets_a_message(pushtrace, trace, tmp_path):
+    done = run("prlimit", "--fsize=10", pushtrace.path, "analyze", trace, "-o", tmp_path / "a.json", ok=(2,))
+    assert "File too large" in done.stderr
+
+
 @pytest.fixture
 def check(pushtrace, null_driver, tmp_path):
     """Checks a shell line in which `clean` and `faulty` are programs. Returns the run and the traces that it kept."""
@@ -208,6 +257,7 @@ def test_check_keeps_the_program_out_of_json(check):
 
 @pytest.mark.parametrize("line, code, message", [
     ("clean; exit 3", 2, "exited with code 3"),
+    ("clean; exit 130", 2, "exited with code 130"),
     ("clean; kill -KILL $$", 2, "died of signal 9"),
     ("faulty; kill -KILL $$", 1, "died of signal 9"),
     ("clean; kill -TERM $$", 0, ""),
@@ -216,6 +266,47 @@ def test_check_reports_on_a_program_that_failed(check, line, code, message):
     done, kept = check(line, "--format", "json", code=code)
     assert json.loads(done.stdout)["summary"]["draws"] > 0
     assert message in done.stderr and len(kept) == (code != 0)
+
+
+@pytest.mark.parametrize("line, code", [
+    ("clean", 0), ("clean; exit 3", 2), (f"prlimit --fsize=100000 {shlex.quote(str(HOST))} noise 50", 2),
+    (f"clean; prlimit --fsize=1 {shlex.quote(str(HOST))} rounds 1", 2),
+    (f"clean; PUSHTRACE_FRAMES=ten {shlex.quote(str(HOST))} rounds 1", 2)],
+    ids=["whole", "program fails", "disk fills", "disk is full for another process", "another is not recorded"])
+def test_check_succeeds_only_if_it_saw_the_whole_run(check, line, code):
+    done, kept = check(line, "--format", "sarif", code=code)
+    [invocation] = json.loads(done.stdout)["runs"][0]["invocations"]
+    errors = [each["message"]["text"] for each in invocation["toolExecutionNotifications"] if each["level"] == "error"]
+    assert invocation["executionSuccessful"] == (code == 0) == (errors == []) == (kept == [])
+    assert all(error in done.stderr for error in errors)
+
+
+@pytest.mark.parametrize("exits, code", [(130, 0), (143, 2)])
+def test_check_accepts_the_exit_code_that_stands_for_its_signal(pushtrace, null_driver, tmp_path, exits, code):
+    script = ("sh", "-c", f'trap "exit {exits}" INT; "$0" paced 0', HOST)
+    command = ("env", "--default-signal", pushtrace.path, "check", "--", *script)
+    with started(*command, env=null_driver | {"TMPDIR": str(tmp_path)}) as launcher:
+        launcher.stdin.write("\n")
+        assert launcher.stdout.readline() == "round\n"
+        os.killpg(launcher.pid, signal.SIGINT)
+        assert launcher.wait(60) == code
+
+
+def test_check_needs_the_frames_of_one_process_only(check, program, lavapipe, display):
+    assert "none of the frames" in check("clean", "--frames", "1-", code=2)[0].stderr
+    arm = shlex.join(["env", *map("=".join, (lavapipe | display).items()), str(program("robot-arm")), "--frames", "3"])
+    done, _ = check(f"{shlex.quote(str(HOST))} rounds 50; {arm}", "--frames", "1-", "--format", "json", code=0)
+    assert json.loads(done.stdout)["summary"]["frames"] == 2
+
+
+def test_a_baseline_from_check_covers_every_process(check, tmp_path):
+    line, known = f"faulty; faulty; {shlex.quote(str(HOST))} rounds 9", tmp_path / "known.json"
+    _, kept = check(line, "--fail-on", "never", "-o", known, "-o", tmp_path / "a.html", code=0)
+    report = json.loads(known.read_text())
+    problems = [each for each in report["findings"] if each["severity"] != "note"]
+    assert report["summary"]["draws"] == 9 and [each["severity"] for each in problems] == ["error", "error", "warning"]
+    assert {each["trace"] for each in problems} < set(map(str, kept))
+    check(line, "--fail-on", "warning", "--baseline", known, code=0)
 
 
 def test_check_counts_every_process(check):

@@ -215,6 +215,9 @@ function byteMaps(finding, width) {
     }
   }
   const stages = [...rowsByStage].filter(([, rows]) => rows.length > 0);
+  if (finding.elsewhere) {
+    return {maps: [], remark: 'This was found in another process. Analyze its trace for a byte map.'};
+  }
   if (stages.length === 0) {
     const why = finding.draw === null || draws.length > 0 || report.summary.draws === 0 ?
       'No draw takes these bytes, so there is no byte map.' : 'This page holds no draws near this finding.';

@@ -30,7 +30,17 @@ class History {
     const size_t first = position % kRing;
     const size_t beforeWrap = std::min(to.size(), kRing - first);
     std::copy_n(ring_ + first, beforeWrap, to.data());
-    std::copy_n(ring_, to.size() - beforeWrap, to.data() + beforeWrap);
+    if (beforeWrap != to.size()) std::copy_n(ring_, to.size() - beforeWrap, to.data() + beforeWrap);
+  }
+
+  // Asks the processor for the bytes of a command or two. GCC would drop a call to this, as one without effect.
+  [[gnu::always_inline]] void prefetch(uint64_t position) const {
+    constexpr size_t kLine = 64;
+    const uint8_t* first = ring_ + std::min<size_t>(position % kRing, kRing - 4 * kLine);
+    __builtin_prefetch(first);
+    __builtin_prefetch(first + kLine);
+    __builtin_prefetch(first + 2 * kLine);
+    __builtin_prefetch(first + 3 * kLine);
   }
 
   void append(ByteSpan bytes) {

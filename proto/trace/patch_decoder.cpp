@@ -1,5 +1,7 @@
 #include "proto/trace/patch_decoder.h"
 
+#include <array>
+
 namespace pushtrace::proto {
 namespace {
 
@@ -41,22 +43,30 @@ Commands PatchDecoder::expand(ByteSpan patch) {
 }
 
 size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh) {
+  constexpr size_t kAhead = 16;
   size_t size = 0;
   while (!lengths.done()) {
-    const uint64_t length = lengths.varint();
-    const uint64_t distance = distances.varint();
-    if (length > kMaxPatchedBytes - size) throwMalformed("a patch is larger than the limit of 1 MiB");
-    const std::span<uint8_t> piece(commands + size, static_cast<size_t>(length));
-    const uint64_t here = history_.end() + size;
-    size += piece.size();
-    if (distance == 0) {
-      std::copy_n(fresh.take(length).data(), piece.size(), piece.data());
-      continue;
+    // Short pieces come from all over the history, so a few are asked for before the first is copied.
+    std::array<std::pair<std::span<uint8_t>, uint64_t>, kAhead> copies;
+    size_t count = 0;
+    while (count < kAhead && !lengths.done()) {
+      const uint64_t length = lengths.varint();
+      const uint64_t distance = distances.varint();
+      if (length > kMaxPatchedBytes - size) throwMalformed("a patch is larger than the limit of 1 MiB");
+      const std::span<uint8_t> piece(commands + size, static_cast<size_t>(length));
+      const uint64_t here = history_.end() + size;
+      size += piece.size();
+      if (distance == 0) {
+        std::copy_n(fresh.take(length).data(), piece.size(), piece.data());
+        continue;
+      }
+      if (distance > here || !history_.holds(here - distance, piece.size())) {
+        throwMalformed("a patch copies from outside the history");
+      }
+      history_.prefetch(here - distance);
+      copies[count++] = {piece, here - distance};
     }
-    if (distance > here || !history_.holds(here - distance, piece.size())) {
-      throwMalformed("a patch copies from outside the history");
-    }
-    history_.copy(here - distance, piece);
+    for (const auto& [piece, position] : std::span(copies).first(count)) history_.copy(position, piece);
   }
   return size;
 }

@@ -11,10 +11,11 @@ namespace {
 
 constexpr size_t kWord = sizeof(uint64_t);
 constexpr size_t kBlock = 64;
+constexpr size_t kLine = 64;  // of the cache; a command of this size is a long one
 constexpr uint32_t kKeyBits = 18;
 constexpr size_t kUnlike = SIZE_MAX / 2;
 
-ByteSpan takeCommand(WireReader& reader) {
+[[gnu::always_inline]] inline ByteSpan takeCommand(WireReader& reader) {
   const uint8_t* first = reader.rest().data();
   reader.varint();
   reader.take(reader.varint());
@@ -32,7 +33,7 @@ size_t keyCount(ByteSpan command) {
   return std::clamp<size_t>((command.size() - kWindow) / kWindowStep, 1, kMostKeys);
 }
 
-uint32_t keyOf(ByteSpan command, size_t index) {
+[[gnu::always_inline]] inline uint32_t keyOf(ByteSpan command, size_t index) {
   constexpr uint64_t kMix = 0x9E3779B97F4A7C15;
   const size_t end = command.size() - index * kWindowStep;
   const uint64_t kind = load<uint32_t>(command.data());
@@ -42,7 +43,7 @@ uint32_t keyOf(ByteSpan command, size_t index) {
 }
 
 // Roughly the words that it takes to turn `other` into `command`.
-size_t difference(ByteSpan command, const uint8_t* other) {
+[[gnu::always_inline]] inline size_t difference(ByteSpan command, const uint8_t* other) {
   if (other == nullptr) return kUnlike;
   const size_t size = command.size();
   if (size < kWord) return std::memcmp(command.data(), other, size) == 0 ? 0 : kUnlike;
@@ -127,60 +128,86 @@ bool PatchEncoder::matchWhole(ByteSpan bytes) {
   return false;
 }
 
-// Each look-up would wait for two cache misses, one in the table and one in the history. This takes them side by side.
-void PatchEncoder::splitAndPrefetch(ByteSpan bytes) {
-  constexpr size_t kLine = 64;
+// Each look-up would wait for two cache misses, one in the table and one in the history. They are asked for ahead.
+void PatchEncoder::matchEach(ByteSpan bytes) {
+  constexpr size_t kAhead = 24;
   commands_.clear();
   for (WireReader reader(bytes); !reader.done();) {
-    const ByteSpan command = commands_.emplace_back(takeCommand(reader));
-    if (command.size() >= kLine) __builtin_prefetch(&lastSeen_[keyOf(command, 0)]);
+    Command& command = commands_.emplace_back();
+    command.bytes = takeCommand(reader);
+    if (command.bytes.size() < kLine) continue;
+    command.key = keyOf(command.bytes, luckyKeyOf(command.bytes));
+    __builtin_prefetch(&lastSeen_[command.key]);
   }
-  const auto now = static_cast<uint32_t>(history_.end());
-  for (const ByteSpan command : commands_) {
-    if (command.size() < kLine) continue;
-    const uint8_t* likely = history_.find(history_.end() - (now - lastSeen_[keyOf(command, 0)]), 5 * kLine);
-    for (size_t line = 0; likely != nullptr && line < 5; ++line) __builtin_prefetch(likely + line * kLine);
+
+  uint8_t* const predicted = predicted_.reserve(bytes.size());
+  size_t laid = 0;
+  uint32_t running = 0;  // the distance of the piece that starts at `laid`
+  const auto endPiece = [&](size_t end) {
+    if (end == laid) return;
+    const std::span<uint8_t> piece(predicted + laid, end - laid);
+    pieces_.push_back({static_cast<uint32_t>(piece.size()), running});
+    if (running == 0) {
+      fresh_.append(bytes.subspan(laid, piece.size()));
+      std::memcpy(piece.data(), &bytes[laid], piece.size());
+    } else {
+      history_.copy(history_.end() + laid - running, piece);
+    }
+    laid = end;
+  };
+  for (size_t i = 0, asked = 0; i < commands_.size(); ++i) {
+    for (; asked < std::min(i + kAhead, commands_.size()); ++asked) {
+      if (commands_[asked].bytes.size() < kLine) continue;
+      history_.prefetch(history_.end() - (static_cast<uint32_t>(history_.end()) - lastSeen_[commands_[asked].key]));
+    }
+    const Command& command = commands_[i];
+    const auto offset = static_cast<size_t>(command.bytes.data() - bytes.data());
+    const uint64_t position = history_.end() + offset;
+    const uint32_t before = distance_;
+    const uint32_t distance = guessWorks(command, position) ? distance_ : bestDistance(command.bytes, position);
+    if (command.bytes.size() >= kLine) jumps_ = static_cast<uint8_t>(jumps_ << 1U | (distance_ != before ? 1U : 0U));
+    if (distance == running) continue;
+    endPiece(offset);
+    running = distance;
   }
+  endPiece(bytes.size());
+  findChanges(bytes, predicted, 1);
 }
 
-void PatchEncoder::matchEach(ByteSpan bytes) {
-  splitAndPrefetch(bytes);
-  uint8_t* const predicted = predicted_.reserve(bytes.size());
-  for (const ByteSpan command : commands_) {
-    const auto offset = static_cast<size_t>(command.data() - bytes.data());
-    const uint64_t position = history_.end() + offset;
-    const uint32_t distance = bestDistance(command, position);
-    if (pieces_.empty() || pieces_.back().distance != distance) pieces_.push_back({0, distance});
-    pieces_.back().length += static_cast<uint32_t>(command.size());
-    if (distance == 0) fresh_.append(command);
-  }
-  size_t offset = 0;
-  for (const Piece& piece : pieces_) {
-    if (piece.distance == 0) {
-      std::memcpy(predicted + offset, &bytes[offset], piece.length);
-    } else {
-      history_.copy(history_.end() + offset - piece.distance, {predicted + offset, piece.length});
-    }
-    offset += piece.length;
-  }
-  findChanges(bytes, predicted, 1);
+inline uint8_t& PatchEncoder::luckyKeyOf(ByteSpan command) {
+  return luckyKeys_[std::min(command.size(), luckyKeys_.size() - 1)];
+}
+
+inline size_t PatchEncoder::cost(ByteSpan command, uint64_t position) const {
+  return difference(command, history_.find(position, command.size()));
+}
+
+// One try that mostly saves the search: a short command follows the one before it as it did then, and where the order
+// keeps changing a long one is found under the key that found the last of its size.
+inline bool PatchEncoder::guessWorks(const Command& command, uint64_t position) {
+  const size_t size = command.bytes.size();
+  if (size < kLine) return cost(command.bytes, position - distance_) == 0;
+  if (std::popcount(jumps_) < 6) return false;
+  const uint32_t distance = static_cast<uint32_t>(position) - lastSeen_[command.key];
+  if (cost(command.bytes, position - distance) > size / kWord / 6) return false;
+  sightings_.push_back({command.key, static_cast<uint32_t>(position)});
+  distance_ = distance;
+  return true;
 }
 
 // The distance to the most similar earlier command that is known, or 0 if none is worth copying.
 uint32_t PatchEncoder::bestDistance(ByteSpan command, uint64_t position) {
-  const auto cost = [&](uint32_t distance) {
-    return difference(command, history_.find(position - distance, command.size()));
-  };
-  size_t least = cost(distance_);
+  size_t least = cost(command, position - distance_);
   for (size_t index = 0, keys = keyCount(command); index < keys; ++index) {
     const uint32_t key = keyOf(command, index);
     sightings_.push_back({key, static_cast<uint32_t>(position)});
-    if (least <= 1) continue;
     const uint32_t distance = static_cast<uint32_t>(position) - lastSeen_[key];
+    if (least <= 1 || distance == distance_) continue;
     // A new piece costs about as much as a word.
-    if (const size_t words = distance == distance_ ? least : cost(distance); words + 1 < least && words < kUnlike) {
+    if (const size_t words = cost(command, position - distance); words + 1 < least && words < kUnlike) {
       least = words;
       distance_ = distance;
+      luckyKeyOf(command) = static_cast<uint8_t>(index);
     }
   }
   return least <= command.size() / kWord * 3 / 4 ? distance_ : 0;
@@ -220,12 +247,14 @@ bool PatchEncoder::findChanges(ByteSpan bytes, const uint8_t* predicted, size_t 
 void PatchEncoder::write(Buffer& out, uint64_t commandBuffer) const {
   appendRecord(out, field::kPatch, [&] {
     out.fixed64Field(field::kPatchBuffer, commandBuffer);
-    out.messageField(field::kPatchLengths, [&] {
-      for (const Piece& piece : pieces_) out.varint(piece.length);
-    });
-    out.messageField(field::kPatchDistances, [&] {
-      for (const Piece& piece : pieces_) out.varint(piece.distance);
-    });
+    for (const auto& [number, member] :
+         {std::pair(field::kPatchLengths, &Piece::length), std::pair(field::kPatchDistances, &Piece::distance)}) {
+      out.messageField(number, [&, column = member] {
+        uint8_t* at = out.reserve(pieces_.size() * kMaxVarintBytes);
+        for (const Piece& piece : pieces_) at = storeVarint(at, piece.*column);
+        out.commit(at);
+      });
+    }
     out.bytesField(field::kPatchFresh, fresh_.bytes());
     out.bytesField(field::kPatchGaps, gaps_.bytes());
     out.bytesField(field::kPatchWords, words_.bytes());

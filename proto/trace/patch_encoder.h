@@ -2,6 +2,7 @@
 // a general compressor finds slowly and badly.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "proto/trace/history.h"
@@ -23,10 +24,16 @@ class PatchEncoder {
     uint32_t key;
     uint32_t position;  // the low bits of one in the history
   };
+  struct Command {
+    ByteSpan bytes;
+    uint32_t key = 0;  // the likeliest, if it is a long one
+  };
 
   bool matchWhole(ByteSpan bytes);
-  void splitAndPrefetch(ByteSpan bytes);
   void matchEach(ByteSpan bytes);
+  uint8_t& luckyKeyOf(ByteSpan command);
+  [[nodiscard]] size_t cost(ByteSpan command, uint64_t position) const;
+  bool guessWorks(const Command& command, uint64_t position);
   uint32_t bestDistance(ByteSpan command, uint64_t position);
   bool findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord);
   void write(Buffer& out, uint64_t commandBuffer) const;
@@ -34,9 +41,11 @@ class PatchEncoder {
   History history_;
   std::vector<uint32_t> lastSeen_;  // by key: where a command like it last stood
   std::vector<Sighting> sightings_;
-  uint32_t distance_ = 0;  // of the latest piece: what followed it then is likely to follow now
+  std::array<uint8_t, 256> luckyKeys_{};  // by a command's size: which of its keys last found a match
+  uint8_t jumps_ = 0;                     // a bit for each of the latest long commands: whether it began a new piece
+  uint32_t distance_ = 0;                 // of the latest piece: what followed it then is likely to follow now
 
-  std::vector<ByteSpan> commands_;
+  std::vector<Command> commands_;
   std::vector<Piece> pieces_;
   Buffer predicted_;
   Buffer fresh_;

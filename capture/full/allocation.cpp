@@ -24,14 +24,6 @@ bool watchingPays(uint64_t writtenBytes, uint64_t mappedBytes) {
          mappedBytes * kNanosecondsToCompareBlock;
 }
 
-Intervals unionOf(const std::multiset<Interval>& ranges) {
-  return Intervals(std::vector(ranges.begin(), ranges.end()));
-}
-
-void eraseOne(std::multiset<Interval>& ranges, Interval range) {
-  if (const auto found = ranges.find(range); found != ranges.end()) ranges.erase(found);
-}
-
 // Calls `found` for each run of units in which two blocks differ. Runs with at most `joinedGap` between them are one.
 template <class Unit, class Found>
 void forEachDifference(const uint8_t* left, const uint8_t* right, size_t size, size_t joinedGap, const Found& found) {
@@ -54,25 +46,22 @@ Interval Allocation::clamp(uint64_t offset, uint64_t size) const {
   return {begin, begin + std::min(size, size_ - begin)};
 }
 
+Intervals Allocation::gpuBytesWithin(Interval range) const { return (adopted_ & range) | (awaitingAdoption_ & range); }
+
 void Allocation::bind(Interval range, Content content) {
-  if (content == Content::kData && !(adopted_.empty() && awaitingAdoption_.empty())) {
-    inherited_ = inherited_ | (((adopted_ | awaitingAdoption_) & range) - data());
-  }
-  (content == Content::kOpaque ? opaqueBindings_ : dataBindings_).insert(range);
-  data_.reset();
+  if (content == Content::kData) inherited_ |= gpuBytesWithin(range) - data_.within(range);
+  (content == Content::kOpaque ? opaque_ : data_).add(range);
 }
 
+// Which work wrote an opaque image is not followed, so all that it leaves behind is the GPU's.
 void Allocation::unbind(Interval range, Content content) {
-  eraseOne(content == Content::kOpaque ? opaqueBindings_ : dataBindings_, range);
-  data_.reset();
+  if (content != Content::kOpaque) return data_.remove(range);
+  const Intervals pixels = opaqueWithin(range);
+  opaque_.remove(range);
+  awaitingAdoption_ |= pixels;
+  inherited_ |= pixels;
+  adopt(pixels & mapped_);
 }
-
-const Intervals& Allocation::data() {
-  if (!data_) data_ = unionOf(dataBindings_);
-  return *data_;
-}
-
-Intervals Allocation::inFlight() const { return unionOf(inFlight_); }
 
 void Allocation::map(Interval range, void* address) {
   if (size_ > SIZE_MAX) throw Error("an allocation is too large to follow in a 32-bit program");
@@ -90,30 +79,34 @@ void Allocation::map(Interval range, void* address) {
 
 // This is the last chance to see bytes that were written ahead of their resource's binding.
 void Allocation::unmap() {
-  if (coherent_) record(Intervals(mapped_) - (unionOf(opaqueBindings_) - data()));
+  if (coherent_) record(Intervals(mapped_) - opaqueWithin(mapped_));
   watch_.reset();
   mapped_ = {};
   dirty_ = {};
 }
 
 void Allocation::flush(Interval range) {
-  if (!coherent_) record(Intervals(range) - (unionOf(opaqueBindings_) - data()));
+  if (!coherent_) record(Intervals(range) - opaqueWithin(range));
 }
 
 // Whatever the host wrote here and did not flush is lost by this call anyway.
 void Allocation::invalidate(Interval range) {
-  if (!coherent_) adopt(((awaitingAdoption_ | adopted_) & range & mapped_) - inFlight());
+  if (!coherent_) adopt((gpuBytesWithin(range) & mapped_) - inFlight_.within(range));
 }
 
 void Allocation::scan() {
-  if (coherent_ && mapped_.size() != 0) record(data());
+  if (coherent_ && mapped_.size() != 0) record(data_.within(mapped_));
 }
 
-void Allocation::endGpuWrite(Interval range) {
-  eraseOne(inFlight_, range);
-  awaitingAdoption_ = awaitingAdoption_ | range;
-  inherited_ = inherited_ - range;
-  adopt(Intervals(range) & mapped_);
+void Allocation::beginGpuWrite(const Intervals& ranges) {
+  for (const Interval& range : ranges) inFlight_.add(range);
+}
+
+void Allocation::endGpuWrite(const Intervals& ranges) {
+  for (const Interval& range : ranges) inFlight_.remove(range);
+  awaitingAdoption_ |= ranges;
+  inherited_ -= ranges;
+  adopt(ranges & mapped_);
 }
 
 void Allocation::adopt(const Intervals& written) {
@@ -121,8 +114,8 @@ void Allocation::adopt(const Intervals& written) {
   for (const Interval& range : written) {
     std::memcpy(shadow_.data() + range.begin, host(range.begin), static_cast<size_t>(range.size()));
   }
-  adopted_ = adopted_ | written;
-  awaitingAdoption_ = awaitingAdoption_ - written;
+  adopted_ |= written;
+  awaitingAdoption_ -= written;
 }
 
 // The watch starts, or protects its pages again, before they are read: a write that comes later shows next time.
@@ -131,7 +124,7 @@ void Allocation::findDirtyPages() {
   if (written) {
     for (Interval& range : *written) range = {range.begin + mapped_.begin, range.end + mapped_.begin};
     const Intervals pages(std::move(*written));
-    dirty_ = dirty_ | pages;
+    dirty_ |= pages;
     if (watchingPays(pages.bytes(), mapped_.size())) return;
   }
   dirty_ = mapped_;
@@ -145,20 +138,32 @@ void Allocation::findDirtyPages() {
 
 void Allocation::record(const Intervals& wanted) {
   findDirtyPages();
-  const Intervals ranges = (dirty_ & wanted) - inFlight();
-  dirty_ = dirty_ - ranges;
+  const Intervals ranges = (dirty_ & wanted) - inFlight_.within(wanted.hull());
+  dirty_ -= ranges;
   WriteRuns runs(shadow_.data(), sink_);
-  for (const Interval& range : inherited_& ranges) {
+  // Apart, so that a write to a new buffer does not bring in the dead bytes around it.
+  const Intervals inherited = inherited_ & ranges;
+  const Intervals bound = data_.within(inherited.hull());
+  recordInherited(inherited & bound, runs);
+  recordInherited(inherited - bound, runs);
+  for (const Interval& range : ranges - adopted_) recordChanges(range, false, runs);
+  for (const Interval& range : ranges& adopted_) recordChanges(range, true, runs);
+  runs.flush();
+}
+
+// A range that has changed at all is recorded whole.
+void Allocation::recordInherited(const Intervals& ranges, WriteRuns& runs) {
+  std::vector<Interval> changed;
+  for (const Interval& range : ranges) {
     const auto size = static_cast<size_t>(range.size());
     if (std::memcmp(shadow_.data() + range.begin, host(range.begin), size) == 0) continue;
     std::memcpy(shadow_.data() + range.begin, host(range.begin), size);
     runs.add(range);
-    inherited_ = inherited_ - range;
-    adopted_ = adopted_ - range;
+    changed.push_back(range);
   }
-  for (const Interval& range : ranges - adopted_) recordChanges(range, false, runs);
-  for (const Interval& range : ranges& adopted_) recordChanges(range, true, runs);
-  runs.flush();
+  const Intervals recorded(std::move(changed));
+  inherited_ -= recorded;
+  adopted_ -= recorded;
 }
 
 // Unless `exact`, runs are widened a little, which is cheaper to store. Beside the GPU's bytes that would leak them.

@@ -3,8 +3,8 @@
 #pragma once
 
 #include <memory>
-#include <set>
 
+#include "capture/full/coverage.h"
 #include "capture/full/write_runs.h"
 #include "capture/os/page_watch.h"
 #include "proto/os/file.h"
@@ -24,7 +24,7 @@ class Allocation {
 
   // VK_WHOLE_SIZE, and anything else past the end, stops at the end.
   [[nodiscard]] Interval clamp(uint64_t offset, uint64_t size) const;
-  [[nodiscard]] bool isMapped(Interval range) const { return !(Intervals(range) & mapped_).empty(); }
+  [[nodiscard]] Interval mapped() const { return mapped_; }
 
   void bind(Interval range, Content content);
   void unbind(Interval range, Content content);
@@ -36,16 +36,17 @@ class Allocation {
   // Records what the host has changed of all that the GPU can see.
   void scan();
 
-  // In between, the range is not scanned. Afterwards the shadow takes the GPU's bytes without a record.
-  void beginGpuWrite(Interval range) { inFlight_.insert(range); }
-  void endGpuWrite(Interval range);
+  // In between, the ranges are not scanned. Afterwards the shadow takes the GPU's bytes without a record.
+  void beginGpuWrite(const Intervals& ranges);
+  void endGpuWrite(const Intervals& ranges);
 
  private:
   [[nodiscard]] const uint8_t* host(uint64_t offset) const { return address_ + (offset - mapped_.begin); }
-  const Intervals& data();
-  [[nodiscard]] Intervals inFlight() const;
+  [[nodiscard]] Intervals opaqueWithin(Interval range) const { return opaque_.within(range) - data_.within(range); }
+  [[nodiscard]] Intervals gpuBytesWithin(Interval range) const;
   void findDirtyPages();
   void record(const Intervals& wanted);
+  void recordInherited(const Intervals& ranges, WriteRuns& runs);
   void recordChanges(Interval range, bool exact, WriteRuns& runs);
   void adopt(const Intervals& written);
 
@@ -60,11 +61,10 @@ class Allocation {
   unsigned scansBeforeWatch_ = 0;
   Intervals dirty_;  // what may differ from the shadow
 
-  std::multiset<Interval> dataBindings_;
-  std::multiset<Interval> opaqueBindings_;
-  std::optional<Intervals> data_;  // the union of dataBindings_
+  Coverage data_;
+  Coverage opaque_;
 
-  std::multiset<Interval> inFlight_;
+  Coverage inFlight_;
   Intervals awaitingAdoption_;  // written by the GPU, and not yet in the host's view
   Intervals adopted_;           // the shadow holds, or once held, the GPU's bytes
   // Adopted through a resource that has since been replaced. A replay places the new one afresh, without those bytes,

@@ -30,8 +30,7 @@ void Buffers::after(const args::BindBufferMemory& call) {
   const auto found = buffers_.find(call.buffer);
   if (call.result != VK_SUCCESS || found == buffers_.end()) return;
   Buffer& buffer = found->second;
-  const MemoryRange place{call.memory, {call.memoryOffset, call.memoryOffset + buffer.size}};
-  if (memory_.bind(place, buffer.content)) buffer.place = place;
+  buffer.place = memory_.bind(call.memory, {call.memoryOffset, call.memoryOffset + buffer.size}, buffer.content);
 }
 
 void Buffers::after(const args::BindBufferMemory2& call) {
@@ -66,7 +65,7 @@ MemoryRange Buffers::locate(const BufferRange& range) {
   if (found == buffers_.end() || range.offset >= found->second.size) return {};
   const Buffer& buffer = found->second;
   const uint64_t begin = buffer.place.bytes.begin + range.offset;
-  return {buffer.place.memory, {begin, begin + std::min(range.size, buffer.size - range.offset)}};
+  return {buffer.place.allocation, {begin, begin + std::min(range.size, buffer.size - range.offset)}};
 }
 
 BufferRange Buffers::ofView(VkBufferView view) {
@@ -82,14 +81,12 @@ BufferRange Buffers::atAddress(VkDeviceAddress address) {
   return {below->second.buffer, address - below->first};
 }
 
-std::vector<MemoryRange> Buffers::addressedByThisThread() {
+void Buffers::listAddressed(std::vector<MemoryRange>& byThisThread, std::vector<MemoryRange>& byOthers) {
   const std::lock_guard lock(mutex_);
-  std::vector<MemoryRange> places;
   for (const auto& [handle, buffer] : buffers_) {
-    if (buffer.place.memory != VK_NULL_HANDLE && buffer.addressedBy == std::this_thread::get_id())
-      places.push_back(buffer.place);
+    if (buffer.address == 0 || buffer.place.allocation == AllocationId::kNone) continue;
+    (buffer.addressedBy == std::this_thread::get_id() ? byThisThread : byOthers).push_back(buffer.place);
   }
-  return places;
 }
 
 }  // namespace pushtrace::capture

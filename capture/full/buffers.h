@@ -26,13 +26,13 @@ class Buffers {
   void after(const proto::args::CreateBufferView& call);
   void before(const proto::args::DestroyBufferView& call);
 
-  // Its memory is null unless the host can see it.
+  // It has no allocation unless the host can see it.
   MemoryRange locate(const BufferRange& range);
   // Their buffers are null if there is none.
   BufferRange ofView(VkBufferView view);
   BufferRange atAddress(VkDeviceAddress address);
-  // The host-visible buffers whose address the calling thread asked for.
-  std::vector<MemoryRange> addressedByThisThread();
+  // Adds the host-visible buffers that have an address, by the thread that asked for it.
+  void listAddressed(std::vector<MemoryRange>& byThisThread, std::vector<MemoryRange>& byOthers);
 
  private:
   struct Buffer {

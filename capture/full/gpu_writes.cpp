@@ -9,14 +9,30 @@ namespace {
 using Binding = CommandEffects::Binding;
 
 void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
-  if (range.memory != VK_NULL_HANDLE) ranges.push_back(range);
+  if (range.allocation != AllocationId::kNone) ranges.push_back(range);
 }
+
+MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
+  std::map<AllocationId, std::vector<Interval>> lists;
+  for (const MemoryRange& range : ranges) {
+    if (range.bytes.size() != 0) lists[range.allocation].push_back(range.bytes);
+  }
+  MemoryRanges joined;
+  for (auto& [allocation, list] : lists) joined.emplace(allocation, std::move(list));
+  return joined;
+}
+
+struct FoundWrites {
+  std::vector<MemoryRange> certain;
+  std::vector<MemoryRange> possible;
+  bool byLoadedAddress = false;
+};
 
 // Plays a recording's bindings, and wherever a draw follows them, pairs the bound shaders' stores with the bound sets.
 class ShaderWrites {
  public:
-  ShaderWrites(FullCapture& full, const CommandEffects& effects, std::vector<MemoryRange>& ranges)
-      : full_(full), effects_(effects), ranges_(ranges) {}
+  ShaderWrites(FullCapture& full, const CommandEffects& effects, FoundWrites& found)
+      : full_(full), effects_(effects), found_(found) {}
 
   void collect(uint64_t draws) {
     const std::vector<Binding>& bindings = effects_.bindings;
@@ -28,11 +44,8 @@ class ShaderWrites {
       }
     }
     if (!byAddress_) return;
-    // An address from a buffer may lead anywhere. But what another thread writes to a possible range during the submit
-    // would be lost, which is worse than recording the GPU's bytes, so the buffers of other threads are left out.
-    if (byLoadedAddress_) std::ranges::copy(full_.buffers.addressedByThisThread(), std::back_inserter(ranges_));
     for (const VkDeviceAddress word : effects_.pushedWords)
-      keep(ranges_, full_.buffers.locate(full_.buffers.atAddress(word)));
+      keep(found_.possible, full_.buffers.locate(full_.buffers.atAddress(word)));
   }
 
  private:
@@ -72,7 +85,7 @@ class ShaderWrites {
   void draw(const BindPoint& point) {
     for (const auto& [stage, stores] : point.shaders) {
       byAddress_ = byAddress_ || stores->byAddress;
-      byLoadedAddress_ = byLoadedAddress_ || stores->byLoadedAddress;
+      found_.byLoadedAddress = found_.byLoadedAddress || stores->byLoadedAddress;
       for (const auto& [set, binding] : stores->bindings) {
         if (const auto bound = point.sets.find(set); bound != point.sets.end())
           writeThroughSet(*bound->second, binding);
@@ -86,30 +99,33 @@ class ShaderWrites {
   // Which of a bind's dynamic offsets belongs to a descriptor is not followed: any of them may.
   void writeThroughSet(const Binding& bound, uint32_t binding) {
     const auto offsets = std::span(effects_.dynamicOffsets).subspan(bound.firstOffset, bound.offsetCount);
-    if (offsets.empty() && !seen_.insert({bound.handle, binding}).second) return;
+    if (!seen_.insert({bound.handle, binding}).second) return;
     for (const auto& descriptor :
          full_.storageDescriptors.find(proto::handleFrom<VkDescriptorSet>(bound.handle), binding)) {
-      if (!descriptor.dynamic) write(descriptor, 0);
-      for (const uint32_t offset : offsets.first(descriptor.dynamic ? offsets.size() : 0)) write(descriptor, offset);
+      if (!descriptor.dynamic) {
+        write(descriptor, 0);
+        continue;
+      }
+      seen_.erase({bound.handle, binding});  // the next bind has other offsets
+      for (const uint32_t offset : offsets) write(descriptor, offset);
     }
   }
 
   void write(const StorageDescriptor& descriptor, uint32_t dynamicOffset) {
     BufferRange range = descriptor.view != VK_NULL_HANDLE ? full_.buffers.ofView(descriptor.view) : descriptor.range;
     range.offset += dynamicOffset;
-    keep(ranges_, full_.buffers.locate(range));
+    keep(found_.possible, full_.buffers.locate(range));
   }
 
   FullCapture& full_;
   const CommandEffects& effects_;
-  std::vector<MemoryRange>& ranges_;
+  FoundWrites& found_;
   std::array<BindPoint, 2> points_;
   std::set<std::pair<uint64_t, uint32_t>> seen_;
   bool byAddress_ = false;
-  bool byLoadedAddress_ = false;
 };
 
-void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t draws, GpuWrites& writes) {
+void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t draws, FoundWrites& writes) {
   for (const BufferRange& range : effects.buffers) keep(writes.certain, full.buffers.locate(range));
   for (const auto& [image, buffer, region] : effects.imagesToBuffers) {
     const uint64_t size = full.images.copySize(image, region.imageSubresource, region.imageExtent,
@@ -118,34 +134,32 @@ void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t dra
   }
   for (VkImage image : effects.images) keep(writes.possible, full.images.locate(image));
   for (const BufferRange& range : effects.feedbackBuffers) keep(writes.possible, full.buffers.locate(range));
-  if (full.shaderStores.any()) ShaderWrites(full, effects, writes.possible).collect(draws);
-  writes.setEvents.insert(writes.setEvents.end(), effects.setEvents.begin(), effects.setEvents.end());
-  writes.hostEvents.insert(writes.hostEvents.end(), effects.hostEvents.begin(), effects.hostEvents.end());
+  if (full.shaderStores.any()) ShaderWrites(full, effects, writes).collect(draws);
 }
 
 }  // namespace
 
-void addGpuWrites(FullCapture& full, VkCommandBuffer commandBuffer, GpuWrites& writes) {
-  std::vector<VkCommandBuffer> waiting = {commandBuffer};
-  std::set<VkCommandBuffer> seen = {commandBuffer};
-  while (!waiting.empty()) {
-    const Recorder* recorder = recorders.find(waiting.back());
-    waiting.pop_back();
+GpuWrites findGpuWrites(FullCapture& full, std::vector<VkCommandBuffer> commandBuffers) {
+  GpuWrites writes;
+  if (commandBuffers.empty()) return writes;
+  FoundWrites found{.possible = full.images.locateRenderedTo()};
+  for (std::set<VkCommandBuffer> seen; !commandBuffers.empty();) {
+    VkCommandBuffer handle = commandBuffers.back();
+    commandBuffers.pop_back();
+    const Recorder* recorder = seen.insert(handle).second ? recorders.find(handle) : nullptr;
     if (recorder == nullptr || recorder->effects() == nullptr) continue;
-    addOwnWrites(full, *recorder->effects(), recorder->draws(), writes);
-    for (VkCommandBuffer secondary : recorder->effects()->secondaries) {
-      if (seen.insert(secondary).second) waiting.push_back(secondary);
-    }
+    const CommandEffects& effects = *recorder->effects();
+    addOwnWrites(full, effects, recorder->draws(), found);
+    std::ranges::copy(effects.setEvents, std::back_inserter(writes.setEvents));
+    std::ranges::copy(effects.hostEvents, std::back_inserter(writes.hostEvents));
+    std::ranges::copy(effects.secondaries, std::back_inserter(commandBuffers));
   }
-  for (const MemoryRange& range : full.images.locateRenderedTo()) writes.possible.push_back(range);
-}
-
-void coalesce(std::vector<MemoryRange>& ranges) {
-  std::map<VkDeviceMemory, std::vector<Interval>> byMemory;
-  for (const MemoryRange& range : std::exchange(ranges, {})) byMemory[range.memory].push_back(range.bytes);
-  for (auto& [memory, intervals] : byMemory) {
-    for (const Interval& bytes : Intervals(std::move(intervals))) ranges.push_back({memory, bytes});
-  }
+  std::vector<MemoryRange> contested;
+  if (found.byLoadedAddress) full.buffers.listAddressed(found.possible, contested);
+  writes.certain = byAllocation(found.certain);
+  writes.possible = byAllocation(found.possible);
+  writes.contested = byAllocation(contested);
+  return writes;
 }
 
 }  // namespace pushtrace::capture

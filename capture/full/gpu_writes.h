@@ -1,4 +1,4 @@
-// Works out which host-visible memory a submitted command buffer may write.
+// Works out which host-visible memory submitted command buffers may write.
 #pragma once
 
 #include <vector>
@@ -10,17 +10,18 @@ namespace pushtrace::capture {
 class FullCapture;
 
 struct GpuWrites {
-  std::vector<MemoryRange> certain;
+  MemoryRanges certain;
   // Ranges that shaders and the like may write anywhere in. The host may be using other parts of them meanwhile.
-  std::vector<MemoryRange> possible;
+  MemoryRanges possible;
+  // Buffers that a loaded address may lead to, and that another thread may be filling at any time.
+  MemoryRanges contested;
   std::vector<VkEvent> setEvents;
   std::vector<VkEvent> hostEvents;
+
+  [[nodiscard]] bool uncertain() const { return !possible.empty() || !contested.empty(); }
 };
 
 // Secondaries included.
-void addGpuWrites(FullCapture& full, VkCommandBuffer commandBuffer, GpuWrites& writes);
-
-// Sorts the ranges and joins those that touch.
-void coalesce(std::vector<MemoryRange>& ranges);
+GpuWrites findGpuWrites(FullCapture& full, std::vector<VkCommandBuffer> commandBuffers);
 
 }  // namespace pushtrace::capture

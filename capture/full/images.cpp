@@ -72,9 +72,8 @@ void Images::bind(VkImage handle, VkDeviceMemory memory, VkDeviceSize offset) {
   VkMemoryRequirements needs{};
   device_.next<PFN_vkGetImageMemoryRequirements>("vkGetImageMemoryRequirements")(device_.handle, handle, &needs);
   describe(handle, image.info, needs.size);
-  const MemoryRange place{memory, {offset, offset + needs.size}};
-  if (!memory_.bind(place, image.content())) return;
-  image.place = place;
+  image.place = memory_.bind(memory, {offset, offset + needs.size}, image.content());
+  if (image.place.allocation == AllocationId::kNone) return;
   if (image.content() == Content::kData && (image.info.usage & kRenderedTo) != 0) renderedTo_.insert(handle);
 }
 

@@ -19,7 +19,7 @@ class Images {
   void after(const proto::args::CreateSwapchainKHR& call);
   void after(const proto::args::GetSwapchainImagesKHR& call);
 
-  // Its memory is null unless the image is linear and the host can see it.
+  // It has no allocation unless the image is linear and the host can see it.
   MemoryRange locate(VkImage image);
   // The same for every image that is an attachment or storage image. Which work writes these is not followed.
   std::vector<MemoryRange> locateRenderedTo();

@@ -7,11 +7,15 @@ namespace pushtrace::capture {
 namespace args = proto::args;
 
 template <class Action>
-bool MappedMemory::withAllocation(VkDeviceMemory memory, const Action& action) {
+void MappedMemory::withAllocation(AllocationId id, const Action& action) {
   const std::lock_guard lock(mutex_);
-  const auto found = allocations_.find(memory);
-  if (found != allocations_.end()) action(found->second);
-  return found != allocations_.end();
+  if (const auto found = allocations_.find(id); found != allocations_.end()) action(found->second);
+}
+
+AllocationId MappedMemory::find(VkDeviceMemory memory) {
+  const std::lock_guard lock(mutex_);
+  const auto found = ids_.find(memory);
+  return found != ids_.end() ? found->second : AllocationId::kNone;
 }
 
 void MappedMemory::after(const args::AllocateMemory& call) {
@@ -32,7 +36,8 @@ void MappedMemory::after(const args::AllocateMemory& call) {
     device_.record(write);
   };
   const std::lock_guard lock(mutex_);
-  allocations_.try_emplace(memory, info.allocationSize, (flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0, record);
+  const AllocationId id = ids_[memory] = AllocationId{++lastId_};
+  allocations_.try_emplace(id, info.allocationSize, (flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0, record);
 }
 
 // A software driver hands out used heap memory. What is left in it, earlier pictures too, would pass for the host's.
@@ -50,13 +55,19 @@ void MappedMemory::clear(VkDeviceMemory memory, size_t size) const {
 
 void MappedMemory::before(const args::FreeMemory& call) {
   const std::lock_guard lock(mutex_);
-  allocations_.erase(call.memory);
+  if (const auto id = ids_.extract(call.memory)) {
+    mapped_.erase(id.mapped());
+    allocations_.erase(id.mapped());
+  }
 }
 
 void MappedMemory::after(const args::MapMemory& call) {
   if (call.result != VK_SUCCESS) return;
-  withAllocation(call.memory,
-                 [&](Allocation& memory) { memory.map(memory.clamp(call.offset, call.size), *call.ppData); });
+  const AllocationId id = find(call.memory);
+  withAllocation(id, [&](Allocation& memory) {
+    memory.map(memory.clamp(call.offset, call.size), *call.ppData);
+    mapped_[id] = &memory;
+  });
 }
 
 void MappedMemory::after(const args::MapMemory2& call) {
@@ -64,52 +75,59 @@ void MappedMemory::after(const args::MapMemory2& call) {
   after(args::MapMemory{call.device, info.memory, info.offset, info.size, info.flags, call.ppData, call.result});
 }
 
-void MappedMemory::before(const args::UnmapMemory& call) {
-  withAllocation(call.memory, [](Allocation& memory) { memory.unmap(); });
-}
-
-void MappedMemory::before(const args::UnmapMemory2& call) {
-  before(args::UnmapMemory{call.device, call.pMemoryUnmapInfo->memory});
+void MappedMemory::unmap(VkDeviceMemory memory) {
+  const AllocationId id = find(memory);
+  withAllocation(id, [&](Allocation& allocation) {
+    allocation.unmap();
+    mapped_.erase(id);
+  });
 }
 
 void MappedMemory::before(const args::FlushMappedMemoryRanges& call) {
   for (const VkMappedMemoryRange& range : proto::elements(call.pMemoryRanges, call.memoryRangeCount)) {
-    withAllocation(range.memory, [&](Allocation& memory) { memory.flush(memory.clamp(range.offset, range.size)); });
+    withAllocation(find(range.memory),
+                   [&](Allocation& memory) { memory.flush(memory.clamp(range.offset, range.size)); });
   }
 }
 
 void MappedMemory::after(const args::InvalidateMappedMemoryRanges& call) {
   for (const VkMappedMemoryRange& range : proto::elements(call.pMemoryRanges, call.memoryRangeCount)) {
-    withAllocation(range.memory,
+    withAllocation(find(range.memory),
                    [&](Allocation& memory) { memory.invalidate(memory.clamp(range.offset, range.size)); });
   }
 }
 
-bool MappedMemory::bind(const MemoryRange& range, Content content) {
-  return withAllocation(range.memory, [&](Allocation& memory) { memory.bind(range.bytes, content); });
+MemoryRange MappedMemory::bind(VkDeviceMemory memory, Interval bytes, Content content) {
+  const AllocationId id = find(memory);
+  withAllocation(id, [&](Allocation& allocation) { allocation.bind(bytes, content); });
+  return {id, bytes};
 }
 
 void MappedMemory::unbind(const MemoryRange& range, Content content) {
-  withAllocation(range.memory, [&](Allocation& memory) { memory.unbind(range.bytes, content); });
+  withAllocation(range.allocation, [&](Allocation& memory) { memory.unbind(range.bytes, content); });
 }
 
-bool MappedMemory::isMapped(const MemoryRange& range) {
-  bool mapped = false;
-  withAllocation(range.memory, [&](const Allocation& memory) { mapped = memory.isMapped(range.bytes); });
-  return mapped;
+Interval MappedMemory::mapped(AllocationId id) {
+  Interval range;
+  withAllocation(id, [&](const Allocation& memory) { range = memory.mapped(); });
+  return range;
 }
 
-void MappedMemory::beginGpuWrite(const MemoryRange& range) {
-  withAllocation(range.memory, [&](Allocation& memory) { memory.beginGpuWrite(range.bytes); });
+void MappedMemory::beginGpuWrite(const MemoryRanges& ranges) {
+  for (const auto& entry : ranges) {
+    withAllocation(entry.first, [&](Allocation& memory) { memory.beginGpuWrite(entry.second); });
+  }
 }
 
-void MappedMemory::endGpuWrite(const MemoryRange& range) {
-  withAllocation(range.memory, [&](Allocation& memory) { memory.endGpuWrite(range.bytes); });
+void MappedMemory::endGpuWrite(const MemoryRanges& ranges) {
+  for (const auto& entry : ranges) {
+    withAllocation(entry.first, [&](Allocation& memory) { memory.endGpuWrite(entry.second); });
+  }
 }
 
 void MappedMemory::scan() {
   const std::lock_guard lock(mutex_);
-  for (auto& [handle, allocation] : allocations_) allocation.scan();
+  for (const auto& [id, allocation] : mapped_) allocation->scan();
 }
 
 }  // namespace pushtrace::capture

@@ -1,6 +1,7 @@
 // Follows a device's host-visible allocations, and records what the host writes to them.
 #pragma once
 
+#include <map>
 #include <mutex>
 #include <unordered_map>
 
@@ -10,12 +11,17 @@ namespace pushtrace::capture {
 
 class Device;
 
+// Of a host-visible allocation. Unlike a handle it is never used again: buffers and batches may outlive their memory.
+enum class AllocationId : uint64_t { kNone };
+
 struct MemoryRange {
-  VkDeviceMemory memory = VK_NULL_HANDLE;
+  AllocationId allocation = AllocationId::kNone;
   Interval bytes;
 };
 
-// Ranges of memory that the host cannot see are accepted and ignored.
+using MemoryRanges = std::map<AllocationId, Intervals>;  // none is empty
+
+// Ranges of memory that the host cannot see, or that is freed, are accepted and ignored.
 class MappedMemory {
  public:
   MappedMemory(Device& device, const VkPhysicalDeviceMemoryProperties& properties)
@@ -25,29 +31,31 @@ class MappedMemory {
   void before(const proto::args::FreeMemory& call);
   void after(const proto::args::MapMemory& call);
   void after(const proto::args::MapMemory2& call);
-  void before(const proto::args::UnmapMemory& call);
-  void before(const proto::args::UnmapMemory2& call);
   void before(const proto::args::FlushMappedMemoryRanges& call);
   void after(const proto::args::InvalidateMappedMemoryRanges& call);
 
-  // False if the host cannot see the memory.
-  bool bind(const MemoryRange& range, Content content);
+  AllocationId find(VkDeviceMemory memory);
+  void unmap(VkDeviceMemory memory);
+  MemoryRange bind(VkDeviceMemory memory, Interval bytes, Content content);
   void unbind(const MemoryRange& range, Content content);
-  bool isMapped(const MemoryRange& range);
-  void beginGpuWrite(const MemoryRange& range);
-  void endGpuWrite(const MemoryRange& range);
+  Interval mapped(AllocationId id);
+  void beginGpuWrite(const MemoryRanges& ranges);
+  void endGpuWrite(const MemoryRanges& ranges);
   // Records all the host's changes. Due before anything that lets the GPU run.
   void scan();
 
  private:
   template <class Action>
-  bool withAllocation(VkDeviceMemory memory, const Action& action);
+  void withAllocation(AllocationId id, const Action& action);
   void clear(VkDeviceMemory memory, size_t size) const;
 
   Device& device_;
   const VkPhysicalDeviceMemoryProperties properties_;
   std::mutex mutex_;
-  std::unordered_map<VkDeviceMemory, Allocation> allocations_;
+  uint64_t lastId_ = 0;
+  std::unordered_map<VkDeviceMemory, AllocationId> ids_;
+  std::unordered_map<AllocationId, Allocation> allocations_;
+  std::map<AllocationId, Allocation*> mapped_;
 };
 
 }  // namespace pushtrace::capture

@@ -1,5 +1,7 @@
 #include "capture/full/pending_work.h"
 
+#include <functional>
+
 #include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
 #include "capture/layer/submits.h"
@@ -10,13 +12,7 @@ namespace {
 namespace args = proto::args;
 using proto::elements;
 
-constexpr uint64_t kLongestSettleNanoseconds = 5'000'000'000;
-
-template <class Visit>
-void forEachRange(const GpuWrites& writes, const Visit& visit) {
-  for (const MemoryRange& range : writes.certain) visit(range);
-  for (const MemoryRange& range : writes.possible) visit(range);
-}
+constexpr const char* kUnsettled = "mapped memory beside shaders that may store to it and cannot be waited for";
 
 }  // namespace
 
@@ -29,17 +25,17 @@ void PendingWork::submit(const Args& call) {
   for (const auto& submit : elements(call.pSubmits, call.submitCount)) {
     Batch& batch = batches.emplace_back(Batch{call.queue});
     addSemaphores(submit, batch);
-    forEachCommandBuffer(submit, [&](VkCommandBuffer handle) { addGpuWrites(full_, handle, batch.writes); });
-    coalesce(batch.writes.certain);
-    coalesce(batch.writes.possible);
+    std::vector<VkCommandBuffer> commandBuffers;
+    forEachCommandBuffer(submit, [&](VkCommandBuffer handle) { commandBuffers.push_back(handle); });
+    batch.writes = findGpuWrites(full_, std::move(commandBuffers));
   }
   if (batches.empty()) batches.push_back({call.queue});
   batches.back().fence = call.fence;
 
-  const std::lock_guard lock(mutex_);
+  const Lock lock = lockForScan();
   // Batches matter only as the way to those that write or set events, or while they hold others up.
   if (std::ranges::all_of(batches_, [](const Batch& batch) {
-        return batch.started && batch.writes.certain.empty() && batch.writes.possible.empty() &&
+        return batch.started && batch.writes.certain.empty() && !batch.writes.uncertain() &&
                batch.writes.setEvents.empty();
       })) {
     batches_.clear();
@@ -75,13 +71,13 @@ void PendingWork::addSemaphores(const VkSubmitInfo2& submit, Batch& batch) {
 }
 
 void PendingWork::before(const args::SignalSemaphore& call) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock = lockForScan();
   promise({call.pSignalInfo->semaphore, call.pSignalInfo->value});
   startUnblocked();
 }
 
 void PendingWork::before(const args::SetEvent& call) {
-  const std::lock_guard lock(mutex_);
+  const Lock lock = lockForScan();
   for (Batch& batch : batches_) std::erase(batch.writes.hostEvents, call.event);
   startUnblocked();
 }
@@ -101,67 +97,149 @@ void PendingWork::promise(const SemaphoreValue& signal) {
 // Until a batch can start, the host may still be filling the ranges that it will write, so they are still scanned.
 void PendingWork::startUnblocked() {
   full_.memory.scan();
-  const auto unpromised = [&](const SemaphoreValue& wait) {
-    const auto found = timelines_.find(wait.semaphore);
-    return found != timelines_.end() && found->second < wait.value;
-  };
   for (bool progress = true; std::exchange(progress, false);) {
     std::set<VkQueue> blocked;
+    std::set<VkSemaphore> heldSignals;
+    const auto unpromised = [&](const SemaphoreValue& wait) {
+      const auto found = timelines_.find(wait.semaphore);
+      return found != timelines_.end() ? found->second < wait.value : heldSignals.contains(wait.semaphore);
+    };
     for (Batch& batch : batches_) {
       if (batch.started) continue;
       if (blocked.contains(batch.queue) || !batch.writes.hostEvents.empty() ||
           std::ranges::any_of(batch.waits, unpromised)) {
         blocked.insert(batch.queue);
+        for (const SemaphoreValue& signal : batch.signals) heldSignals.insert(signal.semaphore);
         continue;
       }
-      batch.started = progress = true;
-      for (const SemaphoreValue& signal : batch.signals) promise(signal);
-      forEachRange(batch.writes, [&](const MemoryRange& range) { full_.memory.beginGpuWrite(range); });
+      start(batch);
+      progress = true;
     }
   }
 }
 
-// Once the submit returns, a change to a range that shaders may write could be theirs or the host's. So where such a
-// range is mapped, the submit returns only when the work is done.
-void PendingWork::settle(VkQueue queue, VkResult result) {
-  {
-    const std::lock_guard lock(mutex_);
-    const auto isMapped = [&](const MemoryRange& range) { return full_.memory.isMapped(range); };
-    const auto unsettled = [&](const Batch& batch) {
-      return batch.queue == queue && std::ranges::any_of(batch.writes.possible, isMapped);
-    };
-    if (result != VK_SUCCESS || std::ranges::none_of(batches_, unsettled) ||
-        !std::ranges::all_of(batches_, &Batch::started)) {
-      return;
+// What another thread writes to a mapped range in flight is lost, which is worse than recording the GPU's bytes. So a
+// contested range goes on being scanned where it is mapped. Elsewhere that thread has to map it first, and then waits.
+void PendingWork::start(Batch& batch) {
+  GpuWrites& writes = batch.writes;
+  for (auto& [allocation, ranges] : writes.contested) {
+    const Interval mapped = full_.memory.mapped(allocation);
+    if (const Intervals unmapped = ranges - mapped; !unmapped.empty()) writes.possible[allocation] |= unmapped;
+    ranges = ranges & mapped;
+  }
+  std::erase_if(writes.contested, [](const auto& entry) { return entry.second.empty(); });
+  batch.started = true;
+  batch.exposed = batch.contests() || std::ranges::any_of(writes.possible, [&](const auto& entry) {
+                    return !(entry.second & full_.memory.mapped(entry.first)).empty();
+                  });
+  for (const SemaphoreValue& signal : batch.signals) promise(signal);
+  full_.memory.beginGpuWrite(writes.certain);
+  full_.memory.beginGpuWrite(writes.possible);
+}
+
+void PendingWork::submitted(VkQueue queue, VkResult result) {
+  const auto isNew = [&](const Batch& batch) { return batch.queue == queue && !batch.submitted; };
+  Lock lock(mutex_);
+  QueueMarkers::Marker marker;
+  if (result == VK_SUCCESS &&
+      std::ranges::any_of(batches_, [&](const Batch& batch) { return isNew(batch) && batch.writes.uncertain(); })) {
+    lock.unlock();
+    marker = markers_.put(queue);
+    lock.lock();
+  }
+  for (Batch& batch : batches_) {
+    if (!isNew(batch)) continue;
+    batch.marker = marker;
+    batch.submitted = true;
+  }
+  submitReturned_.notify_all();
+  settle(lock, std::mem_fn(&Batch::exposed));
+}
+
+void PendingWork::settleExposed() {
+  Lock lock(mutex_);
+  settle(lock, std::mem_fn(&Batch::exposed));
+}
+
+void PendingWork::mapped(VkDeviceMemory memory) {
+  const AllocationId allocation = full_.memory.find(memory);
+  const Intervals range = full_.memory.mapped(allocation);
+  Lock lock(mutex_);
+  settle(lock, [&](const Batch& batch) {
+    const auto found = batch.writes.possible.find(allocation);
+    return batch.started && found != batch.writes.possible.end() && !(found->second & range).empty();
+  });
+}
+
+void PendingWork::unmap(VkDeviceMemory memory) {
+  const AllocationId allocation = full_.memory.find(memory);
+  Lock lock(mutex_);
+  settle(lock, [&](const Batch& batch) { return batch.contests() && batch.writes.contested.contains(allocation); });
+  full_.memory.unmap(memory);
+}
+
+// Half-done work in a contested range must not be recorded: a replay would do that work again on top of it.
+PendingWork::Lock PendingWork::lockForScan() {
+  Lock lock(mutex_);
+  settle(lock, std::mem_fn(&Batch::contests));
+  return lock;
+}
+
+// Waits for started batches and completes them. Other threads go on meanwhile, so each round looks afresh.
+template <class Wanted>
+void PendingWork::settle(Lock& lock, const Wanted& wanted) {
+  for (;;) {
+    const auto next = std::find_if(batches_.rbegin(), batches_.rend(),
+                                   [&](const Batch& batch) { return !batch.abandoned && wanted(batch); });
+    if (next == batches_.rend()) return;
+    if (!next->submitted) {
+      if (submitReturned_.wait_for(lock, QueueMarkers::kLongestWait) == std::cv_status::timeout) return;
+      continue;
+    }
+    const QueueMarkers::Marker marker = next->marker;
+    const auto marked = [&](const Batch& batch) { return batch.marker == marker; };
+    if (!marker || std::ranges::any_of(batches_, [&](const Batch& batch) { return marked(batch) && !batch.started; })) {
+      next->abandoned = true;
+      device_.omit(kUnsettled);
+      continue;
+    }
+    lock.unlock();
+    const bool reached = markers_.wait(marker);
+    lock.lock();
+    if (reached) {
+      complete(marked);
+    } else {
+      for (Batch& batch : batches_) batch.abandoned = batch.abandoned || batch.started;
+      device_.omit(kUnsettled);
     }
   }
-  const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
-  VkFence fence = VK_NULL_HANDLE;
-  if (device_.forward(args::CreateFence{device_.handle, &info, nullptr, &fence}) != VK_SUCCESS) return;
-  if (device_.forward(args::QueueSubmit{queue, 0, nullptr, fence}) == VK_SUCCESS) {
-    // A fence that is still in use cannot be destroyed, so after a timeout it is left to the device.
-    if (device_.forward(args::WaitForFences{device_.handle, 1, &fence, VK_TRUE, kLongestSettleNanoseconds}) !=
-        VK_SUCCESS)
-      return;
-    completeQueue(queue);
-  }
-  device_.forward(args::DestroyFence{device_.handle, fence, nullptr});
 }
 
 // A batch that is done implies those before it on its queue, and those whose signals it waited for.
 template <class IsDone>
 void PendingWork::complete(const IsDone& isDone) {
+  std::set<VkQueue> contesting;
   for (Batch& batch : batches_) batch.done = batch.done || isDone(batch);
   for (auto batch = batches_.begin(); (batch = std::ranges::find_if(batches_, &Batch::done)) != batches_.end();) {
     for (auto earlier = batches_.begin(); earlier != batch; ++earlier) earlier->done = earlier->queue == batch->queue;
     for (const SemaphoreValue& wait : batch->waits) markSignallers(wait.semaphore, batch);
-    for (const SemaphoreValue& signal : batch->signals) promise(signal);
-    forEachRange(batch->writes, [&](const MemoryRange& range) {
-      if (!batch->started) full_.memory.beginGpuWrite(range);
-      full_.memory.endGpuWrite(range);
-    });
+    if (!batch->started) start(*batch);
+    full_.memory.endGpuWrite(batch->writes.certain);
+    full_.memory.endGpuWrite(batch->writes.possible);
+    if (batch->contests()) contesting.insert(batch->queue);
     batches_.erase(batch);
   }
+  // The results in contested ranges are recorded now, so that it shows if the host undoes them.
+  for (VkQueue queue : contesting) recordWait(queue);
+  if (!contesting.empty() && std::ranges::none_of(batches_, &Batch::contests)) full_.memory.scan();
+}
+
+// A replay must have done the work before it writes the work's results.
+void PendingWork::recordWait(VkQueue queue) {
+  if (std::ranges::any_of(batches_, [&](const Batch& batch) { return batch.queue == queue && !batch.started; })) {
+    return device_.omit(kUnsettled);
+  }
+  device_.record(args::QueueWaitIdle{queue, VK_SUCCESS});
 }
 
 // A timeline says itself how far it is. A binary semaphore's signal is always submitted before its wait.
@@ -178,9 +256,9 @@ void PendingWork::markSignallers(VkSemaphore semaphore, std::list<Batch>::iterat
   }
 }
 
-void PendingWork::completeQueue(VkQueue queue) {
+void PendingWork::after(const args::QueueWaitIdle& call) {
   const std::lock_guard lock(mutex_);
-  complete([&](const Batch& batch) { return batch.queue == queue; });
+  complete([&](const Batch& batch) { return batch.queue == call.queue; });
 }
 
 void PendingWork::after(const args::DeviceWaitIdle& /*call*/) {
@@ -215,12 +293,15 @@ void PendingWork::after(const args::GetSemaphoreCounterValue& call) {
   complete([](const Batch& /*batch*/) { return false; });
 }
 
-// The rest of that batch may still be running. Its later writes then pass for the host's, which costs only space.
+// The rest of that batch may still be running. Its shaders are waited for; its later copies pass for the host's writes.
 void PendingWork::after(const args::GetEventStatus& call) {
-  const std::lock_guard lock(mutex_);
   if (call.result != VK_EVENT_SET) return;
+  Lock lock(mutex_);
   const auto setter = std::ranges::find_if(batches_, [&](const Batch& batch) { return batch.sets(call.event); });
-  if (setter != batches_.end()) complete([first = &*setter](const Batch& batch) { return &batch == first; });
+  if (setter == batches_.end()) return;
+  const auto isSetter = [first = &*setter](const Batch& batch) { return &batch == first; };
+  if (!setter->started || !setter->writes.uncertain()) return complete(isSetter);
+  settle(lock, [&](const Batch& batch) { return isSetter(batch) && batch.started && batch.writes.uncertain(); });
 }
 
 void PendingWork::after(const args::CreateSemaphore& call) {

@@ -3,26 +3,38 @@
 #pragma once
 
 #include <algorithm>
+#include <condition_variable>
 #include <list>
 
 #include "capture/full/gpu_writes.h"
+#include "capture/full/queue_markers.h"
 
 namespace pushtrace::capture {
 
 class PendingWork {
  public:
-  PendingWork(Device& device, FullCapture& full) : device_(device), full_(full) {}
+  PendingWork(Device& device, FullCapture& full) : device_(device), full_(full), markers_(device) {}
 
   // What lets the GPU run. The host's writes are recorded first.
   void before(const proto::args::QueueSubmit& call);
   void before(const proto::args::QueueSubmit2& call);
   void before(const proto::args::SignalSemaphore& call);
   void before(const proto::args::SetEvent& call);
-  void after(const proto::args::QueueSubmit& call) { settle(call.queue, call.result); }
-  void after(const proto::args::QueueSubmit2& call) { settle(call.queue, call.result); }
+
+  // What may leave a range both mapped and open to running shaders. A change to it could be theirs or the host's, so
+  // these return only when that work is done.
+  void after(const proto::args::QueueSubmit& call) { submitted(call.queue, call.result); }
+  void after(const proto::args::QueueSubmit2& call) { submitted(call.queue, call.result); }
+  void after(const proto::args::SignalSemaphore& /*call*/) { settleExposed(); }
+  void after(const proto::args::SetEvent& /*call*/) { settleExposed(); }
+  void after(const proto::args::MapMemory& call) { mapped(call.memory); }
+  void after(const proto::args::MapMemory2& call) { mapped(call.pMemoryMapInfo->memory); }
+
+  void before(const proto::args::UnmapMemory& call) { unmap(call.memory); }
+  void before(const proto::args::UnmapMemory2& call) { unmap(call.pMemoryUnmapInfo->memory); }
 
   // What tells the program that work is done.
-  void after(const proto::args::QueueWaitIdle& call) { completeQueue(call.queue); }
+  void after(const proto::args::QueueWaitIdle& call);
   void after(const proto::args::DeviceWaitIdle& call);
   void after(const proto::args::WaitForFences& call);
   void after(const proto::args::GetFenceStatus& call);
@@ -34,6 +46,8 @@ class PendingWork {
   void before(const proto::args::DestroySemaphore& call);
 
  private:
+  using Lock = std::unique_lock<std::mutex>;
+
   struct SemaphoreValue {
     VkSemaphore semaphore;
     uint64_t value;  // of a timeline
@@ -45,9 +59,14 @@ class PendingWork {
     std::vector<SemaphoreValue> waits;
     std::vector<SemaphoreValue> signals;
     GpuWrites writes;
-    bool started = false;  // it waits for nothing that the host has yet to do
+    QueueMarkers::Marker marker;  // behind its submit, if any of that has uncertain writes
+    bool submitted = false;       // the driver has it
+    bool started = false;         // it waits for nothing that the host has yet to do
+    bool exposed = false;         // it has started, and a range that it may write is mapped
+    bool abandoned = false;       // waiting for it has failed
     bool done = false;
 
+    [[nodiscard]] bool contests() const { return started && !writes.contested.empty(); }
     [[nodiscard]] bool sets(VkEvent event) const { return std::ranges::count(writes.setEvents, event) != 0; }
   };
 
@@ -58,15 +77,24 @@ class PendingWork {
   void promise(const SemaphoreValue& signal);
   [[nodiscard]] bool needsNoHost(VkEvent event) const;
   void startUnblocked();
-  void settle(VkQueue queue, VkResult result);
-  void completeQueue(VkQueue queue);
+  void start(Batch& batch);
+  void submitted(VkQueue queue, VkResult result);
+  void mapped(VkDeviceMemory memory);
+  void unmap(VkDeviceMemory memory);
+  void settleExposed();
+  [[nodiscard]] Lock lockForScan();
+  template <class Wanted>
+  void settle(Lock& lock, const Wanted& wanted);
+  void recordWait(VkQueue queue);
   template <class IsDone>
   void complete(const IsDone& isDone);
   void markSignallers(VkSemaphore semaphore, std::list<Batch>::iterator waiter);
 
   Device& device_;
   FullCapture& full_;
+  QueueMarkers markers_;
   std::mutex mutex_;
+  std::condition_variable submitReturned_;
   std::list<Batch> batches_;                             // in the order of submission
   std::unordered_map<VkSemaphore, uint64_t> timelines_;  // the highest value that each has been given or promised
 };

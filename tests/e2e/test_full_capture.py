@@ -8,6 +8,7 @@ from harness import NO_DRIVER, run
 from scenes import ZOO, differing_frames, read_frames, replay_frames
 
 GPU_MARK = bytes.fromhex("cafe")  # in every word that the scenes' shaders write
+UNSETTLED = "cannot be waited for"
 
 
 def host_writes(pushtrace, trace):
@@ -18,7 +19,9 @@ def host_writes(pushtrace, trace):
 @pytest.mark.parametrize("scene", ["GpuWrites", "GpuWritesInFlight", "StorageRing", "RemappedMemory", "RestoredValue",
                                    "NonCoherentMemory", "LinearImageFromGpu", "WriteThroughAddress",
                                    "WriteThroughAddressInMemory", "Events", "FramesInFlight",
-                                   "TransformFeedback", "MappedMemoryOutlivesBuffer", "ComputeOnly"])
+                                   "TransformFeedback", "MappedMemoryOutlivesBuffer", "ComputeOnly",
+                                   "MapInFlight", "MapAddressedInFlight", "MapBeforeSignal", "WriteAfterSignal",
+                                   "LoaderThreadsUnmappedBuffer"])
 def test_what_the_gpu_wrote_stays_out(scene, pushtrace, zoo, lavapipe):
     assert GPU_MARK not in b"".join(host_writes(pushtrace, zoo.capture(scene, lavapipe).trace))
 
@@ -26,6 +29,17 @@ def test_what_the_gpu_wrote_stays_out(scene, pushtrace, zoo, lavapipe):
 @pytest.mark.parametrize("scene", ["NonCoherentMemory", "LinearImageFromGpu"])
 def test_what_the_gpu_wrote_stays_out_although_the_host_sees_it_late(scene, pushtrace, zoo, discrete):
     assert GPU_MARK not in b"".join(host_writes(pushtrace, zoo.capture(scene, discrete).trace))
+
+
+@pytest.mark.parametrize("scene", ["WriteBesideHeldQueue", "MapBeforeSignal", "WriteAfterSignal"])
+def test_host_writes_are_kept_while_work_waits_for_the_host(scene, pushtrace, zoo, discrete):
+    live = zoo.capture(scene, discrete)
+    assert differing_frames(live.frames, replay_frames(pushtrace, live.trace, discrete)) == []
+    assert UNSETTLED not in pushtrace("info", live.trace, env=NO_DRIVER).stdout
+
+
+def test_work_that_cannot_be_waited_for_is_named(pushtrace, zoo, lavapipe):
+    assert UNSETTLED in pushtrace("info", zoo.capture("HeldBatchBehindShader", lavapipe).trace, env=NO_DRIVER).stdout
 
 
 def test_bytes_that_the_host_copied_from_a_gpu_are_its_own(pushtrace, zoo, lavapipe):

@@ -2,6 +2,8 @@
 #include "capture/full/allocation.h"
 
 #include <bitset>
+#include <cmath>
+#include <ctime>
 #include <random>
 
 #include "proto/codec/structs.h"
@@ -63,6 +65,15 @@ TEST_CASE("interval sets agree with bit sets") {
     REQUIRE(bitsOf(left | right) == (bitsOf(lists[0]) | bitsOf(lists[1])));
     REQUIRE(bitsOf(left & right) == (bitsOf(lists[0]) & bitsOf(lists[1])));
     REQUIRE(bitsOf(left - right) == (bitsOf(lists[0]) & ~bitsOf(lists[1])));
+    REQUIRE(std::ranges::equal(Intervals(left) |= right, left | right));
+    REQUIRE(std::ranges::equal(Intervals(left) -= right, left - right));
+
+    Coverage coverage;
+    for (const Interval& range : lists[1]) coverage.add(range);
+    for (const Interval& range : lists[0]) coverage.add(range);
+    REQUIRE(std::ranges::equal(coverage.within({0, 64}), left | right));
+    for (const Interval& range : lists[1]) coverage.remove(range);
+    REQUIRE(std::ranges::equal(coverage.within(right.hull()), left & right.hull()));
   }
 }
 
@@ -112,6 +123,86 @@ TEST_CASE("bytes written before their binding are kept, and an optimal image's a
   bench.allocation.unmap();
   CHECK(bench.recorded == 2048);
   CHECK(bench.replayed[2047] == 5);
+}
+
+TEST_CASE("a destroyed optimal image's bytes are not recorded") {
+  const bool mappedAtTheTime = GENERATE(true, false);
+  Bench bench(4096);
+  bench.allocation.bind({0, 2048}, Content::kOpaque);
+  if (!mappedAtTheTime) bench.allocation.unmap();
+  std::memset(bench.live.data(), 7, 2048);
+  bench.allocation.unbind({0, 2048}, Content::kOpaque);
+  if (!mappedAtTheTime) bench.allocation.map({0, 4096}, bench.live.data());
+
+  SECTION("with nothing in its place") {
+    bench.allocation.unmap();
+    CHECK(bench.recorded == 0);
+  }
+  SECTION("beside a buffer in its place, which gets all its bytes") {
+    bench.allocation.bind({256, 512}, Content::kData);
+    bench.allocation.scan();
+    CHECK(bench.recorded == 0);
+    bench.live[300] = 1;
+    bench.allocation.unmap();
+    CHECK(bench.recorded == 256);
+    CHECK(bench.replayed[301] == 7);
+  }
+  SECTION("unless the host writes there ahead of a binding") {
+    bench.live[300] = 1;
+    bench.allocation.unmap();
+    CHECK((bench.replayed == bench.live));
+  }
+}
+
+// In processor time, and the least of several runs, since other tests run meanwhile.
+template <class Work>
+double secondsFor(uint64_t pieces, bool coherent, const Work& work) {
+  double least = HUGE_VAL;
+  for (int run = 0; run < 3; ++run) {
+    Bench bench(pieces * 128, coherent);
+    std::vector<Interval> ranges;
+    for (uint64_t at = 0; at < bench.live.size(); at += 128) ranges.push_back({at, at + 64});
+    const std::clock_t start = std::clock();
+    work(bench, ranges);
+    least = std::min(least, static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC);
+  }
+  return least;
+}
+
+// Sixteen times the pieces take 256 times as long if each looks at all the others.
+template <class Work>
+void expectNoQuadraticCost(const Work& work, bool coherent = true) {
+  CHECK(secondsFor(16'000, coherent, work) < 80 * secondsFor(1'000, coherent, work));
+}
+
+TEST_CASE("an allocation's cost grows no faster than its pieces") {
+  using Ranges = std::vector<Interval>;
+  const auto bindAll = [](Bench& bench, const Ranges& ranges, Content content) {
+    for (const Interval& range : ranges) bench.allocation.bind(range, content);
+  };
+  SECTION("regions of a copy") {
+    expectNoQuadraticCost([](Bench& bench, const Ranges& ranges) {
+      bench.allocation.beginGpuWrite(Intervals(ranges));
+      bench.allocation.endGpuWrite(Intervals(ranges));
+    });
+  }
+  SECTION("buffers that replace others over the GPU's bytes") {
+    expectNoQuadraticCost([&](Bench& bench, const Ranges& ranges) {
+      bench.gpuFills({0, bench.live.size()}, 7);
+      bindAll(bench, ranges, Content::kData);
+      for (const Interval& range : ranges) {
+        bench.allocation.unbind(range, Content::kData);
+        bench.allocation.bind(range, Content::kData);
+      }
+    });
+  }
+  SECTION("a flush for each gap between images") {
+    const auto flushGaps = [&](Bench& bench, const Ranges& ranges) {
+      bindAll(bench, ranges, Content::kOpaque);
+      for (const Interval& range : ranges) bench.allocation.flush({range.end, range.end + 64});
+    };
+    expectNoQuadraticCost(flushGaps, false);
+  }
 }
 
 TEST_CASE("non-coherent memory is recorded when it is flushed") {

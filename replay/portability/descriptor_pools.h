@@ -11,7 +11,7 @@
 
 namespace pushtrace::replay::pixels {
 
-// The pools for one layout. Its sets are all alike, so a freed one is simply used again.
+// The pools for one layout. Its sets are all alike, so a new one always fits where one was freed.
 class SetSupply : public std::enable_shared_from_this<SetSupply> {
  public:
   SetSupply(VkDevice device, const SetLayout& layout) : device_(device), layout_(layout) {}
@@ -20,13 +20,20 @@ class SetSupply : public std::enable_shared_from_this<SetSupply> {
   std::shared_ptr<VkDescriptorSet_T> take(uint32_t variableCount);
 
  private:
-  void grow(uint32_t variableCount, std::vector<VkDescriptorSet>& spare);
+  struct Spare {
+    VkDescriptorPool pool;
+    VkDescriptorSet set;
+    bool used;
+  };
+
+  void grow(uint32_t variableCount, std::vector<Spare>& spare);
+  [[nodiscard]] VkResult allocate(VkDescriptorPool pool, uint32_t variableCount, std::span<VkDescriptorSet> sets) const;
   [[nodiscard]] Unique<VkDescriptorPool> makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const;
 
   VkDevice device_;
   const SetLayout& layout_;
   std::vector<Unique<VkDescriptorPool>> pools_;
-  std::map<uint32_t, std::vector<VkDescriptorSet>> spare_;  // by variable count
+  std::map<uint32_t, std::vector<Spare>> spare_;  // by variable count
   std::map<uint32_t, uint32_t> made_;
 };
 

@@ -53,7 +53,7 @@ Gpu::Gpu(Session& session, const DevicePlan& plan)
       plan(plan),
       lowering(handle(), session.offered, plan),
       allocator(handle(), session.offered.device().apiVersion, session.offered.device().memory,
-                plan.features.contains("bufferDeviceAddress")),
+                plan.features.contains("bufferDeviceAddress"), [this] { return leftovers.reclaimOldest(); }),
       placer(handle(), allocator, session.plan, lowering.absentBufferUsage(), session.log),
       scheduler(handle(), chooseFamily(session.offered.device()), session) {}
 

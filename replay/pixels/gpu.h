@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "replay/pixels/scheduler.h"
+#include "replay/portability/leftovers.h"
 #include "replay/portability/lowering.h"
 #include "replay/portability/placement.h"
 
@@ -42,6 +43,7 @@ class Gpu {
   AddressMap addresses;
   bool addressesChanged = false;
   std::vector<std::weak_ptr<HostShadow>> shadows;  // only if the trace uses addresses
+  Leftovers leftovers;
   Allocator allocator;
   Placer placer;
   std::map<std::vector<uint32_t>, Unique<VkPipelineLayout>> pushLayouts;  // for the replayer's pushes, by their ranges

@@ -52,7 +52,9 @@ void createBufferView(Step& step, args::CreateBufferView& call) {
 
 template <class T>
 void place(const Step& step, T* resource) {
-  if (!resource->dropped && !resource->backing) gpuOf(step).placer.bind(*resource);
+  if (resource->dropped || resource->backing || resource->reclaimed) return;
+  gpuOf(step).leftovers.trim();
+  gpuOf(step).placer.bind(*resource);
 }
 
 void bindBuffer(Step& step, args::BindBufferMemory& call) { place(step, objectOf<Buffer>(call.buffer)); }
@@ -112,8 +114,12 @@ void createPipelines(Step& step, Call& call) {
 
 void retire(Object& object) {
   if (object.type != VK_OBJECT_TYPE_BUFFER && object.type != VK_OBJECT_TYPE_IMAGE) return;
-  static_cast<Resource&>(object).window.reset();
-  object.device->gpu->addresses.remove(object.serial);
+  auto& resource = static_cast<Resource&>(object);
+  Gpu& gpu = *object.device->gpu;
+  if (const auto window = std::exchange(resource.window, nullptr)) {
+    gpu.leftovers.add(resource, window.use_count() == 1 ? window->placement->size : 0);  // aliases count with the last
+  }
+  gpu.addresses.remove(object.serial);
 }
 
 void refreshAddresses(Gpu& gpu) {

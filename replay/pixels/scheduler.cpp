@@ -25,6 +25,15 @@ bool isReady(const Batch& batch) {
   return ready;
 }
 
+void requireMemory(const Recording& recording) {
+  if (recording.used.empty() || !recording.used.front()->device->hasReclaimed) return;
+  for (const auto& object : recording.used) {
+    if (const Resource* gone = findReclaimed(*object)) {
+      throw Error(fmt::format("a command uses {}, which the program destroyed long before", gone->describe()));
+    }
+  }
+}
+
 }  // namespace
 
 TimePoint TimePoint::toWaitFor(Timeline& timeline, uint64_t value) {
@@ -93,7 +102,10 @@ void Scheduler::runReady() {
 void Scheduler::run(const Batch& batch) {
   std::vector<VkCommandBuffer> buffers;
   buffers.reserve(batch.recordings.size() + 1);
-  for (const auto& primary : batch.recordings) buffers.push_back(primary->commands.get());
+  for (const auto& primary : batch.recordings) {
+    forEachRecording(*primary, requireMemory);
+    buffers.push_back(primary->commands.get());
+  }
   if (!buffers.empty()) submitAndWait(std::move(buffers));
 
   for (const auto& primary : batch.recordings) {

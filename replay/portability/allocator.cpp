@@ -97,9 +97,11 @@ MemoryRequest Allocator::requestFor(VkImage image, bool linear) const {
 }
 
 std::shared_ptr<Placement> Allocator::allocate(const MemoryRequest& request) {
-  for (const uint32_t type : rankMemoryTypes(memory_, request.requirements.memoryTypeBits, request.forHost)) {
-    if (auto placement = allocateIn(type, request)) return placement;
-  }
+  do {
+    for (const uint32_t type : rankMemoryTypes(memory_, request.requirements.memoryTypeBits, request.forHost)) {
+      if (auto placement = allocateIn(type, request)) return placement;
+    }
+  } while (makeRoom_());
   throw Error(fmt::format("the device has no {}memory left for {} bytes", request.forHost ? "host-visible " : "",
                           request.requirements.size));
 }

@@ -4,6 +4,7 @@
 #include <volk.h>
 
 #include <array>
+#include <functional>
 #include <map>
 #include <memory>
 #include <vector>
@@ -31,8 +32,14 @@ struct MemoryRequest {
 
 class Allocator {
  public:
-  Allocator(VkDevice device, uint32_t apiVersion, const VkPhysicalDeviceMemoryProperties& memory, bool addresses)
-      : device_(device), apiVersion_(apiVersion), memory_(memory), addresses_(addresses) {}
+  // `makeRoom` is called when no memory is left, for as long as it returns that it has given some back.
+  Allocator(VkDevice device, uint32_t apiVersion, const VkPhysicalDeviceMemoryProperties& memory, bool addresses,
+            std::function<bool()> makeRoom)
+      : device_(device),
+        apiVersion_(apiVersion),
+        memory_(memory),
+        addresses_(addresses),
+        makeRoom_(std::move(makeRoom)) {}
 
   // What the driver wants for a resource. The captured program's choice of a dedicated allocation does not count.
   [[nodiscard]] MemoryRequest requestFor(VkBuffer buffer) const;
@@ -56,6 +63,7 @@ class Allocator {
   uint32_t apiVersion_;
   const VkPhysicalDeviceMemoryProperties& memory_;
   bool addresses_;
+  std::function<bool()> makeRoom_;
   std::array<VkDeviceSize, VK_MAX_MEMORY_HEAPS> heapUse_{};
   std::map<std::pair<uint32_t, bool>, Blocks> blocks_;  // by type and linearity
 };

@@ -35,7 +35,7 @@ void requireRange(const Object& object, const char* what, uint64_t first, uint64
 }
 
 void requireBound(const Resource& resource) {
-  if (!resource.bound) throw Error(fmt::format("{} has no memory bound", resource.describe()));
+  if (!resource.bound || resource.reclaimed) throw Error(fmt::format("{} has no memory bound", resource.describe()));
 }
 
 VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size) {

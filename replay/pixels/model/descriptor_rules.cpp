@@ -181,6 +181,7 @@ void applyCopy(Step& step, const VkCopyDescriptorSet& copy) {
     const bool immutableSampler = to.binding().immutableSamplers;
     const DescriptorKey key = to.take(found != source.descriptors.end() ? found->second.type : to.binding().type);
     if (found == source.descriptors.end()) continue;  // never written, so nothing may read the copy either
+    if (found->second.resource && findReclaimed(*found->second.resource) != nullptr) continue;  // likewise
     require(immutableSampler || found->second.sampler || !proto::usesSampler(found->second.type),
             "the copy of a descriptor lacks a sampler");
     target.descriptors[key] = found->second;

@@ -28,6 +28,21 @@ bool ObjectTable::release(const Object& object) {
   return true;
 }
 
+const Resource* findReclaimed(const Object& object) {
+  if (object.type == VK_OBJECT_TYPE_BUFFER || object.type == VK_OBJECT_TYPE_IMAGE) {
+    const auto& resource = static_cast<const Resource&>(object);
+    return resource.reclaimed ? &resource : nullptr;
+  }
+  if (object.type != VK_OBJECT_TYPE_BUFFER_VIEW && object.type != VK_OBJECT_TYPE_IMAGE_VIEW &&
+      object.type != VK_OBJECT_TYPE_FRAMEBUFFER) {
+    return nullptr;
+  }
+  for (const auto& parent : object.parents) {
+    if (const Resource* reclaimed = findReclaimed(*parent)) return reclaimed;
+  }
+  return nullptr;
+}
+
 namespace {
 
 Object* newObject(VkObjectType type) {
@@ -54,6 +69,8 @@ Object* newObject(VkObjectType type) {
       return new DescriptorSet;
     case VK_OBJECT_TYPE_PIPELINE_LAYOUT:
       return new PipelineLayout;
+    case VK_OBJECT_TYPE_SHADER_MODULE:
+      return new ShaderModule;
     case VK_OBJECT_TYPE_PIPELINE:
       return new Pipeline;
     case VK_OBJECT_TYPE_RENDER_PASS:

@@ -1,7 +1,8 @@
 // The objects of the captured program, as both passes over a trace see them.
 //
 // An object owns what it was made from, a descriptor set owns what it points at, and a recording owns what it uses.
-// So a destroy call only drops the trace's reference, and the driver never sees a handle that is gone.
+// So a destroy call only drops the trace's reference, and the driver never sees a handle that is gone. The memory of
+// a destroyed resource may go sooner: see portability/leftovers.h.
 #pragma once
 
 #include <volk.h>
@@ -82,6 +83,7 @@ struct Resource : Object {
   std::shared_ptr<Memory> memory;
   VkDeviceSize offset = 0;
   bool bound = false;
+  bool reclaimed = false;           // replay: destroyed so long ago that its memory is gone
   std::shared_ptr<Window> window;   // replay: where the host's bytes go, until the program destroys it
   std::span<const uint8_t> mapped;  // replay: only if the host uses its memory
 };
@@ -181,6 +183,10 @@ struct PipelineLayout : Object {
   std::vector<SetLayout*> sets;  // null where a library leaves one out
 };
 
+struct ShaderModule : Object {
+  std::vector<uint32_t> workgroupDeclarations;  // pre-flight
+};
+
 struct Pipeline : Object {
   VkPipelineBindPoint bindPoint = VK_PIPELINE_BIND_POINT_GRAPHICS;
 };
@@ -244,12 +250,16 @@ class ObjectTable {
 struct Device : Object {
   uint32_t apiVersion = 0;     // what the program could use
   bool robustIndices = false;  // draws may read past the index buffer
+  bool hasReclaimed = false;   // replay: the memory of any resource
   VkPhysicalDeviceProperties properties{};
   VkPhysicalDeviceMemoryProperties memory{};
   DeviceSurvey* survey = nullptr;  // pre-flight
   std::shared_ptr<Gpu> gpu;        // replay: declared before the objects, so that it outlives them
   ObjectTable objects;
 };
+
+// The reclaimed resource that the object is, or is a view or framebuffer of; else null.
+const Resource* findReclaimed(const Object& object);
 
 // The subclass that goes with `type`.
 std::shared_ptr<Object> makeObject(VkObjectType type);

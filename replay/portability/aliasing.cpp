@@ -52,6 +52,7 @@ AliasPlan AliasFinder::finish() {
     group.begin = std::min(group.begin, binding.offset);
     group.end = std::max(group.end, binding.offset + binding.size);
     group.usage |= binding.usage;
+    group.hasImages = group.hasImages || binding.usage == 0;
     plan.groupOf[binding.resource] = found->second;
   }
   return plan;

@@ -16,6 +16,7 @@ struct AliasGroup {
   VkDeviceSize begin = 0;  // in the captured allocation
   VkDeviceSize end = 0;
   VkBufferUsageFlags2 usage = 0;  // of all its buffers
+  bool hasImages = false;
   uint64_t members = 0;
 };
 
@@ -31,7 +32,7 @@ class AliasFinder {
     uint64_t space;  // only resources in the same space can share their contents
     VkDeviceSize offset;
     VkDeviceSize size;
-    VkBufferUsageFlags2 usage;
+    VkBufferUsageFlags2 usage;  // 0 for an image
     // A later resource at the same offset may count on its contents after it is gone. Mapped memory needs no
     // such care, since its shadow carries them over.
     bool bequeaths;

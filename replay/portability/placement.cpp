@@ -9,6 +9,7 @@ namespace {
 
 // Members of a group are not known to the driver until they come, so this much is left for their padding and alignment.
 constexpr VkDeviceSize kGroupMargin = VkDeviceSize{64} << 10U;
+constexpr VkDeviceSize kLargeGroup = 64 * kGroupMargin;  // the margin adds little to it
 
 constexpr VkBufferUsageFlags2 kOnlyRead = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_UNIFORM_TEXEL_BUFFER_BIT |
                                           VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
@@ -105,16 +106,21 @@ std::shared_ptr<Window> Placer::groupWindow(const Resource& resource, size_t ind
 MemoryRequest Placer::requestForGroup(const AliasGroup& group, MemoryRequest first) const {
   VkMemoryRequirements& needs = first.requirements;
   const VkDeviceSize span = group.end - group.begin;
-  // A buffer with the usage of them all may lie only where each of them may.
+  VkMemoryRequirements covering{std::max(needs.size, span) + kGroupMargin, kGroupMargin};
+  // A buffer with the usage of them all may lie only where each of them may, and is padded and aligned at least as
+  // much.
   if (const auto usage = static_cast<VkBufferUsageFlags>(group.usage & ~absentUsage_); usage != 0) {
-    const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, 1, usage};
+    const bool standsForAll = !group.hasImages && span < kLargeGroup;
+    const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, standsForAll ? span : 1, usage};
     Unique<VkBuffer> sample(device_, vkDestroyBuffer);
     check(vkCreateBuffer(device_, &info, nullptr, sample.out()), "vkCreateBuffer");
-    const uint32_t common = needs.memoryTypeBits & allocator_.requestFor(sample.get()).requirements.memoryTypeBits;
-    if (common != 0) needs.memoryTypeBits = common;
+    const VkMemoryRequirements sampled = allocator_.requestFor(sample.get()).requirements;
+    if (const uint32_t common = needs.memoryTypeBits & sampled.memoryTypeBits; common != 0)
+      needs.memoryTypeBits = common;
+    if (standsForAll) covering = sampled;
   }
-  needs.size = std::max(needs.size, span) + kGroupMargin;
-  needs.alignment = std::max(needs.alignment, kGroupMargin);
+  needs.size = std::max({needs.size, span, covering.size});
+  needs.alignment = std::max(needs.alignment, covering.alignment);
   return {needs, first.forHost, first.linear};
 }
 

@@ -8,6 +8,7 @@ bool AddressMap::add(uint64_t buffer, VkDeviceAddress captured, VkDeviceAddress 
   if (captured == 0 || captured >= UINT64_MAX - size - 1) return false;
   if (!buffers_.emplace(buffer, Addresses{captured, replayed}).second) return false;
   ranges_.add(captured, size + 1, buffer);
+  everUsed_.add({captured, captured + size + 1});
   lowest_ = std::min(lowest_, captured);
   highest_ = std::max(highest_, captured + size);
   return true;

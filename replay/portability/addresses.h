@@ -7,6 +7,7 @@
 #include <span>
 #include <unordered_map>
 
+#include "analyze/base/intervals.h"
 #include "replay/portability/range_index.h"
 
 namespace pushtrace::replay::pixels {
@@ -22,6 +23,12 @@ class AddressMap {
   // Set for any address in a live buffer, or just past its end.
   [[nodiscard]] std::optional<VkDeviceAddress> translate(VkDeviceAddress captured) const;
 
+  // Whether it lies in a buffer that is live or gone. A later buffer may get the same address.
+  [[nodiscard]] bool wasEverAddress(VkDeviceAddress captured) const {
+    return captured >= lowest_ && captured <= highest_ && everUsed_.contains(captured);
+  }
+  [[nodiscard]] bool wasAlwaysEmpty() const { return everUsed_.empty(); }
+
   // Takes each 8-byte word that translates for an address, which is a guess. Words are aligned as if the bytes began
   // at `offset`. Returns how many it changed.
   uint64_t translateAll(std::span<uint8_t> bytes, uint64_t offset) const;
@@ -34,6 +41,7 @@ class AddressMap {
 
   std::unordered_map<uint64_t, Addresses> buffers_;
   RangeIndex<uint64_t> ranges_;
+  analyze::IntervalSet everUsed_;
   VkDeviceAddress lowest_ = UINT64_MAX;  // ever: nearly all data falls outside
   VkDeviceAddress highest_ = 0;
 };

@@ -71,16 +71,16 @@ void HostShadow::write(VkDeviceSize offset, std::span<const uint8_t> bytes) {
   if (bytes.empty()) return;
   std::memcpy(bytes_.get() + offset, bytes.data(), bytes.size());
   VkDeviceSize end = offset + bytes.size();
-  if (!addresses_.empty() || !pointers_.empty()) notePointers(offset, end);
+  if (!addresses_.wasAlwaysEmpty()) notePointers(offset, end);
   forward(offset, end);
 }
 
 // A write may hold only the changed bytes of a pointer, so the range grows to the whole of any that it touches.
 void HostShadow::notePointers(VkDeviceSize& begin, VkDeviceSize& end) {
   for (VkDeviceSize offset = begin / kWord * kWord; offset < end; offset += kWord) {
-    const auto replayed = addresses_.translate(wordAt(offset));
-    if (replayed) {
-      pointers_[offset] = *replayed;
+    const VkDeviceAddress word = wordAt(offset);
+    if (addresses_.wasEverAddress(word)) {
+      pointers_[offset] = addresses_.translate(word).value_or(word);  // one that dangles waits for refreshAddresses()
     } else if (pointers_.erase(offset) == 0) {
       continue;
     }

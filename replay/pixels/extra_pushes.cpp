@@ -53,6 +53,18 @@ void pushWords(Step& step, const analyze::Layout& layout, const PushWords& words
   }
 }
 
+PushWords translatedAddresses(const Gpu& gpu, const analyze::Draw& draw) {
+  PushWords words = findAddresses(draw, gpu.addresses);
+  if (!words.empty()) {
+    gpu.session.log.adapt("address", "addresses in push constants", "they are translated at each draw that reads them");
+  }
+  if (addGuessedAddresses(draw, gpu.addresses, words)) {
+    gpu.session.log.adapt("address", "pushed integers",
+                          "8-byte values that lie in a buffer's address range are translated, which is a guess");
+  }
+  return words;
+}
+
 }  // namespace
 
 bool pushBeforeDraw(Step& step, const analyze::Draw& draw) {
@@ -64,8 +76,10 @@ bool pushBeforeDraw(Step& step, const analyze::Draw& draw) {
   if (!words.empty()) ++step.recording->alteredDraws;
 
   // A poisoned pointer would crash the device instead of showing in the picture, so addresses go on top.
-  if (!gpu.addresses.empty() && addAddresses(draw, gpu.addresses, words)) {
-    gpu.session.log.adapt("address", "addresses in push constants", "they are translated at each draw that reads them");
+  if (!gpu.addresses.empty()) {
+    PushWords addresses = translatedAddresses(gpu, draw);
+    addresses.merge(words);
+    words = std::move(addresses);
   }
   if (!words.empty()) pushWords(step, *draw.pipeline->layout, words);
   return !words.empty();

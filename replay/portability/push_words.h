@@ -22,7 +22,11 @@ void addPoison(const analyze::Draw& draw, PushWords& words);
 // Each word that a shader may read, as it was last pushed for that shader's own stage.
 void addOwnValues(const analyze::Draw& draw, PushWords& words);
 
-// The words that a shader takes for a buffer's address, as one value or two halves. Returns whether there were any.
-bool addAddresses(const analyze::Draw& draw, const AddressMap& addresses, PushWords& words);
+// The words that a shader takes for a buffer's address, as one value or two halves, translated.
+PushWords findAddresses(const analyze::Draw& draw, const AddressMap& addresses);
+
+// A shader may also just pass an address on, to memory or to the next stage. So each other aligned pair of integers
+// that it reads and that lies in a buffer is added, which is a guess. Returns whether there were any.
+bool addGuessedAddresses(const analyze::Draw& draw, const AddressMap& addresses, PushWords& found);
 
 }  // namespace pushtrace::replay::pixels

@@ -61,19 +61,19 @@ void AlignmentPlanner::noteStorageUse(const Buffer& buffer, uint32_t binding) {
 
 void AlignmentPlanner::noteDeviceWrite(const Buffer& buffer) { written_.insert(buffer.serial); }
 
-bool AlignmentPlanner::mayBeWritten(uint64_t buffer, const Demands& demands) const {
+bool AlignmentPlanner::isAtWritableBinding(uint64_t buffer, const Demands& demands) const {
   const auto first = storageUses_.lower_bound({buffer, 0});
   const auto last = storageUses_.lower_bound({buffer + 1, 0});
-  return written_.contains(buffer) ||
-         std::any_of(first, last, [&](const auto& use) { return demands.writableBindings.contains(use.second); });
+  return std::any_of(first, last, [&](const auto& use) { return demands.writableBindings.contains(use.second); });
 }
 
-void AlignmentPlanner::finish(Demands& demands, std::unordered_map<uint64_t, ShiftedCopies>& shifts) const {
+void AlignmentPlanner::finish(Demands& demands, const WriteTest& shaderWrites,
+                              std::unordered_map<uint64_t, ShiftedCopies>& shifts) const {
   const VkDeviceSize alignment = largestAlignment(demands.offered().limits());
   for (const auto& [serial, buffer] : misaligned_) {
     const ShiftedCopies copies(buffer.size, alignment, buffer.remainders);
     const bool tooLarge = copies.totalSize > INT32_MAX;  // dynamic offsets have 32 bits
-    if (tooLarge || mayBeWritten(serial, demands)) {
+    if (tooLarge || written_.contains(serial) || (isAtWritableBinding(serial, demands) && shaderWrites(serial))) {
       demands.log().add(
           {Verdict::kBlocking, "alignment", buffer.limit,
            fmt::format("{} is bound at offsets that the device does not allow, and cannot be copied because {}",

@@ -12,6 +12,7 @@
 #include <volk.h>
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <set>
 #include <string>
@@ -43,7 +44,10 @@ class AlignmentPlanner {
   // By a command that is not repeated for each copy.
   void noteDeviceWrite(const Buffer& buffer);
 
-  void finish(Demands& demands, std::unordered_map<uint64_t, ShiftedCopies>& shifts) const;
+  // `shaderWrites` is exact and slow, so it is asked only about a buffer at a binding number that some shader writes.
+  using WriteTest = std::function<bool(uint64_t buffer)>;
+  void finish(Demands& demands, const WriteTest& shaderWrites,
+              std::unordered_map<uint64_t, ShiftedCopies>& shifts) const;
 
  private:
   struct Misaligned {
@@ -53,7 +57,7 @@ class AlignmentPlanner {
     std::set<VkDeviceSize> remainders;
   };
 
-  [[nodiscard]] bool mayBeWritten(uint64_t buffer, const Demands& demands) const;
+  [[nodiscard]] bool isAtWritableBinding(uint64_t buffer, const Demands& demands) const;
 
   std::map<uint64_t, Misaligned> misaligned_;
   std::set<std::pair<uint64_t, uint32_t>> storageUses_;

@@ -3,11 +3,13 @@
 #include <fmt/format.h>
 
 #include <deque>
+#include <optional>
 
 #include "replay/pixels/calls.h"
 #include "replay/portability/descriptor_pools.h"
 #include "replay/portability/needs.h"
 #include "replay/portability/queue_families.h"
+#include "replay/portability/shader_writes.h"
 #include "replay/portability/survey.h"
 
 namespace pushtrace::replay::pixels {
@@ -25,10 +27,15 @@ class Preflight final : public Pass {
  public:
   Preflight(const Capabilities& offered, MismatchLog& log) : offered_(offered), log_(log) { addSurveyRules(rules_); }
 
-  Plan finish() {
+  Plan finish(const PassInput& input) {
+    std::optional<std::unordered_set<uint64_t>> written;
+    const auto shaderWrites = [&](uint64_t buffer) {
+      if (!written) written = findShaderWrites(input);
+      return written->contains(buffer);
+    };
     for (auto& [device, survey] : surveys_) {
       survey.formats.finish(survey.demands);
-      survey.alignment.finish(survey.demands, plan_.shifts);
+      survey.alignment.finish(survey.demands, shaderWrites, plan_.shifts);
       plan_.devices[device->serial] = survey.demands.finish();
     }
     plan_.aliases = aliases_.finish();
@@ -152,7 +159,7 @@ class Preflight final : public Pass {
 Plan preflight(const PassInput& input, const Capabilities& offered, MismatchLog& log) {
   Preflight pass(offered, log);
   pass.run(input);
-  return pass.finish();
+  return pass.finish(input);
 }
 
 }  // namespace pushtrace::replay::pixels

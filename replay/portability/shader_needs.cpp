@@ -6,6 +6,7 @@
 #include "replay/pixels/model/bounds.h"
 #include "replay/portability/needs.h"
 #include "replay/portability/shader_summary.h"
+#include "replay/portability/workgroups.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -127,34 +128,50 @@ void needSpirv(Demands& demands, uint32_t minor) {
   }
 }
 
-void needCode(Demands& demands, const void* code, size_t size) {
+std::span<const uint32_t> wordsOf(const void* code, size_t size) {
   require(size % sizeof(uint32_t) == 0, "a shader is not made of whole words");
-  const ShaderSummary summary = summarizeShader(elements(static_cast<const uint32_t*>(code), size / sizeof(uint32_t)));
+  return elements(static_cast<const uint32_t*>(code), size / sizeof(uint32_t));
+}
+
+void needCode(Demands& demands, std::span<const uint32_t> code) {
+  const ShaderSummary summary = summarizeShader(code);
   needSpirv(demands, summary.minorVersion);
   for (const uint32_t capability : summary.capabilities) needCapability(demands, capability);
+  for (const auto& [set, binding] : summary.writable) demands.writableBindings.insert(binding);
+}
+
+void needWorkgroup(Demands& demands, std::span<const uint32_t> declarations, const auto& stage) {
+  const auto size =
+      findWorkgroupSize(declarations, stage.pName != nullptr ? stage.pName : "", stage.pSpecializationInfo);
+  if (!size) return;
+  const auto [x, y, z] = *size;
   const VkPhysicalDeviceLimits& limits = demands.offered().limits();
-  for (const auto& [x, y, z] : summary.workgroupSizes) {
-    demands.needLimit("maxComputeWorkGroupSize[0]", x, limits.maxComputeWorkGroupSize[0]);
-    demands.needLimit("maxComputeWorkGroupSize[1]", y, limits.maxComputeWorkGroupSize[1]);
-    demands.needLimit("maxComputeWorkGroupSize[2]", z, limits.maxComputeWorkGroupSize[2]);
-    demands.needLimit("maxComputeWorkGroupInvocations", uint64_t{x} * y * z, limits.maxComputeWorkGroupInvocations);
-  }
-  demands.writableBindings.insert(summary.writableBindings.begin(), summary.writableBindings.end());
+  demands.needLimit("maxComputeWorkGroupSize[0]", x, limits.maxComputeWorkGroupSize[0]);
+  demands.needLimit("maxComputeWorkGroupSize[1]", y, limits.maxComputeWorkGroupSize[1]);
+  demands.needLimit("maxComputeWorkGroupSize[2]", z, limits.maxComputeWorkGroupSize[2]);
+  demands.needLimit("maxComputeWorkGroupInvocations", uint64_t{x} * y * z, limits.maxComputeWorkGroupInvocations);
 }
 
 void shaderModule(Demands& demands, const VkShaderModuleCreateInfo& info) {
-  needCode(demands, info.pCode, info.codeSize);
+  needCode(demands, wordsOf(info.pCode, info.codeSize));
 }
 
-void stageCode(Demands& /*demands*/, const VkPipelineShaderStageCreateInfo& info) {
-  require(info.module != VK_NULL_HANDLE ||
-              findInChain<VkShaderModuleCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO) != nullptr,
-          "a pipeline stage has no shader");
+void stageCode(Demands& demands, const VkPipelineShaderStageCreateInfo& info) {
+  if (const ShaderModule* module = objectOf<ShaderModule>(info.module)) {
+    return needWorkgroup(demands, module->workgroupDeclarations, info);
+  }
+  const auto* chained = findInChain<VkShaderModuleCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
+  require(chained != nullptr, "a pipeline stage has no shader");
+  needWorkgroup(demands, workgroupDeclarations(wordsOf(chained->pCode, chained->codeSize)), info);
 }
 
 // A driver's binary is machine code that it trusts, so a trace must not be able to hand it one.
 void shaderObject(Demands& demands, const VkShaderCreateInfoEXT& info) {
-  if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT) return needCode(demands, info.pCode, info.codeSize);
+  if (info.codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT) {
+    const std::span<const uint32_t> code = wordsOf(info.pCode, info.codeSize);
+    needCode(demands, code);
+    return needWorkgroup(demands, workgroupDeclarations(code), info);
+  }
   demands.cannot("feature", "shader binaries",
                  "only SPIR-V is replayed; capture again with the game's shader cache empty");
 }

@@ -22,10 +22,6 @@ class Summarizer {
     switch (opcode) {
       case SpvOpCapability:
         return summary_.capabilities.push_back(operand(0));
-      case SpvOpExecutionMode:
-        if (operand(1) == SpvExecutionModeLocalSize)
-          summary_.workgroupSizes.push_back({operand(2), operand(3), operand(4)});
-        return;
       case SpvOpDecorate:
         return decorate(ids_[operand(0)], operand(1), operand(2));
       case SpvOpMemberDecorate:
@@ -48,6 +44,7 @@ class Summarizer {
 
  private:
   struct Id {
+    uint32_t set = 0;
     uint32_t binding = 0;
     size_t readOnlyMembers = 0;
     bool readOnly = false;
@@ -55,6 +52,7 @@ class Summarizer {
   };
 
   static void decorate(Id& id, uint32_t decoration, uint32_t value) {
+    if (decoration == SpvDecorationDescriptorSet) id.set = value;
     if (decoration == SpvDecorationBinding) id.binding = value;
     if (decoration == SpvDecorationNonWritable) id.readOnly = true;
     if (decoration == SpvDecorationBufferBlock) id.bufferBlock = true;
@@ -67,7 +65,7 @@ class Summarizer {
 
   void variable(const Id& type, const Id& id, uint32_t storageClass) {
     const bool storage = storageClass == SpvStorageClassStorageBuffer || type.bufferBlock;
-    if (storage && !type.readOnly && !id.readOnly) summary_.writableBindings.insert(id.binding);
+    if (storage && !type.readOnly && !id.readOnly) summary_.writable.emplace(id.set, id.binding);
   }
 
   ShaderSummary& summary_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <set>
 #include <span>
@@ -8,12 +7,13 @@
 
 namespace pushtrace::replay::pixels {
 
+using BindingSet = std::set<std::pair<uint32_t, uint32_t>>;  // set and binding numbers
+
 // What a SPIR-V module declares that bears on where it can run.
 struct ShaderSummary {
   uint32_t minorVersion = 0;
   std::vector<uint32_t> capabilities;
-  std::vector<std::array<uint32_t, 3>> workgroupSizes;
-  std::set<uint32_t> writableBindings;  // of storage buffers that are not read-only, in any set
+  BindingSet writable;  // the storage buffers that are not read-only
 };
 
 // Throws Error if the words are not a header and a run of whole instructions.

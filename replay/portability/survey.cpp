@@ -7,6 +7,7 @@
 #include "replay/pixels/model/recording.h"
 #include "replay/portability/memory_types.h"
 #include "replay/portability/push_descriptors.h"
+#include "replay/portability/workgroups.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -103,6 +104,12 @@ void createBufferView(Step& step, args::CreateBufferView& call) {
 
 void createSetLayout(Step& step, args::CreateDescriptorSetLayout& /*call*/) {
   planPushDescriptors(static_cast<SetLayout&>(*step.created.front()), surveyOf(step).demands);
+}
+
+void createShaderModule(Step& step, args::CreateShaderModule& call) {
+  const auto kept =
+      workgroupDeclarations(elements(call.pCreateInfo->pCode, call.pCreateInfo->codeSize / sizeof(uint32_t)));
+  static_cast<ShaderModule&>(*step.created.front()).workgroupDeclarations.assign(kept.begin(), kept.end());
 }
 
 void getAddress(Step& step, args::GetBufferDeviceAddress& /*call*/) { surveyOf(step).plan.usesAddresses = true; }
@@ -203,7 +210,7 @@ void surveyWrittenDescriptors(Step& step) {
 void addSurveyRules(CallTable& rules) {
   rules.add<describeDevice, useMemory<args::MapMemory>, useMemory<args::WriteMemory>, mapMemory2, bindBuffer, bindImage,
             bindBuffers, bindImages, createBuffer, createImage, createSwapchain, getSwapchainImages, present,
-            createBufferView, createSetLayout, getAddress, bindSets, bindSets2, executeCommands>();
+            createBufferView, createSetLayout, createShaderModule, getAddress, bindSets, bindSets2, executeCommands>();
   rules.add<copyToImage<args::CmdCopyBufferToImage>, copyToImage<args::CmdCopyBufferToImage2>,
             copyToBuffer<args::CmdCopyImageToBuffer>, copyToBuffer<args::CmdCopyImageToBuffer2>, copyFromHost,
             copyImage<args::CmdCopyImage>, copyImage<args::CmdCopyImage2>, writeBuffer<args::CmdCopyQueryPoolResults>,

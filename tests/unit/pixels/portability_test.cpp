@@ -158,6 +158,15 @@ TEST_CASE("pointers in mapped memory stay translated") {
     shadow->refreshAddresses();
     CHECK(table.word(8) == 0xCC0010);
   }
+  SECTION("when they are written while no buffer has that address") {
+    addresses.remove(1);
+    shadow->write(8, bytesOf(0xAA0010));
+    shadow->write(16, bytesOf(0xAA0020));
+    addresses.add(2, 0xAA0000, 0xCC0000, 0x1000);
+    shadow->refreshAddresses();
+    CHECK(table.word(8) == 0xCC0010);
+    CHECK(table.word(16) == 0xCC0020);
+  }
   SECTION("in the next resource at their place") {
     table.window.reset();
     shadow->write(8, Bytes{0x20});
@@ -205,6 +214,7 @@ TEST_CASE("a shader's summary says which storage buffers it may write") {
   add(SpvOpCapability, {SpvCapabilityInt64});
   for (const uint32_t block : {1, 2}) {
     add(SpvOpDecorate, {block + 10, SpvDecorationBinding, block});
+    add(SpvOpDecorate, {block + 10, SpvDecorationDescriptorSet, 3});
     for (uint32_t member = 0; member < block; ++member)
       add(SpvOpMemberDecorate, {block, member, SpvDecorationNonWritable});
     add(SpvOpTypeStruct, {block, 9, 9});
@@ -214,7 +224,7 @@ TEST_CASE("a shader's summary says which storage buffers it may write") {
   const ShaderSummary summary = summarizeShader(code);
   CHECK(summary.minorVersion == 3);
   CHECK(summary.capabilities == std::vector<uint32_t>{SpvCapabilityInt64});
-  CHECK(summary.writableBindings == std::set<uint32_t>{1});
+  CHECK(summary.writable == BindingSet{{3, 1}});
   code.pop_back();
   CHECK_THROWS_AS(summarizeShader(code), Error);
 }

@@ -60,6 +60,10 @@ class Replay : public Command {
     if (hasThreshold_ && pixels_.compare.empty()) {
       throw Error("--threshold judges a comparison; add --compare DIR");
     }
+    if (std::error_code unknown; std::filesystem::is_other(trace_, unknown)) {
+      throw Error("replay reads a trace more than once, so it needs a regular file; copy " + trace_.string() +
+                  " into one");
+    }
     const bool probing = probe_ || !proto::TraceReader(trace_).full();
     if (probing && !needsPixels_.empty()) {
       throw Error(needsPixels_ + " needs a full trace, and " + trace_.string() + " is light; capture with --full");

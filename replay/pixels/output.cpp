@@ -66,10 +66,14 @@ uint64_t Output::lastFrame() const {
   return std::ranges::max(options_.frames, {}, &FrameRange::last).last;
 }
 
-bool Output::wantsFrame(uint64_t frame) const {
+bool Output::selects(uint64_t frame) const {
   const auto holds = [&](FrameRange range) { return range.first <= frame && frame <= range.last; };
-  const bool chosen = options_.frames.empty() || std::ranges::any_of(options_.frames, holds);
-  return chosen && (!options_.screenshots.empty() || options_.experiment != Experiment::kNone || compares(frame));
+  return options_.frames.empty() || std::ranges::any_of(options_.frames, holds);
+}
+
+bool Output::wantsFrame(uint64_t frame) const {
+  return selects(frame) &&
+         (!options_.screenshots.empty() || options_.experiment != Experiment::kNone || compares(frame));
 }
 
 void Output::takeFrame(uint64_t frame, const replay::Image& image) {
@@ -84,6 +88,19 @@ void Output::takeFrame(uint64_t frame, const replay::Image& image) {
     result_.warnings.push_back(fmt::format("frame {} and its screenshot differ in size", frame));
   result_.compared.push_back({frame, comparison.difference.psnr, comparison.difference.differingPixels,
                               comparison.differenceImage.value_or(std::filesystem::path())});
+}
+
+void Output::finishComparison(uint64_t frames) {
+  if (!comparer_) return;
+  std::set<uint64_t> unmatched = comparer_->frames();
+  for (const ComparedFrame& each : result_.compared) unmatched.erase(each.frame);
+  for (const uint64_t frame : unmatched) {
+    if (selects(frame)) result_.missingFrames.push_back(frame);
+  }
+  if (options_.frames.empty()) return;  // the folder's screenshots are then the selection
+  for (uint64_t frame = 0; frame < frames; ++frame) {
+    if (selects(frame) && !compares(frame)) result_.missingScreenshots.push_back(frame);
+  }
 }
 
 void Output::takeReadback(uint64_t record, const ReadbackSource& source) {

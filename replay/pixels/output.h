@@ -19,11 +19,14 @@ class Output {
 
   // The last frame that anything is asked of; UINT64_MAX if there is no such bound.
   [[nodiscard]] uint64_t lastFrame() const;
+  [[nodiscard]] bool selects(uint64_t frame) const;
   [[nodiscard]] bool wantsFrame(uint64_t frame) const;
   [[nodiscard]] bool wantsReadbacks() const { return listsReadbacks() || options_.experiment != Experiment::kNone; }
 
   void takeFrame(uint64_t frame, const replay::Image& image);
   void takeReadback(uint64_t record, const ReadbackSource& source);
+  // After the last of the trace's `frames`: notes those that only one side of the comparison has.
+  void finishComparison(uint64_t frames);
 
   // Only in an experiment.
   [[nodiscard]] const std::map<uint64_t, std::string>& frameHashes() const { return frameHashes_; }

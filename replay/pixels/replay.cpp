@@ -1,6 +1,6 @@
 #include "replay/pixels/replay.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <chrono>
@@ -47,6 +47,7 @@ class Job {
     } else {
       experiment();
     }
+    output_.finishComparison(plan_.frames);
     result_.executed = true;
     result_.mismatches = log_.sorted();
     result_.validationErrors = instance_.validationErrors();
@@ -71,12 +72,15 @@ class Job {
   void checkFrames() {
     const bool asked = !options_.screenshots.empty() || !options_.compare.empty();
     bool any = false;
-    for (uint64_t frame = 0; frame < plan_.frames && !any; ++frame) any = output_.wantsFrame(frame);
-    if (asked && plan_.frames == 0) {
-      throw Error("the program presented no frame; --readbacks DIR saves what it copied back to the host instead");
+    for (uint64_t frame = 0; frame < plan_.frames && !any; ++frame) any = output_.selects(frame);
+    if (asked && !any) {
+      // The warnings may hold the cause, such as a file that is cut short, and no result will carry them.
+      std::vector<std::string> reasons = plan_.warnings;
+      reasons.push_back(plan_.frames == 0
+                            ? "the trace holds no frame; --readbacks DIR saves what a program copied back to the host"
+                            : fmt::format("none of those frames is in the trace, which has 0 to {}", plan_.frames - 1));
+      throw Error(fmt::format("{}", fmt::join(reasons, "; ")));
     }
-    if (asked && !any)
-      throw Error(fmt::format("none of those frames is in the trace, which has 0 to {}", plan_.frames - 1));
     if (output_.lastFrame() != UINT64_MAX && output_.lastFrame() >= plan_.frames) {
       result_.warnings.push_back(fmt::format("the trace has {} frames, fewer than --frames asks for", plan_.frames));
     }

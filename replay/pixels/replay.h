@@ -75,6 +75,8 @@ struct PixelResult {
 
   std::optional<double> threshold;  // set if frames were compared
   std::vector<ComparedFrame> compared;
+  std::vector<uint64_t> missingScreenshots;  // frames that `frames` names and the folder lacks
+  std::vector<uint64_t> missingFrames;       // selected screenshots for which the replay showed no frame
 
   Experiment experiment = Experiment::kNone;
   uint64_t alteredDraws = 0;            // draws before which the experiment pushed something
@@ -86,7 +88,8 @@ struct PixelResult {
 
   // The pre-flight found something blocking, so nothing was executed: exit code 2, after writing the result.
   [[nodiscard]] bool blocked() const;
-  // A frame fell below the threshold, an experiment changed the output, or validation found errors: exit code 1.
+  // A frame is missing or below the threshold, an experiment changed the output, or validation found errors: exit
+  // code 1.
   [[nodiscard]] bool differs() const;
 };
 

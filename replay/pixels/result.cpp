@@ -59,6 +59,12 @@ void writeComparison(std::ostream& out, const PixelResult& result, double thresh
     writeLine(out, fmt::format("frame {}: {:.1f} dB, {} differing; see {}", frame.frame, frame.psnr,
                                counted(frame.differingPixels, "pixel"), frame.differenceImage.string()));
   }
+  const auto writeMissing = [&](const std::vector<uint64_t>& frames, std::string_view what) {
+    if (!frames.empty())
+      writeLine(out, fmt::format("{} {}: {}", counted(frames.size(), "frame"), what, listOf(frames)));
+  };
+  writeMissing(result.missingScreenshots, "with no screenshot");
+  writeMissing(result.missingFrames, "not in the trace");
   writeLine(out,
             fmt::format("{} compared, {} below {} dB", counted(result.compared.size(), "frame"), below, threshold));
 }
@@ -87,8 +93,8 @@ bool PixelResult::blocked() const {
 
 bool PixelResult::differs() const {
   const auto fails = [&](const ComparedFrame& frame) { return threshold && frame.psnr < *threshold; };
-  return std::ranges::any_of(compared, fails) || !changedFrames.empty() || !changedReadbacks.empty() ||
-         validationErrors > 0;
+  return std::ranges::any_of(compared, fails) || !missingScreenshots.empty() || !missingFrames.empty() ||
+         !changedFrames.empty() || !changedReadbacks.empty() || validationErrors > 0;
 }
 
 void writeText(std::ostream& out, const PixelResult& result) {
@@ -121,6 +127,8 @@ void writeJson(std::ostream& out, const PixelResult& result) {
                {"validation_errors", result.validationErrors},
                {"threshold", result.threshold ? Json(*result.threshold) : Json()},
                {"compared", Json::array()},
+               {"missing_screenshots", result.missingScreenshots},
+               {"missing_frames", result.missingFrames},
                {"experiment", nullptr},
                {"readbacks", Json::array()}});
   for (const ComparedFrame& frame : result.compared) {

@@ -125,6 +125,32 @@ def test_compare_needs_screenshots(pushtrace, arm, lavapipe, tmp_path):
     assert "no screenshot" in pushtrace("replay", arm.trace, "--compare", tmp_path, env=lavapipe, ok=(2,)).stderr
 
 
+@pytest.mark.parametrize("frames, no_screenshot, not_in_trace", [
+    (None, [], [6]), ("0-2", [1], []), ("1", [1], []), ("0-9", [1], [6]), ("0,2-5", [], [])])
+def test_compare_names_the_frames_that_one_side_lacks(frames, no_screenshot, not_in_trace, pushtrace, arm, lavapipe,
+                                                      tmp_path):
+    shots = tmp_path / "shots"
+    pushtrace("replay", arm.trace, "--screenshots", shots, env=lavapipe)
+    (shots / "frame-000001.png").rename(shots / "frame-000006.png")
+    compare = ("replay", arm.trace, "--compare", shots, *(["--frames", frames] if frames else []))
+    code = (1 if no_screenshot or not_in_trace else 0,)
+    result = pushtrace.json(*compare, env=lavapipe, ok=code)
+    assert (result["missing_screenshots"], result["missing_frames"]) == (no_screenshot, not_in_trace)
+    text = pushtrace(*compare, env=lavapipe, ok=code).stdout
+    assert ("no screenshot: 1\n" in text, "not in the trace: 6\n" in text) == (bool(no_screenshot), bool(not_in_trace))
+
+
+def test_compare_takes_a_folder_with_some_of_the_frames(pushtrace, arm, lavapipe, tmp_path):
+    pushtrace("replay", arm.trace, "--screenshots", tmp_path / "shots", "--frames", 2, env=lavapipe)
+    assert "1 frame compared" in pushtrace("replay", arm.trace, "--compare", tmp_path / "shots", env=lavapipe).stdout
+
+
+def test_a_trace_that_is_cut_before_its_first_frame_says_so(pushtrace, arm, lavapipe, tmp_path):
+    cut = tmp_path / "cut.pushtrace"
+    cut.write_bytes(arm.trace.read_bytes()[:500])
+    assert "cut short" in pushtrace("replay", cut, "--compare", arm.folder, env=lavapipe, ok=(2,)).stderr
+
+
 @pytest.mark.parametrize("experiment", ["--poison", "--repush"])
 def test_an_experiment_leaves_a_correct_program_alone(experiment, pushtrace, arm, lavapipe):
     result = pushtrace.json("replay", arm.trace, experiment, env=lavapipe, ok=(0,))

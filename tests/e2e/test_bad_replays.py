@@ -117,3 +117,16 @@ def test_a_crash_in_the_driver_ends_in_one_line(pushtrace, tampered, lavapipe):
                                            ("RestoredValue", ("vkWaitSemaphores", "pWaitInfo.pValues", 1000))])
 def test_a_wait_that_cannot_end_does_not_hang(scene, change, pushtrace, tampered, lavapipe):
     pushtrace("replay", tampered(scene, *change), "--timeout", 1, env=lavapipe, ok=(0, 2), timeout=30)
+
+
+def test_a_destroyed_buffer_is_submitted_only_while_it_has_memory(pushtrace, zoo, null_driver, lavapipe):
+    pushtrace("replay", zoo.capture("SubmitSoonAfterDestroy", null_driver).trace, env=lavapipe)
+    done = pushtrace("replay", zoo.capture("SubmitLongAfterDestroy", null_driver).trace, env=lavapipe, ok=(2,))
+    assert re.search(r"record \d+, vkQueueSubmit.*VkBuffer.*destroyed", done.stderr)
+
+
+def test_a_pipe_is_refused_as_such(pushtrace, zoo, lavapipe):
+    trace = zoo.capture("ComputeOnly", lavapipe).trace
+    done = run("sh", "-c", 'cat "$1" | "$0" replay /dev/stdin', pushtrace.path, trace, env=lavapipe, ok=(2,))
+    assert "regular file" in done.stderr
+    run("sh", "-c", '"$0" replay /dev/stdin < "$1"', pushtrace.path, trace, env=lavapipe)

@@ -1,10 +1,13 @@
 """What the pre-flight says about another device. test_scenes.py holds the adapted replays to the live pixels."""
 
 import json
+import os
+import sys
 
 import pytest
 
 from harness import run
+from scenes import differing_frames, replay_frames
 
 
 def subjects(result, verdict):
@@ -52,6 +55,41 @@ def test_aliases_that_the_device_cannot_align_are_named(pushtrace, program, zoo,
     trace = zoo.capture("AliasedBuffers", lavapipe).trace
     run(program("tamper"), trace, tight, "vkBindBufferMemory", "memoryOffset", 256)
     assert "aliased resources" in subjects(pushtrace.json("replay", tight, env=discrete), "adapted")
+
+
+def test_a_buffer_that_a_shader_writes_is_not_shifted(pushtrace, zoo, lavapipe, swiftshader):
+    result = pushtrace.json("replay", zoo.capture("WrittenAtTightOffset", lavapipe).trace, env=swiftshader, ok=(2,))
+    assert subjects(result, "blocking") == {"minStorageBufferOffsetAlignment"}
+
+
+@pytest.mark.parametrize("scene, fits", [("WorkgroupWideById", False), ("WorkgroupWidenedById", False),
+                                         ("WorkgroupWidened", False), ("WorkgroupNarrowed", True)])
+def test_a_workgroup_is_measured_as_specialized(scene, fits, pushtrace, zoo, lavapipe, swiftshader):
+    result = pushtrace.json("replay", zoo.capture(scene, lavapipe).trace, "--check", env=swiftshader, ok=(0, 2))
+    too_wide = {"maxComputeWorkGroupSize[0]", "maxComputeWorkGroupInvocations"}
+    assert subjects(result, "blocking") == (set() if fits else too_wide)
+
+
+@pytest.mark.parametrize("scene, guessed", [("AddressPassedOn", True), ("AddressAsVector", False)])
+def test_an_address_that_a_shader_only_passes_on_is_called_a_guess(scene, guessed, pushtrace, zoo, lavapipe):
+    result = pushtrace.json("replay", zoo.capture(scene, lavapipe).trace, env=lavapipe)
+    assert any("guess" in mismatch["detail"] for mismatch in result["mismatches"]) == guessed
+
+
+@pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="a sanitizer keeps freed memory")
+@pytest.mark.parametrize("scene", ["ForgottenImages", "ReloadedBuffers"])
+def test_destroyed_resources_do_not_pile_up(scene, pushtrace, zoo, swiftshader, lavapipe):
+    peak = ("import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+            "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024)")
+    trace = zoo.capture(scene, swiftshader).trace
+    mebibytes = run(sys.executable, "-c", peak, pushtrace.path, "replay", trace, env=lavapipe).stdout.split()[-1]
+    assert int(mebibytes) < {"ForgottenImages": 600, "ReloadedBuffers": 250}[scene]
+
+
+def test_a_set_that_names_destroyed_images_can_be_bound(pushtrace, zoo, swiftshader, lavapipe):
+    live = zoo.capture("ForgottenImages", swiftshader)
+    assert len(live.frames) == 4
+    assert differing_frames(live.frames, replay_frames(pushtrace, live.trace, lavapipe)) == []
 
 
 @pytest.mark.parametrize("scene, switch, kind", [

@@ -4,8 +4,12 @@ import pytest
 
 from scenes import Zoo, differing_frames, replay_frames
 
-PRESENT_NOTHING = {"ComputeOnly", "ListExtensions"}
-SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING]
+PRESENT_NOTHING = {"ComputeOnly", "ListExtensions", "ReloadedBuffers", "SubmitLongAfterDestroy",
+                   "SubmitSoonAfterDestroy", "WorkgroupNarrowed", "WorkgroupWideById", "WorkgroupWidened",
+                   "WorkgroupWidenedById"}
+# test_portability.py has these: one is large, and the other is refused on most devices.
+TESTED_APART = {"ForgottenImages", "WrittenAtTightOffset"}
+SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING | TESTED_APART]
 
 # Debian 12's lavapipe cannot play these.
 NEED_SWIFTSHADER = {"HostImageCopy", "UpdateAfterBind"}
@@ -49,3 +53,8 @@ def test_discrete_to_lavapipe(scene, pushtrace, zoo, lavapipe, discrete, current
 @pytest.mark.parametrize("scene", [scene for scene in SCENES if scene not in NEED_SWIFTSHADER | NOT_FOR_SWIFTSHADER])
 def test_lavapipe_to_swiftshader(scene, pushtrace, zoo, lavapipe, swiftshader):
     expect_live_pixels(pushtrace, zoo.capture(scene, lavapipe), swiftshader)
+
+
+def test_a_new_set_holds_nothing_of_a_freed_one(pushtrace, zoo, lavapipe):
+    spoil_freed_memory = {"MALLOC_PERTURB_": "165", "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0"}
+    expect_live_pixels(pushtrace, zoo.capture("RecycledSet", lavapipe), lavapipe | spoil_freed_memory)

@@ -1,5 +1,8 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
+
 #include "analyze/rules/checks.h"
 #include "analyze/rules/range_fault.h"
 
@@ -87,6 +90,23 @@ void describeFault(const PushCall& call, Finding& finding) {
   }
 }
 
+// A token's rules have numbers of their own. A push does not say which extension's token it is, but the device may.
+std::string tokenVuid(const PushCall& call, std::string_view vuidOfCommand) {
+  const auto enabled = [&](const char* name) { return std::ranges::count(call.device->extensions, name) != 0; };
+  const bool nv = enabled(VK_NV_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME);
+  if (nv == enabled(VK_EXT_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME)) return "";
+  if (!nv)
+    return call.fault == PushFault::kOutsideRange ? "VUID-VkIndirectCommandsPushConstantTokenEXT-updateRange-11132"
+                                                  : "";
+  constexpr std::array<std::pair<std::string_view, const char*>, 5> kNumbers = {
+      {{"00368", "02978"}, {"00369", "02979"}, {"00370", "02980"}, {"00371", "02981"}, {"01795", "02982"}}};
+  for (const auto& [ofCommand, ofToken] : kNumbers) {
+    if (vuidOfCommand.ends_with(ofCommand))
+      return std::string("VUID-VkIndirectCommandsLayoutTokenNV-tokenType-") + ofToken;
+  }
+  return "";
+}
+
 // Whether the finding about its layout says all there is to say.
 bool followsFromLayout(const PushCall& call) {
   if (call.fault == PushFault::kPastLimit) return call.range.bytes().end <= call.layout->end;
@@ -127,7 +147,7 @@ void checkPushes(const Context& context) {
                                    call.range.offset, call.range.size)};
     if (executed.count == 0) finding.details.emplace_back("it was recorded, but not submitted");
     describeFault(call, finding);
-    if (call.source == PushCall::Source::kGeneratedCommands) finding.vuid.clear();
+    if (call.source == PushCall::Source::kGeneratedCommands) finding.vuid = tokenVuid(call, finding.vuid);
     if (call.layout) {
       finding.first.object = layoutTitle(*call.layout);
       finding.map = rangeRows(*call.layout);

@@ -206,6 +206,12 @@ def test_a_token_leaves_its_bytes_undefined(judge, kind, faulty):
     judge.expect(script, "undefined-read" if faulty else None, bytes=[[4, 8]], draw=1, severity="error")
 
 
+@pytest.mark.parametrize("kind, vuid", [("ext", "VUID-VkIndirectCommandsPushConstantTokenEXT-updateRange-11132"),
+                                        ("nv", "VUID-VkIndirectCommandsLayoutTokenNV-tokenType-02982")])
+def test_a_token_outside_its_range_has_the_vuid_of_its_extension(judge, kind, vuid):
+    judge.expect(generated(kind, size=64)[0], "push-outside-range", vuid=vuid)
+
+
 def test_generated_commands_that_choose_their_shaders_get_no_verdict_on_reads(judge):
     script, _, pipeline, commands = generated("ext", chooses_pipeline=True)
     buffer = script.primary().bind(pipeline)

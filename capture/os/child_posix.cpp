@@ -38,9 +38,11 @@ std::vector<char*> pointersTo(const std::vector<std::string>& strings) {
 }
 
 std::string whyNotStarted(const std::string& program, int error) {
-  if (error != ENOENT) return std::generic_category().message(error);
+  // The search also gives EACCES if PATH has a folder that this user cannot enter.
+  const bool notOnPath = program.find('/') == std::string::npos && findProgram(program).empty();
+  if (error != ENOENT && (error != EACCES || !notOnPath)) return std::generic_category().message(error);
   if (!findProgram(program).empty()) return "its interpreter or dynamic loader is missing";
-  const bool isHere = program.find('/') == std::string::npos && access(program.c_str(), X_OK) == 0;
+  const bool isHere = notOnPath && access(program.c_str(), X_OK) == 0;
   return isHere ? "it is not on PATH; write ./" + program : "no such program; check its name and PATH";
 }
 

@@ -40,6 +40,13 @@ def test_a_script_needs_no_interpreter_line(pushtrace, null_driver, tmp_path):
     assert "Exec format error" in pushtrace("capture", "--", foreign, ok=[2], cwd=tmp_path).stderr
 
 
+def test_a_closed_folder_on_the_path_is_not_blamed_for_a_missing_program(pushtrace, tmp_path):
+    closed = tmp_path / "closed"
+    closed.mkdir(mode=0o600)
+    done = pushtrace("capture", "--", "no-such-game", env={"PATH": str(closed)}, ok=[2], cwd=tmp_path)
+    assert "no such program" in done.stderr
+
+
 def play_a_round(launcher):
     launcher.stdin.write("\n")
     assert launcher.stdout.readline() == "round\n"

@@ -53,12 +53,12 @@ void pushWords(Step& step, const analyze::Layout& layout, const PushWords& words
   }
 }
 
-PushWords translatedAddresses(const Gpu& gpu, const analyze::Draw& draw) {
+PushWords translatedAddresses(Gpu& gpu, const analyze::Draw& draw) {
   PushWords words = findAddresses(draw, gpu.addresses);
-  if (!words.empty()) {
+  if (!words.empty() && !std::exchange(gpu.reportedPushedAddresses, true)) {
     gpu.session.log.adapt("address", "addresses in push constants", "they are translated at each draw that reads them");
   }
-  if (addGuessedAddresses(draw, gpu.addresses, words)) {
+  if (addGuessedAddresses(draw, gpu.addresses, words) && !std::exchange(gpu.reportedPushedIntegers, true)) {
     gpu.session.log.adapt("address", "pushed integers",
                           "8-byte values that lie in a buffer's address range are translated, which is a guess");
   }

@@ -42,6 +42,8 @@ class Gpu {
   Lowering lowering;
   AddressMap addresses;
   bool addressesChanged = false;
+  bool reportedPushedAddresses = false;  // the log ignores a repeat, but too slowly for each draw
+  bool reportedPushedIntegers = false;
   std::vector<std::weak_ptr<HostShadow>> shadows;  // only if the trace uses addresses
   Leftovers leftovers;
   Allocator allocator;

@@ -9,18 +9,6 @@
 namespace pushtrace::analyze {
 namespace {
 
-Specialization specializationOf(const VkSpecializationInfo* info) {
-  Specialization values;
-  if (!info) return values;
-  const auto data = proto::elements(static_cast<const uint8_t*>(info->pData), info->dataSize);
-  for (const VkSpecializationMapEntry& entry : proto::elements(info->pMapEntries, info->mapEntryCount)) {
-    const bool inside = entry.offset < data.size() && entry.size <= data.size() - entry.offset;
-    if (!inside || entry.size > sizeof(uint64_t)) continue;
-    std::memcpy(&values[entry.constantID], &data[entry.offset], entry.size);
-  }
-  return values;
-}
-
 uint64_t memoryOf(const Reflection& reflection) {
   uint64_t bytes = sizeof reflection + 8 * kNodeBytes + reflection.problem.size() + reflection.entryPoint.size();
   for (const Leaf& leaf : reflection.leaves) bytes += 2 * sizeof leaf + leaf.name.size();

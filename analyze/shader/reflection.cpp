@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "analyze/base/stages.h"
 #include "analyze/shader/call_tree.h"
 #include "analyze/shader/read_tracer.h"
+#include "proto/codec/structs.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -124,6 +126,18 @@ ByteSet Leaf::bytes() const {
     for (uint32_t row = 0; row < rows; ++row) result.add(component(column, row));
   }
   return result;
+}
+
+Specialization specializationOf(const VkSpecializationInfo* info) {
+  Specialization values;
+  if (!info) return values;
+  const auto data = proto::elements(static_cast<const uint8_t*>(info->pData), info->dataSize);
+  for (const VkSpecializationMapEntry& entry : proto::elements(info->pMapEntries, info->mapEntryCount)) {
+    const bool inside = entry.offset < data.size() && entry.size <= data.size() - entry.offset;
+    if (!inside || entry.size > sizeof(uint64_t)) continue;
+    std::memcpy(&values[entry.constantID], &data[entry.offset], entry.size);
+  }
+  return values;
 }
 
 Reflection reflect(std::span<const uint32_t> code, std::string_view entryPoint, VkShaderStageFlags stage,

@@ -85,6 +85,7 @@ struct Reflection {
 
 // Constant ID to value, zero-extended.
 using Specialization = std::map<uint32_t, uint64_t>;
+Specialization specializationOf(const VkSpecializationInfo* info);
 
 // Takes any words at all: what is wrong with them is in the result's status.
 Reflection reflect(std::span<const uint32_t> code, std::string_view entryPoint, VkShaderStageFlags stage,

@@ -1,9 +1,6 @@
 #include "replay/portability/workgroups.h"
 
-#include <cstring>
-
 #include "analyze/shader/constants.h"
-#include "proto/codec/structs.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -14,18 +11,6 @@ bool hasWorkgroups(uint32_t executionModel) {
   const auto model = static_cast<spv::ExecutionModel>(executionModel);
   return model == spv::ExecutionModel::GLCompute || model == spv::ExecutionModel::TaskEXT ||
          model == spv::ExecutionModel::MeshEXT;
-}
-
-analyze::Specialization specializationFrom(const VkSpecializationInfo* info) {
-  analyze::Specialization values;
-  if (info == nullptr) return values;
-  const auto data = proto::elements(static_cast<const uint8_t*>(info->pData), info->dataSize);
-  for (const VkSpecializationMapEntry& entry : proto::elements(info->pMapEntries, info->mapEntryCount)) {
-    const bool inside = entry.offset < data.size() && entry.size <= data.size() - entry.offset;
-    if (inside && entry.size <= sizeof(uint64_t))
-      std::memcpy(&values[entry.constantID], &data[entry.offset], entry.size);
-  }
-  return values;
 }
 
 std::optional<WorkgroupSize> sizeIn(const spirv::Module& module, std::string_view entryPoint,
@@ -78,7 +63,7 @@ std::optional<WorkgroupSize> findWorkgroupSize(std::span<const uint32_t> declara
   if (declarations.empty()) return std::nullopt;
   try {
     const spirv::Module module(declarations);
-    return sizeIn(module, entryPoint, {module, specializationFrom(constants)});
+    return sizeIn(module, entryPoint, {module, analyze::specializationOf(constants)});
   } catch (const spirv::Unreadable&) {
     return std::nullopt;
   }

@@ -58,6 +58,7 @@ PhysicalFacts describe(const Instance& instance, VkPhysicalDevice physical) {
 
 void startRecording(Device& device, Instance& instance, const args::CreateDevice& creation,
                     const PhysicalFacts& facts) {
+  device.log->addDevice();
   std::call_once(instance.creationLogged, [&] {
     instance.log = device.log;
     device.log->append(instance.creation.bytes());
@@ -140,7 +141,10 @@ void destroyDevice(VkDevice handle, const VkAllocationCallbacks* allocator) {
   const args::DestroyDevice destruction{handle, allocator};
   device->commandPools.freeAll();
   device->full.reset();
-  device->guard([&] { device->record(destruction); });
+  device->guard([&] {
+    device->record(destruction);
+    device->log->removeDevice();
+  });
   device->forward(destruction);
 }
 

@@ -59,7 +59,8 @@ Log* Log::ofProcess(const Settings& settings) noexcept {
   return processLog;
 }
 
-Log::Log(const Settings& settings) : settings_(settings), output_(settings) {
+Log::Log(const Settings& settings)
+    : settings_(settings), output_(settings), due_(std::chrono::steady_clock::now() + kLongestWait) {
   auto& slots = output_.journal().slots;
   std::for_each(slots.rbegin(), slots.rend(), [&](JournalSlot& slot) { freeSlots_.push_back(&slot); });
   settings.tellLauncher(RollEntry::Kind::kTrace, output_.path());
@@ -70,24 +71,37 @@ Log::Log(const Settings& settings) : settings_(settings), output_(settings) {
   proto::Buffer record;
   proto::appendCall(record, process.kId, &process, {});
   append(record.bytes());
-  os::startBackgroundThread([this] { guard([&] { runInBackground(); }); });
+}
+
+void Log::addDevice() {
+  const std::lock_guard lock(wakeMutex_);
+  ++devices_;
+  if (!std::exchange(running_, true)) os::startBackgroundThread([this] { guard([&] { runInBackground(); }); });
+}
+
+void Log::removeDevice() {
+  const std::lock_guard lock(wakeMutex_);
+  --devices_;
+  wake_.notify_one();
+}
+
+bool Log::awaitWork() {
+  std::unique_lock lock(wakeMutex_);
+  wake_.wait_until(lock, due_, [&] { return std::exchange(woken_, false) || devices_ == 0; });
+  running_ = devices_ != 0;
+  return running_;
 }
 
 void Log::runInBackground() {
   output_.prefault();
-  auto due = std::chrono::steady_clock::now() + kLongestWait;
-  while (active()) {
-    {
-      std::unique_lock lock(wakeMutex_);
-      wake_.wait_until(lock, due, [&] { return std::exchange(woken_, false); });
-    }
-    if (std::chrono::steady_clock::now() < due) {
+  while (active() && awaitWork()) {
+    if (std::chrono::steady_clock::now() < due_) {
       while (output_.collect()) {
       }
       continue;
     }
     output_.flush();
-    due = std::chrono::steady_clock::now() + kLongestWait;
+    due_ = std::chrono::steady_clock::now() + kLongestWait;
     if (settings_.launcherIsGone()) {
       proto::File::remove(settings_.roll);
       stop("`pushtrace capture` has ended");

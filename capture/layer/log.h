@@ -6,6 +6,7 @@
 // Slots and ring are the journal, so a call is safe from a crash as soon as it is stored.
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <deque>
 #include <exception>
@@ -34,6 +35,11 @@ class Log {
     }
   }
 
+  // The background thread lives only while there is a device. It blocks all signals, so a process whose own threads
+  // have ended would otherwise stay for ever.
+  void addDevice();
+  void removeDevice();
+
   // Whole records. If the background thread has fallen behind, the caller does its work: nothing is dropped.
   void append(proto::ByteSpan records);
   uint64_t nextTicket() { return ++tickets_; }
@@ -57,6 +63,7 @@ class Log {
   explicit Log(const Settings& settings);
 
   void runInBackground();
+  bool awaitWork();  // false if the thread is to end
   void appendLocked(proto::ByteSpan prefix, proto::ByteSpan rest);
   void publishLocked(proto::JournalSlot& slot);
   void resetLocked(proto::JournalSlot& slot);
@@ -78,6 +85,9 @@ class Log {
   std::mutex wakeMutex_;
   std::condition_variable wake_;
   bool woken_ = false;
+  bool running_ = false;
+  uint32_t devices_ = 0;
+  std::chrono::steady_clock::time_point due_;  // of the next batch; the background thread's own
 };
 
 }  // namespace pushtrace::capture

@@ -47,6 +47,11 @@ def test_exit_from_a_signal_handler_does_not_hang(pushtrace, null_driver, tmp_pa
         assert "cut short" not in pushtrace("analyze", trace).stderr
 
 
+@pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="a sanitizer may have a thread of its own")
+def test_the_process_ends_with_the_programs_last_thread(pushtrace, null_driver):
+    assert draws(pushtrace, pushtrace.capture(HOST, "thread-exit", 3, env=null_driver, timeout=20)) == 3
+
+
 def crash(pushtrace, null_driver, call, *mode):
     environment = null_driver | SPY | {"SPY_CRASH": call}
     return pushtrace.capture(HOST, *mode, env=environment, ok=[-signal.SIGSEGV])

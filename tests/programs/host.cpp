@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/descriptor.pb.h>
+#include <pthread.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -173,6 +174,14 @@ void drawsAtExit(uint32_t rounds) {
   worker->run(rounds);
 }
 
+// The process ends only when its last thread has.
+void endsMainThread(uint32_t rounds) {
+  Worker().run(rounds - 1);
+  Worker().run(1);
+  say("done");
+  pthread_exit(nullptr);
+}
+
 }  // namespace
 }  // namespace pushtrace::test
 
@@ -194,6 +203,7 @@ int main(int argc, char** argv) {
       {"invalid", invalidPushes},
       {"protobuf", ownProtobuf},
       {"descriptors", takesDescriptors},
+      {"thread-exit", endsMainThread},
       {"at-exit", drawsAtExit}};
   if (argc != 3 || !modes.contains(argv[1])) fail("usage: host MODE COUNT");
   modes.at(argv[1])(static_cast<uint32_t>(std::stoul(argv[2])));

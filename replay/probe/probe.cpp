@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "analyze/simulator/simulator.h"
@@ -13,12 +14,19 @@
 namespace pushtrace::replay {
 namespace {
 
+PhysicalDevice chosenDevice(const Instance& instance, const ProbeOptions& options) {
+  PhysicalDevice physical = instance.choose(options.device);
+  physical.apiVersion = std::min(physical.apiVersion, options.newestVulkan);
+  return physical;
+}
+
 struct Session {
   explicit Session(const ProbeOptions& options)
-      : instance(options.instance), device(instance.choose(options.device)), runner(device, options.timeoutSeconds) {}
+      : instance(options.instance), physical(chosenDevice(instance, options)), runner(device, options.timeoutSeconds) {}
 
   Instance instance;
-  probing::ProbeDevice device;
+  PhysicalDevice physical;
+  probing::ProbeDevice device{physical};
   probing::Runner runner;
 };
 

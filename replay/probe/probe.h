@@ -16,6 +16,7 @@ struct ProbeOptions {
   InstanceOptions instance;
   uint32_t timeoutSeconds = 60;            // for each wait on the device
   std::function<void(double)> onProgress;  // from 0 to 1
+  uint32_t newestVulkan = UINT32_MAX;      // a newer device is used as if it had this version
 };
 
 // One stage of one draw that got other bytes than the per-stage rules promise.

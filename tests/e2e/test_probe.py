@@ -1,26 +1,27 @@
 """The probe reports what a real program sees on the same driver, and sends the driver nothing that it should not."""
 
+import json
 import re
 from collections import Counter
 
 import pytest
 
 from glsl import ALL, C, F, V
-from harness import NO_DRIVER
+from harness import NO_DRIVER, run
 from paths import CORE_PATHS, NEW_PATHS
-from puppet import Script, floats
+from puppet import PUPPET, Script, floats
 
 
 @pytest.fixture
 def probe(pushtrace, null_driver, validation):
     """Captures a script on the null driver, and probes another driver with it under the validation layer."""
 
-    def run(script, driver):
+    def probe_on(script, driver):
         result = pushtrace.json("replay", script.capture(pushtrace, null_driver), "--validate", env=driver)
         assert result["validation_errors"] == 0
         return result
 
-    return run
+    return probe_on
 
 
 def skips(result):
@@ -85,11 +86,40 @@ def test_it_adds_and_drops_no_push_or_bind(pushtrace, lavapipe):
     assert commands(copy) == commands(original)
 
 
+@pytest.fixture
+def probe_as_older(pushtrace, null_driver, lavapipe, validation):
+    """Like `probe`, with lavapipe used as a device of Vulkan 1.`minor`."""
+
+    def probe_as(script, minor):
+        order = pushtrace.scratch / "probe.txt"
+        order.write_text(f"probe minor={minor} trace={bytes(script.capture(pushtrace, null_driver)).hex()}\n")
+        result = json.loads(run(PUPPET, order, env=lavapipe).stdout)
+        assert (result["validation_errors"], result["mismatches"]) == (0, [])
+        return skips(result), result["compared_bytes"]
+
+    return probe_as
+
+
 @pytest.mark.parametrize("name", ["pipeline-geometry", "multiview-subpass", "multiview-rendering", "secondary-in-pass"])
-def test_a_vulkan_1_1_driver_gets_render_pass_objects(probe, lavapipe, name):
-    result = probe(CORE_PATHS[name](False).script, lavapipe | {"MESA_VK_VERSION_OVERRIDE": "1.1"})
-    assert (result["skipped"], result["mismatches"]) == ([], [])
-    assert result["compared_bytes"] == (24 if name == "pipeline-geometry" else 12)
+def test_a_vulkan_1_1_driver_gets_render_pass_objects(probe_as_older, name):
+    assert probe_as_older(CORE_PATHS[name](False).script, 1) == ({}, 24 if name == "pipeline-geometry" else 12)
+
+
+@pytest.mark.parametrize("minor, skipped, compared", [
+    (0, {("mixed-secondary", "draw"): 1, ("multiview", "draw"): 1, ("undefined-read", "draw"): 1}, 4),
+    (2, {("mixed-secondary", "draw"): 1}, 8),
+    (3, {}, 12),
+])
+def test_what_an_older_vulkan_lacks_is_named(probe_as_older, minor, skipped, compared):
+    script = Script(maintenance4=True)
+    layout = script.layout((V | C, 0, 4))
+    drawing, computing = (script.pipeline(layout, script.reader(stage, 0)) for stage in (V, C))
+    mixed = script.secondary().bind(drawing, computing).push(layout, V | C, 0, 1).draw().dispatch()
+    buffer = script.primary().bind(computing).dispatch().execute(mixed)
+    with buffer.rendering(views=3):
+        buffer.bind(script.pipeline(layout, script.reader(V, 0), views=3)).push(layout, V | C, 0, 2).draw()
+    script.submit(buffer)
+    assert probe_as_older(script, minor) == (skipped, compared)
 
 
 @pytest.mark.parametrize("name, skipped, compared", [

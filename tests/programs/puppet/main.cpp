@@ -5,6 +5,7 @@
 #include <fstream>
 #include <thread>
 
+#include "replay/probe/probe.h"
 #include "tests/programs/puppet/world.h"
 
 namespace pushtrace::test {
@@ -53,6 +54,13 @@ void makeBuffer(World& world, const Line& line) {
   world.recorders[line.word("name")] = {world.rig, world.rig->gpu->commandBuffer(level)};
 }
 
+// Probes a trace as on a device of an older Vulkan than any driver at hand has. The script must have no device.
+void probe(const Line& line) {
+  const replay::ProbeOptions options{.instance = {.validate = true},
+                                     .newestVulkan = VK_MAKE_API_VERSION(0, 1, line.number("minor"), 0)};
+  std::fputs(replay::probeJson(replay::probe(line.text("trace"), options)).c_str(), stdout);
+}
+
 void perform(World& world, const Line& line) {
   if (line.has("on")) return world.recorders.at(line.word("on")).pending.push_back(line);
   if (line.verb() == "device") return makeDevice(world, line);
@@ -61,6 +69,7 @@ void perform(World& world, const Line& line) {
   if (line.verb() == "record") return record(world, line);
   if (line.verb() == "submit") return submit(world, line);
   if (line.verb() == "report") return world.rig->report();
+  if (line.verb() == "probe") return probe(line);
   if (!makeObject(world, line) && !makeTokens(world, line)) fail("unknown verb: " + line.verb());
 }
 

@@ -78,7 +78,7 @@ struct Writer {
   [[gnu::always_inline]] bool array(uint32_t number, const T* first, uint64_t count) {
     const size_t size = first != nullptr ? static_cast<size_t>(count) * memorySize<T>() : 0;
     header(number, size, true);
-    if (size != 0) std::memcpy(at, first, size);
+    copyShort(at, first, size);
     at += size;
     return true;
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bitset>
 
 #include "proto/limits.h"
 #include "proto/os/file.h"
@@ -19,10 +20,14 @@ class History {
     return position <= end_ && size <= end_ - position && end_ - position <= kWindow;
   }
 
-  // The bytes in place; null if they are not held, or lie across the end of the ring.
+  // The bytes in place; null if they are not held, were passed over, or lie across the end of the ring.
   [[nodiscard]] const uint8_t* find(uint64_t position, size_t size) const {
     const size_t first = position % kRing;
-    return holds(position, size) && first + size <= kRing ? ring_ + first : nullptr;
+    if (!holds(position, size) || first + size > kRing) return nullptr;
+    for (size_t block = first / kBlock; block * kBlock < first + size; ++block) {
+      if (passedOver_[block]) return nullptr;
+    }
+    return ring_ + first;
   }
 
   // The bytes must be held.
@@ -48,9 +53,21 @@ class History {
       const size_t first = end_ % kRing;
       const size_t size = std::min(bytes.size(), kRing - first);
       std::memcpy(ring_ + first, bytes.data(), size);
+      for (size_t block = (first + kBlock - 1) / kBlock; block * kBlock < first + size; ++block)
+        passedOver_[block] = false;
       bytes = bytes.subspan(size);
       end_ += size;
     }
+  }
+
+  // Counts the bytes without storing most of them, for a writer that will not copy from them.
+  void passOver(ByteSpan bytes) {
+    const size_t head = std::min<size_t>(bytes.size(), (kBlock - end_ % kBlock) % kBlock);
+    append(bytes.first(head));
+    for (bytes = bytes.subspan(head); bytes.size() >= kBlock; bytes = bytes.subspan(kBlock), end_ += kBlock) {
+      passedOver_[end_ % kRing / kBlock] = true;
+    }
+    append(bytes);
   }
 
   // Room to make the next bytes in place, to be followed by keep(). It holds nothing of the window, so they may be
@@ -60,11 +77,13 @@ class History {
 
  private:
   static constexpr size_t kRing = kWindow + 2 * kMiB;
-  static_assert(kWindow + kRoom <= kRing);
+  static constexpr size_t kBlock = 1024;
+  static_assert(kWindow + kRoom <= kRing && kRing % kBlock == 0);
 
   Mapping memory_ = Mapping::anonymous(kRing, Mapping::Pages::kHuge);
   uint8_t* ring_ = memory_.data();
   uint64_t end_ = 0;
+  std::bitset<kRing / kBlock> passedOver_;
 };
 
 }  // namespace pushtrace::proto

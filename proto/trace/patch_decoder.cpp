@@ -44,10 +44,10 @@ Commands PatchDecoder::expand(ByteSpan patch) {
 
 size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh) {
   constexpr size_t kAhead = 16;
+  // Short pieces come from all over the history, so a few are asked for before the first is copied.
+  std::array<std::pair<std::span<uint8_t>, uint64_t>, kAhead> copies;
   size_t size = 0;
   while (!lengths.done()) {
-    // Short pieces come from all over the history, so a few are asked for before the first is copied.
-    std::array<std::pair<std::span<uint8_t>, uint64_t>, kAhead> copies;
     size_t count = 0;
     while (count < kAhead && !lengths.done()) {
       const uint64_t length = lengths.varint();

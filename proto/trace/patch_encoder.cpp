@@ -82,7 +82,7 @@ uint64_t changedBytes(const uint8_t* left, const uint8_t* right, size_t size) {
 
 }  // namespace
 
-void PatchEncoder::append(Buffer& out, const Commands& commands) {
+void PatchEncoder::append(Buffer& out, const Commands& commands, bool hurry) {
   constexpr size_t kSmallest = 64;
   const ByteSpan bytes = commands.bytes;
   lastSeen_.resize(size_t{1} << kKeyBits);
@@ -90,7 +90,8 @@ void PatchEncoder::append(Buffer& out, const Commands& commands) {
   sightings_.clear();
   fresh_.clear();
   const bool tried = bytes.size() >= kSmallest && bytes.size() <= kMaxPatchedBytes;
-  if (tried && !matchWhole(bytes)) matchEach(bytes);
+  const bool whole = tried && matchWhole(bytes);
+  if (tried && !whole) matchEach(bytes);
 
   if (tried && fresh_.size() + words_.size() + 4 * pieces_.size() < bytes.size() / 4 * 3) {
     write(out, commands.commandBuffer);
@@ -98,6 +99,8 @@ void PatchEncoder::append(Buffer& out, const Commands& commands) {
     out.append(CommandsPrefix(commands.commandBuffer, bytes.size()).bytes());
     out.append(bytes);
   }
+  // Storing a frame costs as much as coding it, and the one that it matched will do for the next few too.
+  if (hurry && whole && distance_ < History::kWindow / 2) return history_.passOver(bytes);
   // Only now, because a patch cannot copy from itself.
   for (const Sighting& sighting : sightings_) lastSeen_[sighting.key] = sighting.position;
   history_.append(bytes);
@@ -108,6 +111,7 @@ bool PatchEncoder::matchWhole(ByteSpan bytes) {
   constexpr size_t kLeadingCommands = 8;
   constexpr size_t kBytesPerWord = 64;
   std::array<uint32_t, kLeadingCommands> distances{};
+  if (history_.find(history_.end() - distance_, bytes.size()) == nullptr) distance_ = 0;  // or it would mislead
   WireReader reader(bytes);
   for (uint32_t& distance : distances) {
     if (reader.done()) break;
@@ -216,6 +220,7 @@ uint32_t PatchEncoder::bestDistance(ByteSpan command, uint64_t position) {
 // Fills gaps_ and words_. Gives up once there is more than one word for each `bytesPerWord` bytes.
 bool PatchEncoder::findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord) {
   constexpr size_t kGraceBytes = 512;
+  constexpr size_t kAheadBytes = 2048;
   const size_t size = bytes.size();
   gaps_.clear();
   words_.clear();
@@ -225,6 +230,10 @@ bool PatchEncoder::findChanges(ByteSpan bytes, const uint8_t* predicted, size_t 
   size_t done = 0;
   // Going by fixed blocks lets the processor load ahead, which it cannot if each change says where to look next.
   for (size_t block = 0; block < size; block += kBlock) {
+    // The bytes come from another core, and the processor's own prefetching stops at each page.
+    const size_t ahead = std::min(block + kAheadBytes, size - 1);
+    __builtin_prefetch(&bytes[ahead]);
+    __builtin_prefetch(predicted + ahead);
     uint64_t changed = changedBytes(&bytes[block], predicted + block, std::min(kBlock, size - block));
     if (done > block) changed &= UINT64_MAX << (done - block);
     while (changed != 0) {

@@ -12,8 +12,8 @@ namespace pushtrace::proto {
 
 class PatchEncoder {
  public:
-  // Appends a Patch record or, where that gains nothing, a Commands record.
-  void append(Buffer& out, const Commands& commands);
+  // Appends a Patch record or, where that gains nothing, a Commands record. In a hurry, later ones may grow a little.
+  void append(Buffer& out, const Commands& commands, bool hurry);
 
  private:
   struct Piece {

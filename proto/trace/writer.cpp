@@ -22,7 +22,7 @@ void TraceWriter::add(ByteSpan records) {
   WireReader reader(records);
   for (WireField record; reader.next(record);) {
     if (const WireField content = chosenField(record.bytes); content.number == field::kCommands) {
-      patches_.append(pending_, parseCommands(content.bytes));
+      patches_.append(pending_, parseCommands(content.bytes), hurry_);
     } else {
       pending_.bytesField(field::kTraceRecord, record.bytes);
     }
@@ -30,6 +30,7 @@ void TraceWriter::add(ByteSpan records) {
 }
 
 void TraceWriter::flush(bool hurry) {
+  hurry_ = hurry;
   if (pending_.empty()) return;
   out_.clear();
   const bool small = pending_.size() < std::exchange(addedBytes_, 0) / 4;

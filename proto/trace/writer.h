@@ -25,7 +25,7 @@ class TraceWriter {
   [[nodiscard]] size_t pendingBytes() const { return pending_.size(); }
 
   // Writes what was added as one batch. If that fails, the file ends at the batch before.
-  // In a hurry, a batch that patches have already made small is hardly compressed.
+  // In a hurry, a batch that patches have already made small is hardly compressed, and the next is coded faster.
   void flush(bool hurry = false);
   // Flushes and writes the End. More may be added afterwards, and then replaces it.
   void end(const Totals& totals);
@@ -41,7 +41,8 @@ class TraceWriter {
   PatchEncoder patches_;
   BatchPacker packer_;
   Buffer pending_;
-  size_t addedBytes_ = 0;  // what pending_ stands for
+  size_t addedBytes_ = 0;
+  bool hurry_ = false;  // at the latest flush  // what pending_ stands for
   Buffer out_;
 };
 

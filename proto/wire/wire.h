@@ -54,6 +54,23 @@ inline void storeBits(void* to, size_t size, uint64_t bits) {
   }
 }
 
+// For a few dozen bytes. GCC turns a memcpy of bounded size into `rep movs`, which takes longer to start than this to
+// end.
+[[gnu::always_inline]] inline void copyShort(uint8_t* to, const void* source, size_t size) {
+  const auto* from = static_cast<const uint8_t*>(source);
+  const auto copyIn = [&]<size_t kStep>() {
+    size_t at = 0;
+    for (; at + kStep < size; at += kStep) {
+      std::memcpy(to + at, from + at, kStep);
+      asm("" : "+r"(at));  // or the loop is taken for a memcpy
+    }
+    std::memcpy(to + size - kStep, from + size - kStep, kStep);
+  };
+  if (size >= 16) return copyIn.operator()<16>();
+  if (size >= 4) return copyIn.operator()<4>();
+  if (size != 0) copyIn.operator()<1>();
+}
+
 [[gnu::always_inline]] inline uint8_t* storeVarint(uint8_t* to, uint64_t value) {
   for (; value >= 0x80; value >>= 7U) *to++ = static_cast<uint8_t>(value | 0x80U);
   *to++ = static_cast<uint8_t>(value);

@@ -119,6 +119,35 @@ TEST_CASE("patched frames read back whole, and are small") {
   CHECK(fs::file_size(file.path) < calls.size() / 2 * (restless ? 24 : 6));
 }
 
+TEST_CASE("a writer in a hurry never copies from what it passed over") {
+  const Scratch file;
+  TraceWriter writer(*File::createNew(file.path), {.captureId = 9});
+  Calls calls;
+  // Each part has the same objects, so a shuffled one finds them in the steady one before it. They wrap the history.
+  for (int part = 0; part < 12; ++part) {
+    TraceBuilder builder;
+    const bool restless = part % 2 == 1;
+    std::ranges::copy(addFrames(builder, restless ? 2 : 40, 1000 - part, restless), std::back_inserter(calls));
+    writer.add(builder.records().bytes());
+    writer.flush(part != 6);
+  }
+  writer.end({});
+  CHECK((file.read().calls == calls));
+  CHECK(fs::file_size(file.path) < calls.size() / 2 * 20);
+}
+
+TEST_CASE("short copies of every size stay within their bytes") {
+  std::array<uint8_t, 100> from{};
+  std::ranges::generate(from, [next = uint8_t{0}]() mutable { return ++next; });
+  for (size_t size = 0; size < from.size(); ++size) {
+    std::vector<uint8_t> to(size + 2);
+    copyShort(&to[1], from.data(), size);
+    std::vector<uint8_t> expected(size + 2);
+    std::copy_n(from.begin(), size, &expected[1]);
+    CHECK(to == expected);
+  }
+}
+
 TEST_CASE("a file is one Trace message to libprotobuf, and the reader takes what libprotobuf writes") {
   const Scratch file;
   const Calls calls = writeSmallTrace(file);

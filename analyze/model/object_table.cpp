@@ -5,6 +5,7 @@
 #include "analyze/model/device_facts.h"
 #include "analyze/model/generated_commands.h"
 #include "proto/calls.h"
+#include "proto/codec/pipeline_state.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -17,12 +18,14 @@ using proto::findInChain;
 using proto::handleValue;
 
 Description describe(const VkGraphicsPipelineCreateInfo& info) {
+  const proto::LivePipelineState live = proto::livePipelineState(info, {});
   return {BindPoint::kGraphics,
           info.pNext,
           info.flags,
           info.layout,
           elements(info.pStages, info.stageCount),
-          findInChain<VkPipelineLibraryCreateInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)};
+          findInChain<VkPipelineLibraryCreateInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR),
+          live.rasterization && !live.viewport};
 }
 
 Description describe(const VkComputePipelineCreateInfo& info) {

@@ -123,6 +123,7 @@ struct Pipeline {
   const Device* device = nullptr;
   const Layout* layout = nullptr;  // null if unknown; of a shader set: that of its first shader
   bool independentSets = false;
+  bool discardsPrimitives = false;  // always, so its fragment shader never runs
   // Those of its libraries too, in stage order. Only ray tracing has several for a stage.
   std::vector<Shader> shaders;
   std::vector<const Shader*> readers;  // those that read anything, without ones that read just like another

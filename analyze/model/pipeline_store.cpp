@@ -24,7 +24,8 @@ void summarizeShaders(Pipeline& pipeline) {
                    [](const Shader& a, const Shader& b) { return a.stage < b.stage; });
   ByteSet read;
   std::set<uint64_t> kinds;
-  for (const Shader& shader : pipeline.shaders) {
+  for (Shader& shader : pipeline.shaders) {
+    if (pipeline.discardsPrimitives && shader.stage == VK_SHADER_STAGE_FRAGMENT_BIT) shader.reads = {};
     pipeline.stages |= shader.stage;
     if (shader.reflection->known()) read |= shader.reads;
     const uint64_t kind = Hash().add(shader.stage).add(shader.reflection->shape).add(shader.reads).value();
@@ -62,6 +63,7 @@ Pipeline& PipelineStore::create(const DeviceHandles& handles, const Description&
   Pipeline& pipeline = add(kind, description.bindPoint, *handles.device);
   pipeline.layout = layouts_.resolve(handles, description.layout, description.chain);
   pipeline.independentSets = handles.layouts.get(description.layout).independentSets;
+  pipeline.discardsPrimitives = description.discardsPrimitives;
   for (const VkPipelineShaderStageCreateInfo& stage : description.stages) {
     if (isSimulated(stage.stage)) addShader(pipeline, shaders_.shader(*handles.device, stage), pipeline.layout);
   }
@@ -71,6 +73,7 @@ Pipeline& PipelineStore::create(const DeviceHandles& handles, const Description&
       if (!library || library->shaders.empty()) continue;
       budget_.spend(kNodeBytes);
       pipeline.parts.push_back(library);
+      pipeline.discardsPrimitives |= library->discardsPrimitives;
       if (!pipeline.layout) pipeline.layout = library->layout;
       for (const Shader& shader : library->shaders) addShader(pipeline, shader, pipeline.layout);
     }

@@ -21,6 +21,7 @@ class PipelineStore {
     VkPipelineLayout layout;
     std::span<const VkPipelineShaderStageCreateInfo> stages;
     const VkPipelineLibraryCreateInfoKHR* libraries = nullptr;
+    bool discardsPrimitives = false;
   };
 
   PipelineStore(Budget& budget, const uint64_t& frame, LayoutStore& layouts, ShaderStore& shaders)

@@ -228,6 +228,27 @@ TEST_CASE("stages that miss the same push share a finding, and aliased stages do
   CHECK(report.findings[0].stages == (kVertex | kFragment));
 }
 
+TEST_CASE("a fragment shader that never runs needs no push") {
+  const VkBool32 discards = GENERATE(VK_FALSE, VK_TRUE);
+  Scene scene({{kFragment, 0, 4}}, {vertex({})});
+  const VkPipelineShaderStageCreateInfo stage{.sType = VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO,
+                                              .stage = kFragment,
+                                              .module = scene.module(fragment({{"float", 0}}).code),
+                                              .pName = "main"};
+  const VkPipelineRasterizationStateCreateInfo rasterization{
+      .sType = VK_STRUCTURE_TYPE_PIPELINE_RASTERIZATION_STATE_CREATE_INFO, .rasterizerDiscardEnable = discards};
+  const VkGraphicsPipelineCreateInfo info{.sType = VK_STRUCTURE_TYPE_GRAPHICS_PIPELINE_CREATE_INFO,
+                                          .stageCount = 1,
+                                          .pStages = &stage,
+                                          .pRasterizationState = &rasterization,
+                                          .layout = scene.own};
+  auto* pipeline = scene.newHandle<VkPipeline>();
+  scene.builder.add(proto::args::CreateGraphicsPipelines{scene.device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline});
+  scene.bind(pipeline);
+  scene.draw();
+  CHECK(verdict(scene.finish()) == (discards == VK_TRUE ? "" : "error undefined-read 0..4"));
+}
+
 TEST_CASE("pipelines that each push for their own stage are fine in turn") {
   Scene scene({{kVertex, 0, 4}}, {vertex({{"float", 0}}), fragment({})});
   VkPipelineLayout other = scene.layout({{kFragment, 0, 4}});

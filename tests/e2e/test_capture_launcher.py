@@ -159,6 +159,8 @@ def test_a_trace_that_is_cut_short_replaces_nothing(pushtrace, null_driver, tmp_
     assert "cut short" in pushtrace("info", free).stderr
 
 
+@pytest.mark.skipif("thread" in os.environ.get("PUSHTRACE_SANITIZE", ""),
+                    reason="ThreadSanitizer writes a file before main, which the limit kills it for")
 def test_a_disk_with_no_space_is_named_as_the_cause(pushtrace, null_driver, tmp_path):
     capture, game = (pushtrace.path, "capture", "--"), (HOST, "rounds", 1)
     at_once = run("prlimit", "--fsize=0", *capture, *game, env=null_driver, ok=[2], cwd=tmp_path)

@@ -12,9 +12,17 @@ struct CommandHook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
   static VKAPI_ATTR Result VKAPI_CALL call(VkCommandBuffer handle, Parameters... parameters) {
     const Args command{handle, parameters...};
     Recorder* recorder = recorders.find(handle);
-    if (recorder == nullptr) [[unlikely]] {
-      return Device::of(handle).forward(command);
+    if (recorder == nullptr || !recorder->recordQuickly(command)) [[unlikely]] {
+      return callSlowly(handle, parameters...);
     }
+    return recorder->device().forward(command);
+  }
+
+  // Apart, so that call() has no registers to save.
+  [[gnu::noinline]] static VKAPI_ATTR Result VKAPI_CALL callSlowly(VkCommandBuffer handle, Parameters... parameters) {
+    const Args command{handle, parameters...};
+    Recorder* recorder = recorders.find(handle);
+    if (recorder == nullptr) return Device::of(handle).forward(command);
     recorder->record(command);
     return recorder->device().forward(command);
   }

@@ -152,10 +152,16 @@ void Log::publishLocked(JournalSlot& slot) {
   const uint32_t from = slot.published;
   const uint32_t used = slot.used.load(std::memory_order_acquire);
   if (from == used || !active()) return;
-  const proto::CommandsPrefix prefix(slot.commandBuffer, used - from);
-  slot.headAfter = output_.journal().control.head + prefix.bytes().size() + (used - from);
+  publishLocked(slot, used, proto::CommandsPrefix(slot.commandBuffer, used - from).bytes(),
+                {&slot.bytes[from], used - from});
+}
+
+// `prefix` and `rest` are the record that stands for the slot's commands up to `used`.
+void Log::publishLocked(JournalSlot& slot, uint32_t used, ByteSpan prefix, ByteSpan rest) {
+  slot.headAfter = output_.journal().control.head + prefix.size() + rest.size();
   slot.publishing = used;
-  appendLocked(prefix.bytes(), {&slot.bytes[from], used - from});
+  appendLocked(prefix, rest);
+  commandBytes_ += used - slot.published;
   slot.published = used;
 }
 
@@ -170,6 +176,23 @@ void Log::emptySlot(JournalSlot& slot, ByteSpan more) {
   const std::lock_guard lock(mutex_);
   resetLocked(slot);
   if (!more.empty()) appendLocked(proto::CommandsPrefix(slot.commandBuffer, more.size()).bytes(), more);
+  commandBytes_ += more.size();
+}
+
+void Log::emptySlot(JournalSlot& slot, LastRecording& last) {
+  const uint32_t used = slot.used.load(std::memory_order_relaxed);
+  output_.journal().prefetchRing(last.changes().words.size() + last.changes().gaps.size());
+  const uint64_t earlier = last.compare({slot.bytes.data(), used});
+  const std::lock_guard lock(mutex_);
+  const bool whole = slot.published == 0;
+  last.place(whole ? commandBytes_ : LastRecording::kNowhere);
+  if (whole && earlier != LastRecording::kNowhere && commandBytes_ - earlier <= proto::History::kWindow) {
+    const proto::Piece piece{used, static_cast<uint32_t>(commandBytes_ - earlier)};
+    patch_.clear();
+    proto::appendPatch(patch_, slot.commandBuffer, {&piece, 1}, {}, last.changes());
+    publishLocked(slot, used, {}, patch_.bytes());
+  }
+  resetLocked(slot);
 }
 
 void Log::closeSlot(JournalSlot& slot) {

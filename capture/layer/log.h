@@ -12,6 +12,7 @@
 #include <exception>
 #include <vector>
 
+#include "capture/layer/last_recording.h"
 #include "capture/layer/output.h"
 
 namespace pushtrace::capture {
@@ -47,6 +48,8 @@ class Log {
   proto::JournalSlot* openSlot(uint64_t commandBuffer);
   // Moves the slot's commands to the ring and empties it. `more` follows them.
   void emptySlot(proto::JournalSlot& slot, proto::ByteSpan more = {});
+  // The same, but as a patch if they are much like the next part of the command buffer's last recording.
+  void emptySlot(proto::JournalSlot& slot, LastRecording& last);
   void closeSlot(proto::JournalSlot& slot);
   // Brings what every open recording has so far into the order, while their threads go on recording.
   void publishOpenSlots();
@@ -66,6 +69,7 @@ class Log {
   bool awaitWork();  // false if the thread is to end
   void appendLocked(proto::ByteSpan prefix, proto::ByteSpan rest);
   void publishLocked(proto::JournalSlot& slot);
+  void publishLocked(proto::JournalSlot& slot, uint32_t used, proto::ByteSpan prefix, proto::ByteSpan rest);
   void resetLocked(proto::JournalSlot& slot);
   void completeLocked();
   void stop(const std::string& why);
@@ -78,6 +82,8 @@ class Log {
 
   std::mutex mutex_;
   bool exiting_ = false;
+  uint64_t commandBytes_ = 0;  // the end of the trace's history
+  proto::Buffer patch_;
   std::vector<proto::JournalSlot*> freeSlots_;
   std::vector<proto::JournalSlot*> openSlots_;
   std::deque<proto::JournalSlot> extraSlots_;  // once the journal's are all open; a crash loses what these hold

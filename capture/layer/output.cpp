@@ -119,10 +119,11 @@ bool Output::takeRing(uint64_t goal) {
 }
 
 void Output::writeBatch() {
-  // Batches that follow each other this closely mean millions of draws a second, and compression would hold them up.
-  constexpr auto kHurried = std::chrono::milliseconds(8);
+  // A faster flow means millions of draws a second, and compression would hold them up.
+  constexpr double kHurriedBytesPerSecond = 250e6;
   const auto now = std::chrono::steady_clock::now();
-  writer_->flush(now - std::exchange(lastBatch_, now) < kHurried);
+  const std::chrono::duration<double> passed = now - std::exchange(lastBatch_, now);
+  writer_->flush(static_cast<double>(writer_->addedBytes()) > kHurriedBytesPerSecond * passed.count());
   journal().control.checkpoint({writer_->position(), taken_});
   tail_.store(taken_, std::memory_order_release);
   if (ended_) writer_->end(journal().control.totals());

@@ -11,17 +11,21 @@ constinit HandleMap<Recorder, 14> recorders;
 void Recorder::record(const args::BeginCommandBuffer& command) noexcept {
   close();
   draws_ = 0;
+  last_.restart();
   device_->guard([&] {
     if (device_->full && !effects_)
       effects_ = std::make_unique<CommandEffects>(device_->full->shaderStores.anyByAddress());
     if (effects_) effects_->clear();
     slot_ = device_->log->openSlot(proto::handleValue(command.commandBuffer));
+    lookAhead();
     encode(command.kId, &command);
   });
 }
 
 void Recorder::record(const args::EndCommandBuffer& command) noexcept {
   if (slot_ != nullptr) encode(command.kId, &command);
+  // The end of a long recording is a part too. Short ones are left to the background thread.
+  if (slot_ != nullptr && last_.begun()) emptySlot();
   close();
 }
 
@@ -36,8 +40,22 @@ void Recorder::close() noexcept {
   if (proto::JournalSlot* slot = std::exchange(slot_, nullptr)) device_->guard([&] { device_->log->closeSlot(*slot); });
 }
 
+uint32_t Recorder::makeRoom(uint32_t size) noexcept {
+  const uint32_t used = slot_->used.load(std::memory_order_relaxed);
+  if (used + size <= proto::JournalSlot::kCapacity) return used;
+  emptySlot();
+  return 0;
+}
+
 void Recorder::emptySlot() noexcept {
-  device_->guard([&] { device_->log->emptySlot(*slot_); });
+  device_->guard([&] { device_->log->emptySlot(*slot_, last_); });
+  lookAhead();
+}
+
+// Never null, since prefetching an address that is not mapped is slow.
+void Recorder::lookAhead() noexcept {
+  const uint8_t* copy = last_.nextCopy();
+  ahead_ = copy != nullptr ? copy : slot_->bytes.data();
 }
 
 void Recorder::encode(proto::CallId id, const void* arguments) noexcept {

@@ -16,26 +16,28 @@ class Recorder {
   [[nodiscard]] uint64_t draws() const { return draws_; }
   [[nodiscard]] const CommandEffects* effects() const { return effects_.get(); }
 
-  // The hot path: no lock, allocation or system call until the slot is full, which is once in 32 KiB.
+  // The hot path, which calls nothing: no lock, allocation or system call. False if the command needs more than a few
+  // stores or the slot is full, which is once in 32 KiB; record() then does the job.
   template <class Args>
-  [[gnu::always_inline]] void record(const Args& command) noexcept {
-    if (slot_ == nullptr) return;
-    if constexpr (Args::kDraw) ++draws_;
-    if constexpr (
-        requires { effects_->note(command); } || requires { effects_->note(command, draws_); }) {
-      if (effects_ && effects_->wants(command)) noteEffects(command);
+  [[gnu::always_inline]] bool recordQuickly(const Args& command) noexcept {
+    if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
+      return slot_ != nullptr && !hasEffects(command) && store(command);
     }
+    return false;
+  }
+
+  template <class Args>
+  void record(const Args& command) noexcept {
+    if (slot_ == nullptr) return;
+    if (hasEffects(command)) noteEffects(command);
     if constexpr (Args::kFlat) {
-      const proto::FlatCommand flat(command);
-      if (flat.fits()) [[likely]] {
-        const uint32_t used = makeRoom(flat.size());
-        flat.write(&slot_->bytes[used]);
-        slot_->used.store(used + flat.size(), std::memory_order_release);
-        return;
+      if (const proto::FlatCommand flat(command); flat.fits()) {
+        makeRoom(flat.size());
+        if (store(command)) return;
       }
     }
-    const Args copy = command;  // so that `command` itself can stay in registers
-    encode(Args::kId, &copy);
+    if constexpr (Args::kDraw) ++draws_;
+    encode(Args::kId, &command);
   }
 
   void record(const proto::args::BeginCommandBuffer& command) noexcept;
@@ -46,36 +48,55 @@ class Recorder {
   void close() noexcept;
 
  private:
-  // Where the next `size` bytes go.
-  [[gnu::always_inline]] uint32_t makeRoom(uint32_t size) noexcept {
-    const uint32_t used = slot_->used.load(std::memory_order_relaxed);
-    if (used + size <= proto::JournalSlot::kCapacity) [[likely]] {
-      return used;
+  template <class Args>
+  [[gnu::always_inline]] bool store(const Args& command) noexcept {
+    const proto::FlatCommand flat(command);
+    proto::JournalSlot& slot = *slot_;
+    const uint32_t used = slot.used.load(std::memory_order_relaxed);
+    if (!flat.fits() || used + flat.size() > proto::JournalSlot::kCapacity) [[unlikely]] {
+      return false;
     }
-    emptySlot();
-    return 0;
+    if constexpr (Args::kDraw) ++draws_;
+    // Fetched a little with each command, the last recording is at hand by the time it is compared.
+    __builtin_prefetch(ahead_ + used, 0, 2);
+    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) __builtin_prefetch(ahead_ + used + 64, 0, 2);
+    flat.write(&slot.bytes[used]);
+    slot.used.store(used + flat.size(), std::memory_order_release);
+    return true;
   }
 
   template <class Args>
-  [[gnu::noinline]] void noteEffects(Args command) noexcept {
-    device_->guard([&] {
-      if constexpr (requires { effects_->note(command); }) {
-        effects_->note(command);
-      } else {
-        effects_->note(command, draws_);
-      }
-    });
+  [[gnu::always_inline]] bool hasEffects(const Args& command) const noexcept {
+    if constexpr (
+        requires { effects_->note(command); } || requires { effects_->note(command, draws_); }) {
+      return effects_ && effects_->wants(command);
+    }
+    return false;
   }
 
+  template <class Args>
+  void noteEffects(const Args& command) noexcept {
+    if constexpr (requires { effects_->note(command); }) {
+      device_->guard([&] { effects_->note(command); });
+    } else if constexpr (requires { effects_->note(command, draws_); }) {
+      device_->guard([&] { effects_->note(command, draws_); });
+    }
+  }
+
+  // Returns where the next `size` bytes go.
+  uint32_t makeRoom(uint32_t size) noexcept;
   void emptySlot() noexcept;
+  void lookAhead() noexcept;
   void encode(proto::CallId id, const void* arguments) noexcept;
 
   Device* device_ = nullptr;
   proto::JournalSlot* slot_ = nullptr;       // from vkBeginCommandBuffer to vkEndCommandBuffer
+  const uint8_t* ahead_ = nullptr;           // what the slot will be compared with; only ever prefetched
   uint64_t draws_ = 0;                       // those of its secondaries too
   std::unique_ptr<CommandEffects> effects_;  // null in light capture
   bool secondary_ = false;
   proto::Buffer scratch_;
+  LastRecording last_;
 };
 
 extern constinit HandleMap<Recorder, 14> recorders;

@@ -64,8 +64,9 @@ struct Writer {
 
   [[gnu::always_inline]] void header(uint32_t number, uint64_t length, bool padded) {
     at = storeVarint(at, tagOf(number, WireType::kBytes));
-    at = padded ? store(at, static_cast<uint16_t>((length & 0x7FU) | 0x80U | (length >> 7U << 8U)))
-                : storeVarint(at, length);
+    // Adding the bits from the eighth up to themselves moves them past the continuation bit.
+    at =
+        padded ? store(at, static_cast<uint16_t>(length + (length & ~uint64_t{0x7F}) + 0x80)) : storeVarint(at, length);
   }
 
   template <class T>

@@ -28,12 +28,15 @@ uint64_t checksum(ByteSpan data, const Header& header, uint64_t index) {
 void BatchPacker::append(Buffer& out, ByteSpan records, const Header& header, uint64_t index, Effort effort) {
   ByteSpan data = records;
   if constexpr (kHaveZstd) {
-    const int level = effort == Effort::kLeast ? -64 : 1;
-    if (!context_) context_.reset(ZSTD_createCCtx(), ZSTD_freeCCtx);
-    if (!context_) throw std::bad_alloc();
-    uint8_t* room = compressed_.reserve(records.size());
-    const size_t size = ZSTD_compressCCtx(context_.get(), room, records.size(), records.data(), records.size(), level);
-    if (ZSTD_isError(size) == 0 && size < records.size()) data = {room, size};
+    if (effort != Effort::kNone) {
+      const int level = effort == Effort::kLeast ? -64 : 1;
+      if (!context_) context_.reset(ZSTD_createCCtx(), ZSTD_freeCCtx);
+      if (!context_) throw std::bad_alloc();
+      uint8_t* room = compressed_.reserve(records.size());
+      const size_t size =
+          ZSTD_compressCCtx(context_.get(), room, records.size(), records.data(), records.size(), level);
+      if (ZSTD_isError(size) == 0 && size < records.size()) data = {room, size};
+    }
   }
   appendRecord(out, field::kBatch, [&] {
     out.varintField(field::kBatchCompression, data.size() < records.size() ? kZstd : kNone);

@@ -11,8 +11,9 @@ struct ZSTD_DCtx_s;  // NOLINT(readability-identifier-naming)
 namespace pushtrace::proto {
 
 enum class Effort : uint8_t {
-  kNormal,
+  kNone,
   kLeast,  // finds only long repeats, at about the speed of a copy
+  kNormal,
 };
 
 // `index` counts the batches of a file from 0. It seeds the checksum, so that a lost or moved batch shows too.

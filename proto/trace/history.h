@@ -60,20 +60,33 @@ class History {
     }
   }
 
-  // Counts the bytes without storing most of them, for a writer that will not copy from them.
+  // Counts bytes without storing them, for a writer. Those that share a block with them are lost to it too.
+  void passOver(size_t size) {
+    for (uint64_t at = end_; at < end_ + size; at += kBlock - at % kBlock) passedOver_[at % kRing / kBlock] = true;
+    end_ += size;
+  }
+
+  // Stores just enough of the bytes that their neighbours are not lost.
   void passOver(ByteSpan bytes) {
     const size_t head = std::min<size_t>(bytes.size(), (kBlock - end_ % kBlock) % kBlock);
+    const size_t middle = (bytes.size() - head) / kBlock * kBlock;
     append(bytes.first(head));
-    for (bytes = bytes.subspan(head); bytes.size() >= kBlock; bytes = bytes.subspan(kBlock), end_ += kBlock) {
-      passedOver_[end_ % kRing / kBlock] = true;
-    }
-    append(bytes);
+    passOver(middle);
+    append(bytes.subspan(head + middle));
   }
 
   // Room to make the next bytes in place, to be followed by keep(). It holds nothing of the window, so they may be
   // copied from there. Null near the end of the ring.
   [[nodiscard]] uint8_t* room() { return end_ % kRing + kRoom <= kRing ? ring_ + end_ % kRing : nullptr; }
   void keep(size_t size) { end_ += size; }
+
+  // Supplies bytes that were kept without being made.
+  void fill(uint64_t position, ByteSpan bytes) {
+    const size_t first = position % kRing;
+    const size_t beforeWrap = std::min(bytes.size(), kRing - first);
+    std::copy_n(bytes.data(), beforeWrap, ring_ + first);
+    std::copy_n(bytes.data() + beforeWrap, bytes.size() - beforeWrap, ring_);
+  }
 
  private:
   static constexpr size_t kRing = kWindow + 2 * kMiB;

@@ -30,16 +30,32 @@ Commands PatchDecoder::expand(ByteSpan patch) {
     if (wire.number == field::kPatchGaps) gather(gaps_, wire);
     if (wire.number == field::kPatchWords) words = wire.bytes;
   }
+  if (const std::optional<Piece> piece = onlyPiece()) {
+    return {commandBuffer, lineages_.extend(history_.end() - piece->distance, piece->length, gaps_.bytes(), words)};
+  }
   uint8_t* const inPlace = history_.room();
   uint8_t* const first = inPlace != nullptr ? inPlace : spare_.reserve(History::kRoom);
   const size_t size = layPieces(first, WireReader(lengths_.bytes()), WireReader(distances_.bytes()), WireReader(fresh));
-  applyWords({first, size}, WireReader(gaps_.bytes()), words);
+  applyWords({first, size}, gaps_.bytes(), words);
   if (inPlace != nullptr) {
     history_.keep(size);
   } else {
     history_.append({first, size});
   }
   return {commandBuffer, {first, size}};
+}
+
+// The patch's piece, if it has just one, from the history and long enough to be worth following.
+std::optional<Piece> PatchDecoder::onlyPiece() const {
+  constexpr size_t kShortest = 4096;
+  WireReader lengths(lengths_.bytes());
+  if (lengths.done()) return std::nullopt;
+  const uint64_t length = lengths.varint();
+  if (!lengths.done() || length < kShortest || length > kMaxPatchedBytes) return std::nullopt;
+  const uint64_t distance = WireReader(distances_.bytes()).varint();
+  if (distance > history_.end() || !history_.holds(history_.end() - distance, static_cast<size_t>(length)))
+    return std::nullopt;
+  return Piece{static_cast<uint32_t>(length), static_cast<uint32_t>(distance)};
 }
 
 size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh) {
@@ -63,22 +79,13 @@ size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader
       if (distance > here || !history_.holds(here - distance, piece.size())) {
         throwMalformed("a patch copies from outside the history");
       }
+      lineages_.provide(here - distance, piece.size());
       history_.prefetch(here - distance);
       copies[count++] = {piece, here - distance};
     }
     for (const auto& [piece, position] : std::span(copies).first(count)) history_.copy(position, piece);
   }
   return size;
-}
-
-void PatchDecoder::applyWords(std::span<uint8_t> commands, WireReader gaps, ByteSpan words) {
-  constexpr size_t kWord = sizeof(uint64_t);
-  const size_t size = commands.size();
-  for (uint64_t at = 0; !gaps.done(); at += kWord, words = words.subspan(kWord)) {
-    at += std::min<uint64_t>(gaps.varint(), size);
-    if (at >= size || words.size() < kWord) throwMalformed("a patch changes bytes that it does not have");
-    store(&commands[at], load<uint64_t>(&commands[at]) ^ load<uint64_t>(words.data()));
-  }
 }
 
 }  // namespace pushtrace::proto

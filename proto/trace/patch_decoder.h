@@ -1,6 +1,9 @@
 #pragma once
 
-#include "proto/trace/history.h"
+#include <optional>
+
+#include "proto/trace/lineages.h"
+#include "proto/trace/patch.h"
 #include "proto/trace/records.h"
 #include "proto/wire/wire_reader.h"
 
@@ -15,10 +18,11 @@ class PatchDecoder {
   void remember(ByteSpan commands) { history_.append(commands); }
 
  private:
+  [[nodiscard]] std::optional<Piece> onlyPiece() const;
   size_t layPieces(uint8_t* commands, WireReader lengths, WireReader distances, WireReader fresh);
-  static void applyWords(std::span<uint8_t> commands, WireReader gaps, ByteSpan words);
 
   History history_;
+  Lineages lineages_{history_};
   Buffer spare_;  // for the commands where the history has no room
   Buffer lengths_;
   Buffer distances_;

@@ -10,7 +10,6 @@ namespace pushtrace::proto {
 namespace {
 
 constexpr size_t kWord = sizeof(uint64_t);
-constexpr size_t kBlock = 64;
 constexpr size_t kLine = 64;  // of the cache; a command of this size is a long one
 constexpr uint32_t kKeyBits = 18;
 constexpr size_t kUnlike = SIZE_MAX / 2;
@@ -63,23 +62,6 @@ size_t keyCount(ByteSpan command) {
   return words;
 }
 
-// A bit for each of up to kBlock bytes that differs.
-uint64_t changedBytes(const uint8_t* left, const uint8_t* right, size_t size) {
-  uint64_t mask = 0;
-#ifdef __SSE2__
-  if (size == kBlock) {
-    const auto same = [&](size_t at) -> uint64_t {
-      return static_cast<uint32_t>(
-          _mm_movemask_epi8(_mm_cmpeq_epi8(load<__m128i>(left + at), load<__m128i>(right + at))));
-    };
-    return ~(same(0) | same(16) << 16U | same(32) << 32U | same(48) << 48U);
-  }
-#endif
-  if (std::memcmp(left, right, size) == 0) return 0;
-  for (size_t at = 0; at < size; ++at) mask |= uint64_t{left[at] != right[at]} << at;
-  return mask;
-}
-
 }  // namespace
 
 void PatchEncoder::append(Buffer& out, const Commands& commands, bool hurry) {
@@ -93,8 +75,8 @@ void PatchEncoder::append(Buffer& out, const Commands& commands, bool hurry) {
   const bool whole = tried && matchWhole(bytes);
   if (tried && !whole) matchEach(bytes);
 
-  if (tried && fresh_.size() + words_.size() + 4 * pieces_.size() < bytes.size() / 4 * 3) {
-    write(out, commands.commandBuffer);
+  if (tried && fresh_.size() + changes_.words.size() + 4 * pieces_.size() < bytes.size() / 4 * 3) {
+    appendPatch(out, commands.commandBuffer, pieces_, fresh_.bytes(), changes_);
   } else {
     out.append(CommandsPrefix(commands.commandBuffer, bytes.size()).bytes());
     out.append(bytes);
@@ -109,7 +91,6 @@ void PatchEncoder::append(Buffer& out, const Commands& commands, bool hurry) {
 // The quick way, for a frame with the same commands in the same order: one piece, found by the first few commands.
 bool PatchEncoder::matchWhole(ByteSpan bytes) {
   constexpr size_t kLeadingCommands = 8;
-  constexpr size_t kBytesPerWord = 64;
   std::array<uint32_t, kLeadingCommands> distances{};
   if (history_.find(history_.end() - distance_, bytes.size()) == nullptr) distance_ = 0;  // or it would mislead
   WireReader reader(bytes);
@@ -122,7 +103,7 @@ bool PatchEncoder::matchWhole(ByteSpan bytes) {
     const uint32_t distance = distances[i];
     if (distance == 0 || (i + 1 < distances.size() && distance == distances[i + 1])) continue;
     const uint8_t* predicted = history_.find(history_.end() - distance, bytes.size());
-    if (predicted != nullptr && findChanges(bytes, predicted, kBytesPerWord)) {
+    if (predicted != nullptr && changes_.find(bytes, predicted, Changes::kSparse)) {
       distance_ = distance;
       pieces_.push_back({static_cast<uint32_t>(bytes.size()), distance});
       return true;
@@ -175,7 +156,7 @@ void PatchEncoder::matchEach(ByteSpan bytes) {
     running = distance;
   }
   endPiece(bytes.size());
-  findChanges(bytes, predicted, 1);
+  changes_.find(bytes, predicted, 1);
 }
 
 inline uint8_t& PatchEncoder::luckyKeyOf(ByteSpan command) {
@@ -215,59 +196,6 @@ uint32_t PatchEncoder::bestDistance(ByteSpan command, uint64_t position) {
     }
   }
   return least <= command.size() / kWord * 3 / 4 ? distance_ : 0;
-}
-
-// Fills gaps_ and words_. Gives up once there is more than one word for each `bytesPerWord` bytes.
-bool PatchEncoder::findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord) {
-  constexpr size_t kGraceBytes = 512;
-  constexpr size_t kAheadBytes = 2048;
-  const size_t size = bytes.size();
-  gaps_.clear();
-  words_.clear();
-  uint8_t* gap = gaps_.reserve(size / kWord + kMaxVarintBytes);
-  uint8_t* word = words_.reserve(size + kWord);
-  size_t spent = 0;
-  size_t done = 0;
-  // Going by fixed blocks lets the processor load ahead, which it cannot if each change says where to look next.
-  for (size_t block = 0; block < size; block += kBlock) {
-    // The bytes come from another core, and the processor's own prefetching stops at each page.
-    const size_t ahead = std::min(block + kAheadBytes, size - 1);
-    __builtin_prefetch(&bytes[ahead]);
-    __builtin_prefetch(predicted + ahead);
-    uint64_t changed = changedBytes(&bytes[block], predicted + block, std::min(kBlock, size - block));
-    if (done > block) changed &= UINT64_MAX << (done - block);
-    while (changed != 0) {
-      const int first = std::countr_zero(changed);
-      const size_t at = block + static_cast<size_t>(first);
-      const size_t width = std::min(kWord, size - at);
-      gap = storeVarint(gap, at - done);
-      word = store(word, loadBits(&bytes[at], width) ^ loadBits(predicted + at, width));
-      done = at + kWord;
-      spent += bytesPerWord;
-      changed &= UINT64_MAX << kWord << first;
-    }
-    if (spent > block + kGraceBytes) return false;
-  }
-  gaps_.commit(gap);
-  words_.commit(word);
-  return spent <= size;
-}
-
-void PatchEncoder::write(Buffer& out, uint64_t commandBuffer) const {
-  appendRecord(out, field::kPatch, [&] {
-    out.fixed64Field(field::kPatchBuffer, commandBuffer);
-    for (const auto& [number, member] :
-         {std::pair(field::kPatchLengths, &Piece::length), std::pair(field::kPatchDistances, &Piece::distance)}) {
-      out.messageField(number, [&, column = member] {
-        uint8_t* at = out.reserve(pieces_.size() * kMaxVarintBytes);
-        for (const Piece& piece : pieces_) at = storeVarint(at, piece.*column);
-        out.commit(at);
-      });
-    }
-    out.bytesField(field::kPatchFresh, fresh_.bytes());
-    out.bytesField(field::kPatchGaps, gaps_.bytes());
-    out.bytesField(field::kPatchWords, words_.bytes());
-  });
 }
 
 }  // namespace pushtrace::proto

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "proto/trace/history.h"
+#include "proto/trace/patch.h"
 #include "proto/trace/records.h"
 
 namespace pushtrace::proto {
@@ -14,12 +15,10 @@ class PatchEncoder {
  public:
   // Appends a Patch record or, where that gains nothing, a Commands record. In a hurry, later ones may grow a little.
   void append(Buffer& out, const Commands& commands, bool hurry);
+  // Counts the bytes of a patch that was made elsewhere.
+  void passOver(size_t size) { history_.passOver(size); }
 
  private:
-  struct Piece {
-    uint32_t length;
-    uint32_t distance;
-  };
   struct Sighting {
     uint32_t key;
     uint32_t position;  // the low bits of one in the history
@@ -35,8 +34,6 @@ class PatchEncoder {
   [[nodiscard]] size_t cost(ByteSpan command, uint64_t position) const;
   bool guessWorks(const Command& command, uint64_t position);
   uint32_t bestDistance(ByteSpan command, uint64_t position);
-  bool findChanges(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord);
-  void write(Buffer& out, uint64_t commandBuffer) const;
 
   History history_;
   std::vector<uint32_t> lastSeen_;  // by key: where a command like it last stood
@@ -49,8 +46,7 @@ class PatchEncoder {
   std::vector<Piece> pieces_;
   Buffer predicted_;
   Buffer fresh_;
-  Buffer gaps_;
-  Buffer words_;
+  Changes changes_;
 };
 
 }  // namespace pushtrace::proto

@@ -95,7 +95,7 @@ class TraceReader::Impl {
 
   void countExpansion(size_t size) {
     expanded_ += size;
-    if (expanded_ > kFreeExpansion + kMaxExpansion * file.position()) {
+    if (expanded_ > kFreeExpansion + kMaxExpansion * (file.position() + (tail_ ? tail_->records.size() : 0))) {
       throwMalformed("it unpacks to more than the limit of 1 GiB plus 65,536 times its size");
     }
   }

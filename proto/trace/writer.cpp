@@ -24,6 +24,11 @@ void TraceWriter::add(ByteSpan records) {
     if (const WireField content = chosenField(record.bytes); content.number == field::kCommands) {
       patches_.append(pending_, parseCommands(content.bytes), hurry_);
     } else {
+      if (content.number == field::kPatch) {
+        const size_t size = patchedSize(content.bytes);
+        patches_.passOver(size);
+        addedBytes_ += size;
+      }
       pending_.bytesField(field::kTraceRecord, record.bytes);
     }
   }
@@ -33,8 +38,14 @@ void TraceWriter::flush(bool hurry) {
   hurry_ = hurry;
   if (pending_.empty()) return;
   out_.clear();
-  const bool small = pending_.size() < std::exchange(addedBytes_, 0) / 4;
-  packer_.append(out_, pending_.bytes(), header_, position_.batches, hurry && small ? Effort::kLeast : Effort::kNormal);
+  const uint64_t added = std::exchange(addedBytes_, 0);
+  const auto pack = [&](Effort effort) { packer_.append(out_, pending_.bytes(), header_, position_.batches, effort); };
+  pack(hurry && pending_.size() < added / 4 ? Effort::kLeast : Effort::kNormal);
+  // Thousands of equal frames can pack so well that a reader would take them for an attack.
+  if (added + pending_.size() > kMaxExpansion * out_.size()) {
+    out_.clear();
+    pack(Effort::kNone);
+  }
   if (std::max(pending_.size(), out_.size()) > kMaxRecordBytes) throw Error("a call is larger than a trace can hold");
   write(out_.bytes());
   position_.fileSize += out_.size();

@@ -23,6 +23,8 @@ class TraceWriter {
   // Whole elements of Trace.record.
   void add(ByteSpan records);
   [[nodiscard]] size_t pendingBytes() const { return pending_.size(); }
+  // What those stand for, with their patches expanded.
+  [[nodiscard]] uint64_t addedBytes() const { return addedBytes_; }
 
   // Writes what was added as one batch. If that fails, the file ends at the batch before.
   // In a hurry, a batch that patches have already made small is hardly compressed, and the next is coded faster.
@@ -41,8 +43,8 @@ class TraceWriter {
   PatchEncoder patches_;
   BatchPacker packer_;
   Buffer pending_;
-  size_t addedBytes_ = 0;
-  bool hurry_ = false;  // at the latest flush  // what pending_ stands for
+  uint64_t addedBytes_ = 0;
+  bool hurry_ = false;  // at the latest flush
   Buffer out_;
 };
 

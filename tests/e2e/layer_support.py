@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import signal
+import struct
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -32,6 +33,18 @@ def draws(pushtrace: Pushtrace, trace: Path) -> int:
     done = pushtrace("analyze", trace, "--format", "json")
     assert done.stderr == ""
     return int(json.loads(done.stdout)["summary"]["draws"])
+
+
+def steady_rounds(pushtrace: Pushtrace, trace: Path) -> int:
+    """Checks every value that `host steady` pushed, and returns how many rounds both of its threads completed."""
+    pushed: dict[str, int] = {}
+    for call in calls(pushtrace, trace, "vkCmdPushConstants"):
+        count = pushed.get(call["command_buffer"], 0)
+        pushed[call["command_buffer"]] = count + 1
+        round_number, index = divmod(count, 1500)
+        assert bytes.fromhex(call["arguments"]["pValues"]) == struct.pack("<2I", round_number * (index % 4 == 0), index)
+    assert len(pushed) == 2
+    return min(pushed.values()) // 1500
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from layer_support import HOST, SPY, calls, draws, started, without_launcher
+from layer_support import HOST, SPY, calls, draws, started, steady_rounds, without_launcher
 
 
 def test_100_kills_at_random_moments_lose_no_submit(pushtrace, null_driver, tmp_path):
@@ -33,6 +33,21 @@ def test_100_kills_at_random_moments_lose_no_submit(pushtrace, null_driver, tmp_
         assert draws(pushtrace, trace) == recorded
         assert not list(tmp_path.glob("*.journal"))
         trace.unlink()
+
+
+def test_patches_that_wait_in_the_journal_survive(pushtrace, null_driver, tmp_path):
+    trace, log = tmp_path / "game.pushtrace", tmp_path / "submits.log"
+    environment = null_driver | SPY | without_launcher(trace) | {"SPY_LOG": str(log)}
+    with started(HOST, "steady", 1_000_000, env=environment) as game:
+        while not log.exists() or len(log.read_text().splitlines()) < 12:
+            assert game.poll() is None
+            time.sleep(0.001)
+        game.kill()
+        game.wait(20)
+    rounds = steady_rounds(pushtrace, trace)
+    assert rounds >= len(log.read_text().splitlines())
+    pushtrace("seal", trace)
+    assert steady_rounds(pushtrace, trace) == rounds
 
 
 @pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="sanitizers object to the program's handler")

@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 
 from harness import BUILD, run
-from layer_support import HOST, calls, draws, started, without_launcher
+from layer_support import HOST, calls, draws, started, steady_rounds, without_launcher
 
 SANITIZER = os.environ.get("PUSHTRACE_SANITIZE", "")
 
@@ -69,6 +69,13 @@ def test_invalid_pushes_are_recorded_as_they_came(pushtrace, null_driver, full):
         (True, 32, 8, values), (False, 32, 0, None), (False, 32, 8, None), (False, 32, 2**32 - 1, None),
         (False, 0xDEADBEEF, 8, values)]
     assert pushtrace.problems(trace)
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_recordings_that_repeat_keep_every_value(pushtrace, null_driver, tmp_path, full):
+    trace = tmp_path / "game.pushtrace"
+    pushtrace("capture", *["--full"] * full, "-o", trace, "--", HOST, "steady", 30, env=null_driver)
+    assert steady_rounds(pushtrace, trace) == 30
 
 
 @pytest.mark.parametrize("limit", [200_000, 13_000_000], ids=["no journal", "journal"])

@@ -57,6 +57,14 @@ void say(const char* word) {
   std::fflush(stdout);
 }
 
+// Destroying a layout brings every open recording into the log.
+void passLayout(VkDevice device) {
+  const VkPipelineLayoutCreateInfo info{VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO};
+  VkPipelineLayout layout = VK_NULL_HANDLE;
+  check(vkCreatePipelineLayout(device, &info, nullptr, &layout));
+  vkDestroyPipelineLayout(device, layout, nullptr);
+}
+
 // Says "ready", and ends as a signal makes it.
 void endless(uint32_t dispatches) {
   std::signal(SIGUSR1, [](int) { _exit(9); });
@@ -65,6 +73,39 @@ void endless(uint32_t dispatches) {
   const Worker worker;
   say("ready");
   worker.run(UINT32_MAX, static_cast<int>(dispatches));
+}
+
+// Two threads record much the same again and again. Push `i` holds `i`, after the round's number if `i` is a multiple
+// of
+// 4. Now and then a recording starts with one more command, is interrupted by the end of a layout, or has a command
+// larger than a slot.
+void steady(uint32_t rounds) {
+  Worker worker;
+  const std::array buffers = {worker.commands, worker.gpu.commandBuffer()};
+  const std::vector<char> update(40'000);
+  VkBuffer target = worker.gpu.buffer(update.size(), VK_BUFFER_USAGE_TRANSFER_DST_BIT).handle;
+  const auto record = [&](VkCommandBuffer buffer, uint32_t round) {
+    begin(buffer);
+    for (int binds = round % 16 == 9 ? 2 : 1; binds > 0; --binds) {
+      vkCmdBindPipeline(buffer, VK_PIPELINE_BIND_POINT_COMPUTE, worker.pipeline);
+    }
+    for (uint32_t i = 0; i < 1500; ++i) {
+      const std::array<uint32_t, 2> values = {i % 4 == 0 ? round : 0, i};
+      vkCmdPushConstants(buffer, worker.layout, kStage, 0, sizeof values, values.data());
+      vkCmdDispatch(buffer, 1, 1, 1);
+      if (round % 16 == 5 && i == 700) passLayout(worker.gpu.device);
+      if (round % 16 == 13 && i == 700) vkCmdUpdateBuffer(buffer, target, 0, update.size(), update.data());
+    }
+    check(vkEndCommandBuffer(buffer));
+  };
+  say("ready");
+  for (uint32_t round = 0; round < rounds; ++round) {
+    {
+      const std::jthread other(record, buffers[1], round);
+      record(buffers[0], round);
+    }
+    worker.gpu.submitAndWait(buffers);
+  }
 }
 
 // Runs a round for each line of its input.
@@ -86,10 +127,7 @@ void threads(uint32_t rounds) {
   for (VkCommandBuffer& buffer : buffers) buffer = worker.gpu.commandBuffer();
   const auto work = [&](VkCommandBuffer buffer, uint32_t round) {
     worker.record(buffer, round, 1500);
-    const VkPipelineLayoutCreateInfo info{VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO};
-    VkPipelineLayout layout = VK_NULL_HANDLE;
-    check(vkCreatePipelineLayout(worker.gpu.device, &info, nullptr, &layout));
-    vkDestroyPipelineLayout(worker.gpu.device, layout, nullptr);
+    passLayout(worker.gpu.device);
   };
   for (uint32_t round = 0; round < rounds; ++round) {
     std::vector<std::jthread> running;
@@ -195,6 +233,7 @@ int main(int argc, char** argv) {
          for (uint32_t i = 0; i < count; ++i) Worker().run(1);
        }},
       {"endless", endless},
+      {"steady", steady},
       {"paced", paced},
       {"pipelines", pipelines},
       {"threads", threads},

@@ -136,6 +136,24 @@ TEST_CASE("a writer in a hurry never copies from what it passed over") {
   CHECK(fs::file_size(file.path) < calls.size() / 2 * 20);
 }
 
+TEST_CASE("gigabytes of equal frames are never packed past what the reader accepts") {
+  constexpr uint32_t kSize = 32'000;
+  constexpr size_t kFrames = 100'000;
+  const Scratch file;
+  Buffer records;
+  records.append(CommandsPrefix(5, kSize).bytes());
+  std::ranges::fill(records.extend(kSize), 0);
+  const Piece piece{kSize, kSize};
+  for (size_t frame = 1; frame < kFrames; ++frame) appendPatch(records, 5, {&piece, 1}, {}, {});
+  TraceWriter writer(*File::createNew(file.path), {.captureId = 9});
+  writer.add(records.bytes());
+  writer.end({});
+
+  size_t frames = 0;
+  for (TraceReader reader(file.path); reader.next() != nullptr;) ++frames;
+  CHECK(frames == kFrames);
+}
+
 TEST_CASE("short copies of every size stay within their bytes") {
   std::array<uint8_t, 100> from{};
   std::ranges::generate(from, [next = uint8_t{0}]() mutable { return ++next; });

@@ -1,0 +1,43 @@
+#include "capture/layer/last_recording.h"
+
+#include <atomic>
+
+#include "proto/trace/history.h"
+
+namespace pushtrace::capture {
+namespace {
+
+// By all command buffers together. Patches reach no further back than the history's window, so more would not be used.
+constinit std::atomic<size_t> keptBytes = 0;
+
+}  // namespace
+
+void LastRecording::Release::operator()(const proto::RollingCopy* copy) const {
+  keptBytes -= copy->bytes().size();
+  delete copy;
+}
+
+uint64_t LastRecording::compare(proto::ByteSpan bytes) {
+  constexpr unsigned kMostMisses = 3;
+  if (next_ == parts_.size()) parts_.emplace_back();
+  Part& part = parts_[next_++];
+  if (part.copy) {
+    if (part.copy->follow(bytes, changes_)) {
+      part.misses = 0;
+      return part.position;
+    }
+    // Where draws come and go, copies are wasted, so they are made ever more rarely.
+    part.copy.reset();
+    part.rest = static_cast<uint8_t>((1U << 2U * part.misses) - 1);
+    if (part.misses < kMostMisses) ++part.misses;
+  }
+  if (part.rest != 0) {
+    --part.rest;
+  } else if (keptBytes + bytes.size() <= proto::History::kWindow) {
+    part.copy.reset(new proto::RollingCopy(bytes));
+    keptBytes += bytes.size();
+  }
+  return kNowhere;
+}
+
+}  // namespace pushtrace::capture

@@ -57,7 +57,9 @@ class HandleMap {
 
   [[gnu::always_inline]] static Node* findNode(const std::atomic<Node*>& first, const void* key) {
     Node* node = first.load(std::memory_order_acquire);
-    while (node != nullptr && node->key.load(std::memory_order_acquire) != key) node = node->next;
+    while (node != nullptr && node->key.load(std::memory_order_acquire) != key) [[unlikely]] {
+        node = node->next;
+      }
     return node;
   }
 

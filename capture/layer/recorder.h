@@ -3,7 +3,7 @@
 
 #include "capture/full/command_effects.h"
 #include "capture/layer/device.h"
-#include "proto/codec/flat.h"
+#include "proto/codec/flat_push.h"
 
 namespace pushtrace::capture {
 
@@ -20,8 +20,10 @@ class Recorder {
   // stores or the slot is full, which is once in 32 KiB; record() then does the job.
   template <class Args>
   [[gnu::always_inline]] bool recordQuickly(const Args& command) noexcept {
-    if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
-      return slot_ != nullptr && !hasEffects(command) && store(command);
+    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) {
+      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatPush(command));
+    } else if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
+      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatCommand(command));
     }
     return false;
   }
@@ -33,7 +35,7 @@ class Recorder {
     if constexpr (Args::kFlat) {
       if (const proto::FlatCommand flat(command); flat.fits()) {
         makeRoom(flat.size());
-        if (store(command)) return;
+        if (store<Args>(flat)) return;
       }
     }
     if constexpr (Args::kDraw) ++draws_;
@@ -48,9 +50,8 @@ class Recorder {
   void close() noexcept;
 
  private:
-  template <class Args>
-  [[gnu::always_inline]] bool store(const Args& command) noexcept {
-    const proto::FlatCommand flat(command);
+  template <class Args, class Flat>
+  [[gnu::always_inline]] bool store(const Flat& flat) noexcept {
     proto::JournalSlot& slot = *slot_;
     const uint32_t used = slot.used.load(std::memory_order_relaxed);
     if (!flat.fits() || used + flat.size() > proto::JournalSlot::kCapacity) [[unlikely]] {

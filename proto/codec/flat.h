@@ -41,6 +41,11 @@ inline constexpr WireType kWireType = kWide<T> ? WireType::kFixed64 : WireType::
 template <class T>
 inline constexpr bool kCopyable = !std::is_pointer_v<T> || memorySize<T>() == sizeof(uint64_t);
 
+// Adding the bits from the eighth up to themselves moves them past the continuation bit.
+constexpr uint16_t paddedLength(uint64_t length) {
+  return static_cast<uint16_t>(length + (length & ~uint64_t{0x7F}) + 0x80);
+}
+
 struct Sizer {
   uint64_t size = 0;
   bool padded = false;
@@ -64,9 +69,7 @@ struct Writer {
 
   [[gnu::always_inline]] void header(uint32_t number, uint64_t length, bool padded) {
     at = storeVarint(at, tagOf(number, WireType::kBytes));
-    // Adding the bits from the eighth up to themselves moves them past the continuation bit.
-    at =
-        padded ? store(at, static_cast<uint16_t>(length + (length & ~uint64_t{0x7F}) + 0x80)) : storeVarint(at, length);
+    at = padded ? store(at, paddedLength(length)) : storeVarint(at, length);
   }
 
   template <class T>

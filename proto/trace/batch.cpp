@@ -38,12 +38,13 @@ void BatchPacker::append(Buffer& out, ByteSpan records, const Header& header, ui
       if (ZSTD_isError(size) == 0 && size < records.size()) data = {room, size};
     }
   }
-  appendRecord(out, field::kBatch, [&] {
+  const auto writeFields = [&] {
     out.varintField(field::kBatchCompression, data.size() < records.size() ? kZstd : kNone);
     out.varintField(field::kBatchSize, records.size());
     out.fixed64Field(field::kBatchChecksum, checksum(data, header, index));
     out.bytesField(field::kBatchData, data);
-  });
+  };
+  appendRecord(out, field::kBatch, writeFields, data.size());
 }
 
 ByteSpan BatchUnpacker::unpack(ByteSpan content, const Header& header, uint64_t index) {

@@ -83,7 +83,7 @@ size_t applyWords(std::span<uint8_t> commands, ByteSpan gaps, ByteSpan words) {
 
 void appendPatch(Buffer& out, uint64_t commandBuffer, std::span<const Piece> pieces, ByteSpan fresh,
                  const Changes& changes) {
-  appendRecord(out, field::kPatch, [&] {
+  const auto writeFields = [&] {
     out.fixed64Field(field::kPatchBuffer, commandBuffer);
     for (const auto& [number, member] :
          {std::pair(field::kPatchLengths, &Piece::length), std::pair(field::kPatchDistances, &Piece::distance)}) {
@@ -96,7 +96,8 @@ void appendPatch(Buffer& out, uint64_t commandBuffer, std::span<const Piece> pie
     out.bytesField(field::kPatchFresh, fresh);
     out.bytesField(field::kPatchGaps, changes.gaps.bytes());
     out.bytesField(field::kPatchWords, changes.words.bytes());
-  });
+  };
+  appendRecord(out, field::kPatch, writeFields, fresh.size() + changes.words.size());
 }
 
 size_t patchedSize(ByteSpan patch) {

@@ -21,8 +21,9 @@ struct Totals {
 inline constexpr size_t kEndRecordBytes = 22;
 
 template <class WriteContent>
-void appendRecord(Buffer& out, uint32_t kind, const WriteContent& writeContent) {
-  out.messageField(field::kTraceRecord, [&] { out.messageField(kind, writeContent); });
+void appendRecord(Buffer& out, uint32_t kind, const WriteContent& writeContent, size_t atLeast = 0) {
+  const auto writeRecord = [&] { out.messageField(kind, writeContent, atLeast); };
+  out.messageField(field::kTraceRecord, writeRecord, atLeast);
 }
 
 void appendHeader(Buffer& out, const Header& header);

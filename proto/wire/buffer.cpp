@@ -34,20 +34,19 @@ void Buffer::bytesField(uint32_t number, ByteSpan bytes) {
   append(bytes);
 }
 
-// Most messages are short, so one byte is kept for the length and a longer message is moved up afterwards.
-size_t Buffer::openMessage(uint32_t number) {
+size_t Buffer::openMessage(uint32_t number, size_t lengthBytes) {
   varint(tagOf(number, WireType::kBytes));
-  extend(1);
+  extend(lengthBytes);
   return size_;
 }
 
-void Buffer::closeMessage(size_t content) {
+void Buffer::closeMessage(size_t content, size_t lengthBytes) {
   const size_t length = size_ - content;
-  if (const size_t extra = varintSize(length) - 1; extra != 0) {
+  if (const size_t extra = varintSize(length) - lengthBytes; extra != 0) {
     extend(extra);
     std::memmove(data_.get() + content + extra, data_.get() + content, length);
   }
-  storeVarint(data_.get() + content - 1, length);
+  storeVarint(data_.get() + content - lengthBytes, length);
 }
 
 }  // namespace pushtrace::proto

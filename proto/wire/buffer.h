@@ -39,18 +39,20 @@ class Buffer {
   void fixed64Field(uint32_t number, uint64_t value);
   void bytesField(uint32_t number, ByteSpan bytes);
 
-  // Appends a length-delimited field whose content is what `writeContent` appends.
+  // Appends a length-delimited field whose content is what `writeContent` appends. A lower bound on its size saves
+  // moving it to make room for its length.
   template <class WriteContent>
-  void messageField(uint32_t number, const WriteContent& writeContent) {
-    const size_t content = openMessage(number);
+  void messageField(uint32_t number, const WriteContent& writeContent, size_t atLeast = 0) {
+    const size_t lengthBytes = varintSize(atLeast);
+    const size_t content = openMessage(number, lengthBytes);
     writeContent();
-    closeMessage(content);
+    closeMessage(content, lengthBytes);
   }
 
  private:
   void grow(size_t extra);
-  size_t openMessage(uint32_t number);
-  void closeMessage(size_t content);
+  size_t openMessage(uint32_t number, size_t lengthBytes);
+  void closeMessage(size_t content, size_t lengthBytes);
 
   std::unique_ptr<uint8_t[]> data_;  // a vector would zero what it grows by
   size_t size_ = 0;

@@ -59,14 +59,15 @@ inline void storeBits(void* to, size_t size, uint64_t bits) {
 [[gnu::always_inline]] inline void copyShort(uint8_t* to, const void* source, size_t size) {
   const auto* from = static_cast<const uint8_t*>(source);
   const auto copyIn = [&]<size_t kStep>() {
-    size_t at = 0;
-    for (; at + kStep < size; at += kStep) {
-      std::memcpy(to + at, from + at, kStep);
+    for (auto at = static_cast<ptrdiff_t>(size - kStep); at > 0; at -= kStep) {
       asm("" : "+r"(at));  // or the loop is taken for a memcpy
+      std::memcpy(to + at, from + at, kStep);
     }
-    std::memcpy(to + size - kStep, from + size - kStep, kStep);
+    std::memcpy(to, from, kStep);
   };
-  if (size >= 16) return copyIn.operator()<16>();
+  if (size >= 16) [[likely]] {
+    return copyIn.operator()<16>();
+  }
   if (size >= 4) return copyIn.operator()<4>();
   if (size != 0) copyIn.operator()<1>();
 }

@@ -1,7 +1,8 @@
 // libprotobuf is the authority on the wire format: it must read what the layer writes, and the reverse.
 #include <bit>
+#include <numeric>
 
-#include "proto/codec/flat.h"
+#include "proto/codec/flat_push.h"
 #include "proto/dump/dynamic_schema.h"
 #include "proto/trace/call_cursor.h"
 #include "proto/trace/records.h"
@@ -173,6 +174,23 @@ TEST_CASE("a draw takes 24 bytes, laid out as flat.h draws it") {
   const std::vector<uint8_t> expected = {0x0a, 0x16, 0x12, 0x14, 0x0d, 3, 0, 0,    0, 0x15, 1, 0,
                                          0,    0,    0x1d, 0,    0,    0, 0, 0x25, 4, 3,    2, 1};
   CHECK(std::vector(out.bytes().begin(), out.bytes().end()) == expected);
+}
+
+TEST_CASE("the quick writer of pushes gives the bytes of the general one") {
+  std::array<uint8_t, 300> values{};
+  std::iota(values.begin(), values.end(), 1);
+  for (uint32_t size = 0; size <= values.size(); ++size) {
+    const args::CmdPushConstants push{
+        nullptr, handleFrom<VkPipelineLayout>(0x8877665544332211), 0xA1A2A3A4, 0xB1B2B3B4, size, values.data()};
+    const FlatPush quick(push);
+    REQUIRE(quick.fits() == (size <= 256));
+    if (!quick.fits()) continue;
+    Buffer general;
+    writeFlat<args::CmdPushConstants>(&push, general);
+    std::vector<uint8_t> bytes(quick.size());
+    quick.write(bytes.data());
+    REQUIRE(std::ranges::equal(bytes, general.bytes()));
+  }
 }
 
 }  // namespace

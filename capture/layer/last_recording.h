@@ -15,6 +15,8 @@ class LastRecording {
   static constexpr uint64_t kNowhere = UINT64_MAX;
 
   void restart() { next_ = 0; }
+  // Frees what the recording that has ended did not use.
+  void trim();
   [[nodiscard]] bool begun() const { return next_ != 0; }
 
   // The copy that the next part will be compared with; null if there is none.
@@ -22,9 +24,9 @@ class LastRecording {
     return next_ < parts_.size() && parts_[next_].copy ? parts_[next_].copy->bytes().data() : nullptr;
   }
 
-  // Takes the recording's next part. If changes() turn an earlier one into it, returns where that one stands in the
-  // trace's history; otherwise kNowhere.
-  uint64_t compare(proto::ByteSpan bytes);
+  // Takes the recording's next part, which will stand at `now` in the trace's history or soon after. If changes() turn
+  // an earlier one into it, returns where that one stands; otherwise kNowhere.
+  uint64_t compare(proto::ByteSpan bytes, uint64_t now);
   [[nodiscard]] const proto::Changes& changes() const { return changes_; }
   // Where the part just compared came to stand; kNowhere if it is not in one piece.
   void place(uint64_t position) { parts_[next_ - 1].position = position; }

@@ -182,10 +182,10 @@ void Log::emptySlot(JournalSlot& slot, ByteSpan more) {
 void Log::emptySlot(JournalSlot& slot, LastRecording& last) {
   const uint32_t used = slot.used.load(std::memory_order_relaxed);
   output_.journal().prefetchRing(last.changes().words.size() + last.changes().gaps.size());
-  const uint64_t earlier = last.compare({slot.bytes.data(), used});
+  const uint64_t earlier = last.compare({slot.bytes.data(), used}, commandBytes_);
   const std::lock_guard lock(mutex_);
   const bool whole = slot.published == 0;
-  last.place(whole ? commandBytes_ : LastRecording::kNowhere);
+  last.place(whole ? commandBytes_.load() : LastRecording::kNowhere);
   if (whole && earlier != LastRecording::kNowhere && commandBytes_ - earlier <= proto::History::kWindow) {
     const proto::Piece piece{used, static_cast<uint32_t>(commandBytes_ - earlier)};
     patch_.clear();

@@ -82,7 +82,7 @@ class Log {
 
   std::mutex mutex_;
   bool exiting_ = false;
-  uint64_t commandBytes_ = 0;  // the end of the trace's history
+  std::atomic<uint64_t> commandBytes_ = 0;  // the end of the trace's history; read as a hint without the lock
   proto::Buffer patch_;
   std::vector<proto::JournalSlot*> freeSlots_;
   std::vector<proto::JournalSlot*> openSlots_;

@@ -26,6 +26,7 @@ void Recorder::record(const args::EndCommandBuffer& command) noexcept {
   if (slot_ != nullptr) encode(command.kId, &command);
   // The end of a long recording is a part too. Short ones are left to the background thread.
   if (slot_ != nullptr && last_.begun()) emptySlot();
+  last_.trim();
   close();
 }
 

@@ -21,7 +21,7 @@ struct Checkpoint {
 };
 
 struct alignas(4096) JournalControl {
-  static constexpr uint64_t kLayout = 0x316C616E72756F6A;  // "journal1"
+  static constexpr uint64_t kLayout = 0x326C616E72756F6A;  // "journal2"
 
   uint64_t layout;
   uint64_t captureId;

@@ -116,8 +116,15 @@ bool PatchEncoder::matchWhole(ByteSpan bytes) {
 // Each look-up would wait for two cache misses, one in the table and one in the history. They are asked for ahead.
 void PatchEncoder::matchEach(ByteSpan bytes) {
   constexpr size_t kAhead = 24;
+  constexpr size_t kAheadBytes = 2048;
   commands_.clear();
+  size_t fetched = 0;
   for (WireReader reader(bytes); !reader.done();) {
+    // The bytes come from another core, and each command's place depends on the one before.
+    for (const size_t goal = std::min(bytes.size(), bytes.size() - reader.rest().size() + kAheadBytes); fetched < goal;
+         fetched += kLine) {
+      __builtin_prefetch(&bytes[fetched]);
+    }
     Command& command = commands_.emplace_back();
     command.bytes = takeCommand(reader);
     if (command.bytes.size() < kLine) continue;

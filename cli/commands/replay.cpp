@@ -85,7 +85,7 @@ class Replay : public Command {
          .set = turnOn(pixels_.validate)},
         {.name = "timeout",
          .value = "SECONDS",
-         .help = "The longest single wait for the device. The default is 60.",
+         .help = "The longest single wait for the device. The default is 300.",
          .set = [this](const std::string& text) { pixels_.waitSeconds = parseCount(text, 1, kLongestWaitSeconds); }},
         textOrJson(json_),
     };

@@ -40,8 +40,8 @@ struct PixelOptions {
   bool hashReadbacks = false;       // list what the GPU copied into host-visible memory
   std::filesystem::path readbacks;  // the same, and save each as readback-000000.bin in this folder
 
-  double waitSeconds = 60;  // no single wait for the device lasts longer
-  bool exitOnCrash = true;  // a driver's crash ends the process with one line on standard error and exit code 2
+  double waitSeconds = 300;  // no single wait for the device lasts longer
+  bool exitOnCrash = true;   // a driver's crash ends the process with one line on standard error and exit code 2
 
   std::function<void(double)> onProgress;                // 0 to 1
   std::function<void(const Mismatch&)> onAdaptation;     // each adapted mismatch, once, as soon as it is known

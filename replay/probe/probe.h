@@ -14,7 +14,7 @@ namespace pushtrace::replay {
 struct ProbeOptions {
   std::string device;  // as for chooseDevice
   InstanceOptions instance;
-  uint32_t timeoutSeconds = 60;            // for each wait on the device
+  uint32_t timeoutSeconds = 300;           // for each wait on the device
   std::function<void(double)> onProgress;  // from 0 to 1
   uint32_t newestVulkan = UINT32_MAX;      // a newer device is used as if it had this version
 };

@@ -18,7 +18,7 @@ struct CommandHook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
     return recorder->device().forward(command);
   }
 
-  // Apart, so that call() has no registers to save.
+  // Apart, so that call() has fewer registers to save.
   [[gnu::noinline]] static VKAPI_ATTR Result VKAPI_CALL callSlowly(VkCommandBuffer handle, Parameters... parameters) {
     const Args command{handle, parameters...};
     Recorder* recorder = recorders.find(handle);

@@ -75,9 +75,8 @@ void endless(uint32_t dispatches) {
   worker.run(UINT32_MAX, static_cast<int>(dispatches));
 }
 
-// Two threads record much the same again and again. Push `i` holds `i`, after the round's number if `i` is a multiple
-// of
-// 4. Now and then a recording starts with one more command, is interrupted by the end of a layout, or has a command
+// Two threads record much the same again and again. Each push holds its index, and every fourth the round's number too.
+// Now and then a recording starts with one more command, is interrupted by the end of a layout, or has a command
 // larger than a slot.
 void steady(uint32_t rounds) {
   Worker worker;

@@ -3,7 +3,7 @@
 include(FetchContent)
 
 set(PUSHTRACE_DEPS "${PROJECT_SOURCE_DIR}/build/deps/usr" CACHE PATH
-    "A prefix searched first for Vulkan-Headers and volk; scripts/setup unpacks them here")
+    "A prefix searched first for Vulkan-Headers, SPIRV-Headers and volk; scripts/setup unpacks them here")
 
 # Downloads a project and sets NAME_SOURCE_DIR, with NAME in lower case. Its own build is added only with BUILD.
 macro(pushtrace_fetch name repository tag)
@@ -24,19 +24,32 @@ macro(pushtrace_find_or_fetch name version repository tag)
   endif()
 endmacro()
 
+# The headers 1.4.N that the schema was made from. Any newer ones build the same tool.
+set(PUSHTRACE_VULKAN_PATCH 357)
+
 function(pushtrace_check_vulkan_headers result folder)
   file(STRINGS "${folder}/vulkan/vulkan_core.h" line REGEX "^#define VK_HEADER_VERSION [0-9]+")
   string(REGEX MATCH "[0-9]+" version "${line}")
-  if(version LESS 309)
+  if(version LESS PUSHTRACE_VULKAN_PATCH)
     set(${result} FALSE PARENT_SCOPE)
   endif()
 endfunction()
+
+# An older checkout's build folder may remember headers that are too old now.
+if(EXISTS "${VULKAN_INCLUDE_DIR}/vulkan/vulkan_core.h")
+  set(suitable TRUE)
+  pushtrace_check_vulkan_headers(suitable "${VULKAN_INCLUDE_DIR}")
+  if(NOT suitable)
+    unset(VULKAN_INCLUDE_DIR CACHE)
+    unset(VOLK_SOURCE_DIR CACHE)
+  endif()
+endif()
 
 # The code generator reads the vk.xml that belongs to the headers.
 find_path(VULKAN_INCLUDE_DIR vulkan/vulkan_core.h HINTS "${PUSHTRACE_DEPS}/include" ENV VULKAN_SDK
           PATH_SUFFIXES include VALIDATOR pushtrace_check_vulkan_headers)
 if(NOT VULKAN_INCLUDE_DIR)
-  pushtrace_fetch(vulkan_headers KhronosGroup/Vulkan-Headers v1.4.309)
+  pushtrace_fetch(vulkan_headers KhronosGroup/Vulkan-Headers v1.4.${PUSHTRACE_VULKAN_PATCH})
   set(VULKAN_INCLUDE_DIR "${vulkan_headers_SOURCE_DIR}/include")
 endif()
 find_file(VULKAN_REGISTRY vk.xml PATHS "${VULKAN_INCLUDE_DIR}/.." PATH_SUFFIXES share/vulkan/registry registry
@@ -54,7 +67,7 @@ if(PUSHTRACE_LAYER_ONLY)
 endif()
 
 function(pushtrace_check_volk result folder)
-  file(STRINGS "${folder}/volk.h" line REGEX "VK_VERSION_1_4")
+  file(STRINGS "${folder}/volk.h" line REGEX "VK_KHR_device_address_commands")
   if(NOT line)
     set(${result} FALSE PARENT_SCOPE)
   endif()
@@ -62,7 +75,7 @@ endfunction()
 
 find_path(VOLK_SOURCE_DIR volk.c HINTS "${VULKAN_INCLUDE_DIR}" PATH_SUFFIXES volk VALIDATOR pushtrace_check_volk)
 if(NOT VOLK_SOURCE_DIR)
-  pushtrace_fetch(volk zeux/volk vulkan-sdk-1.4.309.0)
+  pushtrace_fetch(volk zeux/volk vulkan-sdk-1.4.350.1)
   set(VOLK_SOURCE_DIR "${volk_SOURCE_DIR}")
 endif()
 add_library(volk STATIC "${VOLK_SOURCE_DIR}/volk.c")

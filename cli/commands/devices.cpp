@@ -18,7 +18,7 @@ std::string toText(const replay::Instance& instance) {
     text += fmt::format("{}: {}{}\n", device.index, analyze::printable(device.name),
                         &device == &instance.choose("") ? " (default)" : "");
     text += fmt::format("   {}, Vulkan {}{}{}\n", replay::deviceTypeName(device.properties.deviceType),
-                        replay::versionText(device.apiVersion), device.driver.empty() ? "" : ", ",
+                        replay::versionText(device.properties.apiVersion), device.driver.empty() ? "" : ", ",
                         analyze::printable(device.driver));
     text += fmt::format("   {} bytes of push constants, {} descriptor sets\n", limits.maxPushConstantsSize,
                         limits.maxBoundDescriptorSets);
@@ -33,7 +33,7 @@ std::string toJson(const replay::Instance& instance) {
                        {"name", device.name},
                        {"type", replay::deviceTypeName(device.properties.deviceType)},
                        {"driver", device.driver},
-                       {"api_version", replay::versionText(device.apiVersion)},
+                       {"api_version", replay::versionText(device.properties.apiVersion)},
                        {"max_push_constants_size", device.properties.limits.maxPushConstantsSize},
                        {"max_bound_descriptor_sets", device.properties.limits.maxBoundDescriptorSets},
                        {"default", &device == &instance.choose("")}});

@@ -128,6 +128,7 @@ LIVE = {
 }
 ALWAYS_LIVE = [
     r"vkCmdClearColorImage\.pColor",
+    r"VkShaderCreateInfoEXT\.p(SetLayouts|PushConstantRanges)",
     r"vkFree(CommandBuffers\.pCommandBuffers|DescriptorSets\.pDescriptorSets)",
     r"vkCmdDrawMulti(Indexed)?EXT\.p(Vertex|Index)Info",
     r"vkCmd(Bind|Begin|End)TransformFeedback(Buffers)?EXT\.p(Sizes|CounterBuffers)",

@@ -46,15 +46,15 @@ debian_mirror() {
   echo "$mirror"
 }
 
-# Unpacks packages of Debian 13 into a folder. The system's apt state is left alone, so this needs no root.
-unpack_from_debian13() (
+# Unpacks packages of Debian unstable into a folder. The system's apt state is left alone, so this needs no root.
+unpack_from_unstable() (
   local folder=$1 state mirror
   mirror=$(debian_mirror)
   state=$(mktemp -d)
   trap 'rm -rf "$state"' EXIT
   mkdir -p "$state/lists/partial" "$folder"
   touch "$state/status"
-  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror trixie main" >"$state/sources.list"
+  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror unstable main" >"$state/sources.list"
   local apt=(apt-get -qq -o "Dir::Etc::SourceList=$state/sources.list" -o Dir::Etc::SourceParts=-
     -o "Dir::State::Lists=$state/lists" -o "Dir::State::Status=$state/status" -o "Dir::Cache=$state"
     -o Acquire::Languages=none -o "APT::Sandbox::User=$(id -un)")

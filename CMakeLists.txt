@@ -13,6 +13,7 @@ include(Settings)
 include(Dependencies)
 include(Unity)
 
+add_subdirectory(common)
 add_subdirectory(proto)
 add_subdirectory(capture)
 if(PUSHTRACE_LAYER_ONLY)

@@ -1,8 +1,8 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS "*.cpp")
 add_library(pushtrace_analyze STATIC ${sources})
 target_link_libraries(pushtrace_analyze
-  PUBLIC pushtrace_proto
-  PRIVATE fmt::fmt nlohmann_json::nlohmann_json PkgConfig::spirv_tools PkgConfig::xxhash)
+  PUBLIC pushtrace_common pushtrace_proto
+  PRIVATE fmt::fmt nlohmann_json::nlohmann_json)
 
 set_source_files_properties(report/html.cpp report/sarif.cpp PROPERTIES
   COMPILE_DEFINITIONS PUSHTRACE_VERSION="${PROJECT_VERSION}" COMPILE_OPTIONS -O1)

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <map>
 
-#include "analyze/base/words.h"
 #include "analyze/report/baseline.h"
 #include "analyze/rules/checks.h"
 #include "analyze/rules/targets.h"
 #include "analyze/rules/withheld.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include "analyze/base/limits.h"
-#include "analyze/base/words.h"
+#include "analyze/limits.h"
 #include "analyze/simulator/values.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdlib>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -13,7 +13,7 @@ constexpr std::array<uint8_t, 1> kEntryLost = {'-'};
 
 void markLoss(const std::string& roll) {
   try {
-    proto::File::openToUpdate(roll).writeAt(0, kEntryLost);
+    File::openToUpdate(roll).writeAt(0, kEntryLost);
   } catch (const Error&) {
     return;  // the launcher is gone, which the trace's own writer reports
   }
@@ -21,18 +21,18 @@ void markLoss(const std::string& roll) {
 
 }  // namespace
 
-void beginRoll(const proto::File& roll) { roll.writeAt(0, kNothingLost); }
+void beginRoll(const File& roll) { roll.writeAt(0, kNothingLost); }
 
 void signRoll(const std::string& roll, const RollEntry& entry) {
   const std::string text = static_cast<char>(entry.kind) + std::to_string(entry.processId) + ' ' + entry.text;
   try {
-    proto::File::openToAppend(roll).append({reinterpret_cast<const uint8_t*>(text.c_str()), text.size() + 1});
+    File::openToAppend(roll).append({reinterpret_cast<const uint8_t*>(text.c_str()), text.size() + 1});
   } catch (const Error&) {
     markLoss(roll);
   }
 }
 
-std::vector<RollEntry> readRoll(const proto::File& roll) {
+std::vector<RollEntry> readRoll(const File& roll) {
   std::string text(static_cast<size_t>(roll.size()), '\0');
   text.resize(roll.readAt(0, {reinterpret_cast<uint8_t*>(text.data()), text.size()}));
   std::vector<RollEntry> entries;

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "proto/os/file.h"
+#include "common/file.h"
 
 namespace pushtrace::capture {
 
@@ -20,11 +20,11 @@ struct RollEntry {
 };
 
 // Throws Error if the disk is full.
-void beginRoll(const proto::File& roll);
+void beginRoll(const File& roll);
 // Does nothing if the roll is gone.
 void signRoll(const std::string& roll, const RollEntry& entry);
 // If entries were lost, the last one is a failure that says so.
-std::vector<RollEntry> readRoll(const proto::File& roll);
+std::vector<RollEntry> readRoll(const File& roll);
 
 // The name for a trace whose first choice is taken: game.pushtrace becomes game.1234.pushtrace, then game.1234-2...
 std::string numberedName(const std::string& path, uint32_t processId, unsigned attempt);

@@ -6,8 +6,8 @@
 #include <CLI/Formatter.hpp>
 #include <algorithm>
 
-#include "analyze/base/words.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -31,7 +31,7 @@ void apply(const Option& option, const std::string& value) {
   }
   if (!option.choices.empty() && !option.parsesItself &&
       std::ranges::find(option.choices, value) == option.choices.end()) {
-    throw Error(label + ": '" + value + "' is not one of " + analyze::join(option.choices, ", "));
+    throw Error(label + ": '" + value + "' is not one of " + join(option.choices, ", "));
   }
   try {
     option.set(value);

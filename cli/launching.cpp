@@ -1,8 +1,8 @@
 #include "cli/launching.h"
 
-#include "analyze/base/words.h"
 #include "cli/log.h"
 #include "cli/options.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 
@@ -23,7 +23,7 @@ capture::LaunchResult launchProgram(capture::LaunchOptions options) {
   capture::LaunchResult result = capture::launch(options);
   logWarnings(result.warnings);
   if (!result.hidden.empty()) {
-    logInfo("hidden from the program, because they cannot be recorded: " + analyze::join(result.hidden, ", "));
+    logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
   }
   return result;
 }

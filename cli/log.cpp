@@ -9,8 +9,8 @@
 #include <cstdio>
 #include <mutex>
 
-#include "analyze/base/printable.h"
 #include "cli/system.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -41,7 +41,7 @@ void write(spdlog::level::level_enum level, std::string_view message) {
   const std::lock_guard lock(mutex);
   eraseBar();
   logger().set_pattern(level == spdlog::level::info ? "%n: %v" : "%n: %^%l:%$ %v");
-  const std::string line = analyze::printable(message);
+  const std::string line = printable(message);
   logger().log(level, spdlog::string_view_t(line));
 }
 

@@ -7,7 +7,7 @@
 #include "cli/manual/manual.h"
 #include "cli/output.h"
 #include "cli/system.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {

@@ -3,7 +3,7 @@
 #include <charconv>
 #include <cmath>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -38,8 +38,8 @@ Setter turnOn(bool& target) {
   return [&target](const std::string&) { target = true; };
 }
 
-Setter storeNumbers(analyze::IntervalSet& target) {
-  return [&target](const std::string& list) { target = analyze::parseNumberList(list); };
+Setter storeNumbers(IntervalSet& target) {
+  return [&target](const std::string& list) { target = parseNumberList(list); };
 }
 
 Option traceOperand(std::filesystem::path& trace) {

@@ -6,8 +6,8 @@
 #include <limits>
 #include <string>
 
-#include "analyze/base/intervals.h"
 #include "cli/command.h"
+#include "common/intervals.h"
 
 namespace pushtrace::cli {
 
@@ -17,7 +17,7 @@ uint64_t parseCount(const std::string& text, uint64_t least = 0, uint64_t most =
 double parseAmount(const std::string& text);
 
 Setter turnOn(bool& target);
-Setter storeNumbers(analyze::IntervalSet& target);  // "0,10,20-29"
+Setter storeNumbers(IntervalSet& target);  // "0,10,20-29"
 
 // For strings and paths, optional or not.
 template <typename T>

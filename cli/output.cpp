@@ -6,7 +6,7 @@
 #include <cstring>
 #include <memory>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {

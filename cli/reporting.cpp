@@ -5,7 +5,6 @@
 #include <map>
 #include <sstream>
 
-#include "analyze/base/words.h"
 #include "analyze/report/html.h"
 #include "analyze/report/json.h"
 #include "analyze/report/sarif.h"
@@ -15,7 +14,8 @@
 #include "cli/options.h"
 #include "cli/output.h"
 #include "cli/system.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -182,8 +182,8 @@ int Reporting::exitCode(const analyze::Report& report) const {
 }
 
 std::string tally(const analyze::Report& report) {
-  return analyze::counted(report.count(analyze::Severity::kError), "error") + ", " +
-         analyze::counted(report.count(analyze::Severity::kWarning), "warning");
+  return counted(report.count(analyze::Severity::kError), "error") + ", " +
+         counted(report.count(analyze::Severity::kWarning), "warning");
 }
 
 }  // namespace pushtrace::cli

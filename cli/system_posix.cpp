@@ -8,7 +8,7 @@
 #include <cstring>
 
 #include "cli/system.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {

@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <string>
 
-#include "analyze/base/limits.h"
-#include "proto/error.h"
+#include "analyze/limits.h"
+#include "common/error.h"
 
 namespace pushtrace::analyze {
 

@@ -6,10 +6,10 @@
 #include <set>
 #include <unordered_map>
 
-#include "analyze/base/words.h"
 #include "analyze/model/device_facts.h"
 #include "analyze/model/object_table.h"
 #include "analyze/model/recorder.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -27,7 +27,7 @@ struct TraceFacts {
   uint64_t missingRecordings = 0;    // submitted or executed command buffers that the trace does not hold
 };
 
-// Every function that takes a record or call throws Error past the limits in base/limits.h.
+// Every function that takes a record or call throws Error past the limits in analyze/limits.h.
 class Model {
  public:
   Model();

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "analyze/base/words.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 

@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "analyze/base/intervals.h"
-#include "analyze/base/stages.h"
-#include "analyze/shader/reflection.h"
+#include "common/intervals.h"
+#include "common/spirv/reflection.h"
+#include "common/stages.h"
 
 namespace pushtrace::analyze {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <set>
 
-#include "analyze/base/hash.h"
+#include "common/hash.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "analyze/base/hash.h"
+#include "common/hash.h"
 
 namespace pushtrace::analyze {
 namespace {

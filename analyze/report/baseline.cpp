@@ -5,7 +5,7 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::analyze {
 namespace {

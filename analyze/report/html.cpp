@@ -5,9 +5,9 @@
 #include <map>
 #include <nlohmann/json.hpp>
 
-#include "analyze/base/limits.h"
-#include "analyze/base/printable.h"
+#include "analyze/limits.h"
 #include "analyze/show.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 

@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "analyze/base/words.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

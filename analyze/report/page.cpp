@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "analyze/base/printable.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

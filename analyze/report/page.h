@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "analyze/base/intervals.h"
+#include "common/intervals.h"
 
 namespace pushtrace::analyze {
 

@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "analyze/base/intervals.h"
 #include "analyze/model/objects.h"
 #include "analyze/rules/rule.h"
+#include "common/intervals.h"
 
 namespace pushtrace::analyze {
 

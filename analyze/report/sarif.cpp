@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
-#include "analyze/base/printable.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "analyze/base/words.h"
 #include "analyze/report/page.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

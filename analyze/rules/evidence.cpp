@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <set>
 
-#include "analyze/base/words.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "analyze/base/hash.h"
 #include "analyze/report/report.h"
 #include "analyze/simulator/state.h"
+#include "common/hash.h"
 
 namespace pushtrace::analyze {
 

@@ -7,8 +7,8 @@
 #include <unordered_map>
 #include <vector>
 
-#include "analyze/base/hash.h"
 #include "analyze/report/report.h"
+#include "common/hash.h"
 
 namespace pushtrace::analyze {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "analyze/base/limits.h"
+#include "analyze/limits.h"
 #include "analyze/rules/checks.h"
 
 namespace pushtrace::analyze {

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "analyze/base/words.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "analyze/base/words.h"
 #include "analyze/rules/checks.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

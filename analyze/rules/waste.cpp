@@ -2,9 +2,9 @@
 
 #include <map>
 
-#include "analyze/base/limits.h"
-#include "analyze/base/words.h"
+#include "analyze/limits.h"
 #include "analyze/rules/checks.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -5,8 +5,8 @@
 #include <map>
 #include <set>
 
-#include "analyze/base/limits.h"
-#include "analyze/base/words.h"
+#include "analyze/limits.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

@@ -28,7 +28,7 @@ class Simulator {
  public:
   explicit Simulator(Observer& observer) : observer_(observer) {}
 
-  // Feeds the model, and executes what the record submits. Throws Error past the limits in base/limits.h.
+  // Feeds the model, and executes what the record submits. Throws Error past the limits in analyze/limits.h.
   void feed(const proto::Record& record);
 
   // Feeds a whole file, or until `done` says so.

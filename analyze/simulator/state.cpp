@@ -3,7 +3,7 @@
 #include <cstring>
 #include <utility>
 
-#include "analyze/base/limits.h"
+#include "analyze/limits.h"
 #include "analyze/simulator/hazards.h"
 
 namespace pushtrace::analyze {

@@ -1,8 +1,8 @@
 // The part of State that is not bytes: what is bound, and the open labels.
 #include <algorithm>
 
-#include "analyze/base/words.h"
 #include "analyze/simulator/state.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

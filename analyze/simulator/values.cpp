@@ -6,8 +6,8 @@
 #include <cmath>
 #include <functional>
 
-#include "analyze/base/limits.h"
-#include "analyze/base/words.h"
+#include "analyze/limits.h"
+#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {

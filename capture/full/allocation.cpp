@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/limits.h"
 
 namespace pushtrace::capture {
@@ -66,9 +66,8 @@ void Allocation::unbind(Interval range, Content content) {
 void Allocation::map(Interval range, void* address) {
   if (size_ > SIZE_MAX) throw Error("an allocation is too large to follow in a 32-bit program");
   if (shadow_.data() == nullptr) {
-    using Pages = proto::Mapping::Pages;
-    shadow_ =
-        proto::Mapping::anonymous(static_cast<size_t>(size_), size_ >= kSmallestHuge ? Pages::kHuge : Pages::kSmall);
+    using Pages = Mapping::Pages;
+    shadow_ = Mapping::anonymous(static_cast<size_t>(size_), size_ >= kSmallestHuge ? Pages::kHuge : Pages::kSmall);
   }
   mapped_ = range;
   address_ = static_cast<const uint8_t*>(address);

@@ -7,7 +7,7 @@
 #include "capture/full/coverage.h"
 #include "capture/full/write_runs.h"
 #include "capture/os/page_watch.h"
-#include "proto/os/file.h"
+#include "common/file.h"
 
 namespace pushtrace::capture {
 
@@ -53,7 +53,7 @@ class Allocation {
   const uint64_t size_;
   const bool coherent_;
   const WriteRuns::Sink sink_;
-  proto::Mapping shadow_;
+  Mapping shadow_;
 
   Interval mapped_;
   const uint8_t* address_ = nullptr;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/journal.h"
 #include "proto/trace/seal.h"
 
@@ -63,7 +63,7 @@ fs::path chooseOutput(const LaunchOptions& options) {
     if (proto::isBeingCaptured(output)) {
       throw Error(output.string() + " is being captured now; name another with " + option);
     }
-    proto::File::openToUpdate(output);
+    File::openToUpdate(output);
   }
   return output;
 }

@@ -6,7 +6,7 @@
 #include "capture/launch/gathering.h"
 #include "capture/launch/layer_setup.h"
 #include "capture/launch/stragglers.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -19,28 +19,28 @@ class Roll {
   Roll(const std::filesystem::path& output, const std::string& option) : file_(create(output, option)) { file_.lock(); }
   Roll(const Roll&) = delete;
   Roll& operator=(const Roll&) = delete;
-  ~Roll() { proto::File::remove(file_.path()); }
+  ~Roll() { File::remove(file_.path()); }
 
-  [[nodiscard]] const proto::File& file() const { return file_; }
+  [[nodiscard]] const File& file() const { return file_; }
 
  private:
-  static proto::File create(const std::filesystem::path& output, const std::string& option) {
-    std::optional<proto::File> file;
+  static File create(const std::filesystem::path& output, const std::string& option) {
+    std::optional<File> file;
     try {
       for (unsigned attempt = 1; !file; ++attempt) {
-        file = proto::File::createNew(output.parent_path() / (".pushtrace-roll-" + std::to_string(attempt)));
+        file = File::createNew(output.parent_path() / (".pushtrace-roll-" + std::to_string(attempt)));
       }
       beginRoll(*file);
       return std::move(*file);
     } catch (const Error& error) {
-      if (file) proto::File::remove(file->path());
+      if (file) File::remove(file->path());
       const std::string_view cause = error.what();
       throw Error("cannot write " + output.string() + std::string(cause.substr(cause.rfind(':'))) +
                   "; name a place that you can write to with " + option);
     }
   }
 
-  proto::File file_;
+  File file_;
 };
 
 const RollEntry* findEntry(const std::vector<RollEntry>& entries, Kind kind) {

@@ -3,7 +3,7 @@
 #include <cstdlib>
 
 #include "capture/environment.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture {
 namespace {

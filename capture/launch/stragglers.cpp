@@ -8,7 +8,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-std::vector<std::string> journalsInUse(const proto::File& roll) {
+std::vector<std::string> journalsInUse(const File& roll) {
   std::vector<std::string> journals;
   for (const RollEntry& entry : readRoll(roll)) {
     if (entry.kind == RollEntry::Kind::kTrace && proto::isBeingCaptured(entry.text)) {
@@ -25,7 +25,7 @@ bool isRepeated(const std::vector<os::Signal>& requests) {
 
 }  // namespace
 
-bool waitForStragglers(os::Child& child, const proto::File& roll, const LaunchOptions& options) {
+bool waitForStragglers(os::Child& child, const File& roll, const LaunchOptions& options) {
   const auto start = std::chrono::steady_clock::now();
   auto lastRecording = start;
   bool announced = false;

@@ -6,7 +6,7 @@
 
 #include "capture/layer/handle_map.h"
 #include "capture/os/process.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -103,7 +103,7 @@ void Log::runInBackground() {
     output_.flush();
     due_ = std::chrono::steady_clock::now() + kLongestWait;
     if (settings_.launcherIsGone()) {
-      proto::File::remove(settings_.roll);
+      File::remove(settings_.roll);
       stop("`pushtrace capture` has ended");
     }
   }

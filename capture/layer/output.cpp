@@ -1,13 +1,12 @@
 #include "capture/layer/output.h"
 
 #include "capture/os/process.h"
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/wire/wire_reader.h"
 
 namespace pushtrace::capture {
 namespace {
 
-using proto::File;
 using proto::Journal;
 
 constexpr uint64_t kBatchBytes = Journal::kRingBytes / 4;
@@ -47,7 +46,7 @@ void Output::mapJournal() {
   } catch (const Error&) {
     journalFile_.reset();
     File::remove(path);
-    memory_ = proto::Mapping::anonymous(sizeof(Journal));
+    memory_ = Mapping::anonymous(sizeof(Journal));
   }
 }
 

@@ -45,8 +45,8 @@ class Output {
 
   std::string path_;
   proto::Header header_;
-  std::optional<proto::File> journalFile_;
-  proto::Mapping memory_;
+  std::optional<File> journalFile_;
+  Mapping memory_;
   std::atomic<uint64_t> tail_ = 0;
 
   std::mutex mutex_;

@@ -5,7 +5,7 @@
 
 #include "capture/environment.h"
 #include "capture/os/process.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -43,9 +43,9 @@ void Settings::tellLauncher(RollEntry::Kind kind, const std::string& text) const
 bool Settings::launcherIsGone() const {
   if (roll.empty()) return false;
   try {
-    return proto::File::openToRead(roll).lockState() == proto::File::Lock::kFree;
+    return File::openToRead(roll).lockState() == File::Lock::kFree;
   } catch (const Error&) {
-    return !proto::File::exists(roll);
+    return !File::exists(roll);
   }
 }
 

@@ -13,7 +13,7 @@
 #include <sstream>
 
 #include "capture/os/child.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::capture::os {
 namespace {

@@ -10,10 +10,11 @@
 #include <array>
 #include <cinttypes>
 #include <cstdio>
+#include <cstring>
 #include <string_view>
 
 #include "capture/os/page_watch.h"
-#include "proto/os/file.h"
+#include "common/file.h"
 
 namespace pushtrace::capture::os {
 namespace {
@@ -91,7 +92,7 @@ std::chrono::nanoseconds PageWatch::faultTime() {
   static const std::chrono::nanoseconds kMeasured = [] {
     constexpr size_t kPages = 32;
     const auto page = static_cast<size_t>(sysconf(_SC_PAGESIZE));
-    const proto::Mapping memory = proto::Mapping::anonymous(kPages * page);
+    const Mapping memory = Mapping::anonymous(kPages * page);
     std::memset(memory.data(), 1, kPages * page);
     const std::unique_ptr<PageWatch> watch = start(memory.data(), kPages * page);
     std::array<std::chrono::nanoseconds, kPages> times{};

@@ -1,8 +1,8 @@
-#include "analyze/base/words.h"
 #include "cli/command.h"
 #include "cli/launching.h"
 #include "cli/log.h"
 #include "cli/options.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -44,8 +44,8 @@ class Capture : public Command {
       if (trace.cutShort) {
         logWarning("wrote " + trace.path.string() + ", which is cut short");
       } else {
-        logInfo("wrote " + trace.path.string() + ": " + analyze::counted(trace.frames, "frame") + ", " +
-                analyze::counted(trace.draws, "draw"));
+        logInfo("wrote " + trace.path.string() + ": " + counted(trace.frames, "frame") + ", " +
+                counted(trace.draws, "draw"));
       }
     }
     if (result.traces.empty()) {

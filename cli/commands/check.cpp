@@ -7,7 +7,7 @@
 #include "cli/options.h"
 #include "cli/reporting.h"
 #include "cli/system.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {

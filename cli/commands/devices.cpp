@@ -2,10 +2,10 @@
 
 #include <nlohmann/json.hpp>
 
-#include "analyze/base/printable.h"
 #include "cli/command.h"
 #include "cli/options.h"
 #include "cli/output.h"
+#include "common/text.h"
 #include "replay/device/instance.h"
 
 namespace pushtrace::cli {
@@ -15,11 +15,11 @@ std::string toText(const replay::Instance& instance) {
   std::string text;
   for (const replay::PhysicalDevice& device : instance.devices()) {
     const VkPhysicalDeviceLimits& limits = device.properties.limits;
-    text += fmt::format("{}: {}{}\n", device.index, analyze::printable(device.name),
+    text += fmt::format("{}: {}{}\n", device.index, printable(device.name),
                         &device == &instance.choose("") ? " (default)" : "");
     text += fmt::format("   {}, Vulkan {}{}{}\n", replay::deviceTypeName(device.properties.deviceType),
                         replay::versionText(device.properties.apiVersion), device.driver.empty() ? "" : ", ",
-                        analyze::printable(device.driver));
+                        printable(device.driver));
     text += fmt::format("   {} bytes of push constants, {} descriptor sets\n", limits.maxPushConstantsSize,
                         limits.maxBoundDescriptorSets);
   }

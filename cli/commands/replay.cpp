@@ -6,7 +6,7 @@
 #include "cli/log.h"
 #include "cli/options.h"
 #include "cli/output.h"
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/reader.h"
 #include "replay/probe/probe.h"
 
@@ -17,7 +17,7 @@ constexpr uint64_t kLongestWaitSeconds = 86400;
 
 std::vector<replay::FrameRange> parseFrames(const std::string& list) {
   std::vector<replay::FrameRange> frames;
-  for (const analyze::Interval range : analyze::parseNumberList(list)) {
+  for (const Interval range : parseNumberList(list)) {
     frames.push_back({range.begin, range.end - 1});
   }
   return frames;

@@ -7,7 +7,7 @@
 #include "cli/options.h"
 #include "cli/output.h"
 #include "cli/system.h"
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -27,7 +27,7 @@ class Show : public Command {
                      .help = "A draw, or several as in 0,10,20-29.",
                      .set =
                          [this](const std::string& list) {
-                           selection_.draws = analyze::parseNumberList(list);
+                           selection_.draws = parseNumberList(list);
                            oneDraw_ = list.find_first_of(",-") == std::string::npos;
                            chosen_ = true;
                          }},
@@ -36,7 +36,7 @@ class Show : public Command {
                      .help = "Every draw of a frame, or of several.",
                      .set =
                          [this](const std::string& list) {
-                           selection_.frames = analyze::parseNumberList(list);
+                           selection_.frames = parseNumberList(list);
                            chosen_ = true;
                          }},
                     textOrJson(json_)},

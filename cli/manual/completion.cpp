@@ -1,6 +1,6 @@
 // Completion scripts for bash, zsh and fish.
-#include "analyze/base/words.h"
 #include "cli/manual/manual.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -25,7 +25,7 @@ std::string bashValues(const Option& option) {
   if (takesFile(option) || takesFolder(option)) {
     return takesFile(option) ? "action='file'" : "action='directory'";
   }
-  return "offers=" + singleQuoted(analyze::join(option.choices, " "));
+  return "offers=" + singleQuoted(join(option.choices, " "));
 }
 
 std::string bashCase(const Description& command) {
@@ -39,18 +39,17 @@ std::string bashCase(const Description& command) {
     }
     names.push_back("--" + option.name);
     if (!option.value.empty()) {
-      script += "        " + analyze::join(spellings(option), " | ") + ") " + bashValues(option) + " ;;\n";
+      script += "        " + join(spellings(option), " | ") + ") " + bashValues(option) + " ;;\n";
     }
   }
-  script +=
-      "        *) if [[ $word == -* ]]; then offers='" + analyze::join(names, " ") + "'; else " + operand + "; fi ;;\n";
+  script += "        *) if [[ $word == -* ]]; then offers='" + join(names, " ") + "'; else " + operand + "; fi ;;\n";
   return script + "      esac ;;\n";
 }
 
 std::string zshSpecification(const Option& option) {
   std::string value;
   if (!option.value.empty()) {
-    const std::string others = option.choices.empty() ? " " : "(" + analyze::join(option.choices, " ") + ")";
+    const std::string others = option.choices.empty() ? " " : "(" + join(option.choices, " ") + ")";
     value = ":" + option.value + ":" + (takesFile(option) ? "_files" : takesFolder(option) ? "_files -/" : others);
   }
   if (option.name.empty()) {
@@ -61,7 +60,7 @@ std::string zshSpecification(const Option& option) {
   for (const std::string& spelling : spellings(option)) {
     specifications.push_back(singleQuoted((option.repeats ? "*" : "") + spelling + "[" + help + "]" + value));
   }
-  return analyze::join(specifications, " ");
+  return join(specifications, " ");
 }
 
 std::string fishLine(const Description& command, const Option& option) {
@@ -72,7 +71,7 @@ std::string fishLine(const Description& command, const Option& option) {
   }
   line += takesFile(option) ? " -F" : " -f";
   line += takesFolder(option) ? " -a '(__fish_complete_directories)'" : "";
-  return line + (option.choices.empty() ? "" : " -a " + singleQuoted(analyze::join(option.choices, " "))) + "\n";
+  return line + (option.choices.empty() ? "" : " -a " + singleQuoted(join(option.choices, " "))) + "\n";
 }
 
 }  // namespace
@@ -89,7 +88,7 @@ _pushtrace() {
   local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} offers='' action=''
   if ((COMP_CWORD == 1)); then
     offers=')" +
-         analyze::join(names, " ") + R"( --help --version'
+         join(names, " ") + R"( --help --version'
   elif [[ $previous == -- ]]; then
     action='command'
   elif [[ " ${COMP_WORDS[*]:0:COMP_CWORD} " == *' -- '* ]]; then

@@ -1,6 +1,6 @@
 #include "cli/manual/manual.h"
 
-#include "analyze/base/words.h"
+#include "common/text.h"
 
 namespace pushtrace::cli {
 
@@ -54,7 +54,7 @@ std::vector<Term> optionTerms(const Description& command) {
       term.name = option.letter ? std::string{'-', option.letter, ',', ' '} : "";
       term.name += "--" + option.name + (option.value.empty() ? "" : " " + option.value);
     }
-    term.meaning += option.choices.empty() ? "" : " One of: " + analyze::join(option.choices, ", ") + ".";
+    term.meaning += option.choices.empty() ? "" : " One of: " + join(option.choices, ", ") + ".";
     term.meaning += option.repeats ? " May be repeated." : "";
     terms.push_back(term);
   }

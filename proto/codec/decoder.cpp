@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <string>
 
+#include "common/error.h"
 #include "proto/codec/scope.h"
-#include "proto/error.h"
 #include "proto/limits.h"
 #include "proto/wire/wire_reader.h"
 

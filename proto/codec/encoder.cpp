@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <string>
 
+#include "common/error.h"
 #include "proto/codec/structs.h"
-#include "proto/error.h"
 #include "proto/limits.h"
 
 namespace pushtrace::proto {

@@ -2,8 +2,8 @@
 
 #include <string>
 
+#include "common/error.h"
 #include "proto/codec/scope.h"
-#include "proto/error.h"
 
 namespace pushtrace::proto {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <string_view>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::proto {
 

@@ -4,7 +4,7 @@
 #include <xxhash.h>
 #include <zstd.h>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/limits.h"
 #include "proto/wire/wire_reader.h"
 

@@ -1,6 +1,6 @@
 #include "proto/trace/builder.h"
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/journal.h"
 #include "proto/wire/wire_reader.h"
 

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <bitset>
 
+#include "common/file.h"
 #include "proto/limits.h"
-#include "proto/os/file.h"
 
 namespace pushtrace::proto {
 

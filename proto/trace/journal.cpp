@@ -1,6 +1,6 @@
 #include "proto/trace/journal.h"
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::proto {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/batch.h"
 #include "proto/trace/journal.h"
 #include "proto/trace/patch_decoder.h"

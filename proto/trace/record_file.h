@@ -1,7 +1,7 @@
 // The outermost records of a trace file, one at a time.
 #pragma once
 
-#include "proto/os/file.h"
+#include "common/file.h"
 #include "proto/trace/records.h"
 
 namespace pushtrace::proto {

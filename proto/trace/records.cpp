@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/wire/wire_reader.h"
 
 namespace pushtrace::proto {

@@ -1,6 +1,6 @@
 #include "proto/trace/writer.h"
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/wire/wire_reader.h"
 
 namespace pushtrace::proto {

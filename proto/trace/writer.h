@@ -1,7 +1,7 @@
 // Appends records to a trace file, in batches.
 #pragma once
 
-#include "proto/os/file.h"
+#include "common/file.h"
 #include "proto/trace/batch.h"
 #include "proto/trace/patch_encoder.h"
 

@@ -7,11 +7,13 @@
 #include <cstring>
 #include <span>
 
+#include "common/file.h"
+
 namespace pushtrace::proto {
 
 static_assert(std::endian::native == std::endian::little, "fixed-width fields are copied as they are");
 
-using ByteSpan = std::span<const uint8_t>;
+using pushtrace::ByteSpan;
 
 enum class WireType : uint8_t { kVarint = 0, kFixed64 = 1, kBytes = 2, kFixed32 = 5 };
 

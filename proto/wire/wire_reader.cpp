@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::proto {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/device/result.h"
 
 namespace pushtrace::replay {

@@ -1,6 +1,6 @@
 #include "replay/device/result.h"
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::replay {
 

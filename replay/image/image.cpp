@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::replay {
 namespace {

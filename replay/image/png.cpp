@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <string_view>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::replay {
 namespace {

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/image/png.h"
 
 namespace pushtrace::replay {

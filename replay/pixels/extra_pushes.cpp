@@ -89,7 +89,7 @@ bool pushBeforeDraw(Step& step, const analyze::Draw& draw) {
 void restoreAfterDraw(Step& step, const analyze::Draw& draw) {
   Gpu& gpu = gpuOf(step);
   std::map<uint64_t, const analyze::Write*> writes;
-  for (unsigned stage = 0; stage < analyze::kStageCount; ++stage) {
+  for (unsigned stage = 0; stage < kStageCount; ++stage) {
     for (const analyze::Run& run : draw.state->bank(1U << stage)) {
       if (run.write != nullptr && run.write->known()) writes[run.write->push] = run.write;
     }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/device/result.h"
 #include "replay/portability/queue_families.h"
 

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/image/png.h"
 
 namespace pushtrace::replay::pixels {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/call_cursor.h"
 
 namespace pushtrace::replay::pixels {

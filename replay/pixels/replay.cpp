@@ -6,7 +6,7 @@
 #include <chrono>
 #include <optional>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/device/instance.h"
 #include "replay/pixels/crash_guard.h"
 #include "replay/pixels/player.h"

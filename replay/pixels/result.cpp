@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 #include <ostream>
 
-#include "analyze/base/printable.h"
+#include "common/text.h"
 #include "replay/pixels/replay.h"
 
 namespace pushtrace::replay {
@@ -34,7 +34,7 @@ std::string listOf(const std::vector<uint64_t>& numbers) {
   return fmt::format("{}", fmt::join(runs, ","));
 }
 
-void writeLine(std::ostream& out, std::string_view text) { out << analyze::printable(text) << '\n'; }
+void writeLine(std::ostream& out, std::string_view text) { out << printable(text) << '\n'; }
 
 void writePreflight(std::ostream& out, const PixelResult& result) {
   for (const Mismatch& each : result.mismatches) {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/device/result.h"
 
 namespace pushtrace::replay::pixels {

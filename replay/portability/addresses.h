@@ -7,7 +7,7 @@
 #include <span>
 #include <unordered_map>
 
-#include "analyze/base/intervals.h"
+#include "common/intervals.h"
 #include "replay/portability/range_index.h"
 
 namespace pushtrace::replay::pixels {
@@ -41,7 +41,7 @@ class AddressMap {
 
   std::unordered_map<uint64_t, Addresses> buffers_;
   RangeIndex<uint64_t> ranges_;
-  analyze::IntervalSet everUsed_;
+  IntervalSet everUsed_;
   VkDeviceAddress lowest_ = UINT64_MAX;  // ever: nearly all data falls outside
   VkDeviceAddress highest_ = 0;
 };

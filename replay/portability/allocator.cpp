@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/device/result.h"
 #include "replay/device/unique.h"
 #include "replay/portability/memory_types.h"

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "common/error.h"
 #include "proto/codec/structs.h"
-#include "proto/error.h"
 
 namespace pushtrace::replay::pixels {
 namespace {

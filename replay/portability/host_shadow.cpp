@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/wire/wire.h"
 
 namespace pushtrace::replay::pixels {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/pixels/model/recording.h"
 #include "replay/portability/queue_families.h"
 

@@ -5,8 +5,8 @@
 namespace pushtrace::replay::pixels {
 namespace {
 
-void forEachWord(const analyze::ByteSet& bytes, const auto& visit) {
-  for (const analyze::Interval interval : bytes& analyze::Interval{0, proto::kMaxPushBytes}) {
+void forEachWord(const ByteSet& bytes, const auto& visit) {
+  for (const Interval interval : bytes& Interval{0, proto::kMaxPushBytes}) {
     for (auto offset = static_cast<uint32_t>(interval.begin / kPushWord * kPushWord); offset < interval.end;
          offset += kPushWord) {
       visit(offset);
@@ -21,7 +21,7 @@ std::optional<uint32_t> valueAt(const analyze::Draw& draw, const analyze::Shader
   return proto::load<uint32_t>(run.write->valuesOf({offset, offset + kPushWord}).data());
 }
 
-PushWords valuesOf(const analyze::Draw& draw, const analyze::Shader& shader, const analyze::ByteSet& bytes) {
+PushWords valuesOf(const analyze::Draw& draw, const analyze::Shader& shader, const ByteSet& bytes) {
   PushWords values;
   forEachWord(bytes, [&](uint32_t offset) {
     if (const auto value = valueAt(draw, shader, offset)) values[offset] = *value;
@@ -82,9 +82,9 @@ bool addGuessedAddresses(const analyze::Draw& draw, const AddressMap& addresses,
   constexpr uint32_t kPair = 2 * kPushWord;
   const size_t before = found.size();
   for (const analyze::Shader& shader : draw.pipeline->shaders) {
-    for (const analyze::Leaf& leaf : shader.reflection->leaves) {
-      if (leaf.scalar == analyze::Scalar::kFloat) continue;
-      const analyze::Interval bytes = leaf.extent & analyze::Interval{0, proto::kMaxPushBytes};
+    for (const Leaf& leaf : shader.reflection->leaves) {
+      if (leaf.scalar == Scalar::kFloat) continue;
+      const Interval bytes = leaf.extent & Interval{0, proto::kMaxPushBytes};
       for (uint64_t at = alignUp(bytes.begin, kPair); at < bytes.end; at += kPair) {
         const auto low = static_cast<uint32_t>(at);
         const uint32_t high = low + kPushWord;

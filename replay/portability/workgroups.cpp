@@ -1,11 +1,11 @@
 #include "replay/portability/workgroups.h"
 
-#include "analyze/shader/constants.h"
+#include "common/spirv/constants.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
-namespace spirv = analyze::spirv;
+namespace spirv = spirv;
 
 bool hasWorkgroups(uint32_t executionModel) {
   const auto model = static_cast<spv::ExecutionModel>(executionModel);
@@ -63,7 +63,7 @@ std::optional<WorkgroupSize> findWorkgroupSize(std::span<const uint32_t> declara
   if (declarations.empty()) return std::nullopt;
   try {
     const spirv::Module module(declarations);
-    return sizeIn(module, entryPoint, {module, analyze::specializationOf(constants)});
+    return sizeIn(module, entryPoint, {module, specializationOf(constants)});
   } catch (const spirv::Unreadable&) {
     return std::nullopt;
   }

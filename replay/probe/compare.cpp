@@ -19,20 +19,20 @@ void append(std::vector<uint8_t>& bytes, uint32_t word) {
 
 ProbeMismatch describe(const Expectation& expectation, std::span<const ExpectedWord> words,
                        std::span<const uint8_t> observed) {
-  ProbeMismatch mismatch{expectation.draw, expectation.frame, analyze::stageName(expectation.shader->stage),
+  ProbeMismatch mismatch{expectation.draw, expectation.frame, stageName(expectation.shader->stage),
                          expectation.pipeline->name};
-  analyze::ByteSet bytes;
+  ByteSet bytes;
   for (const ExpectedWord& word : words) {
     if (wordAt(observed, word.offset) == word.value) continue;
     bytes.add({word.offset, word.offset + kWordBytes});
     append(mismatch.expected, word.value);
     append(mismatch.observed, wordAt(observed, word.offset));
   }
-  for (const analyze::Interval interval : bytes) {
+  for (const Interval interval : bytes) {
     mismatch.bytes.push_back({static_cast<uint32_t>(interval.begin), static_cast<uint32_t>(interval.end)});
   }
-  const analyze::ByteSet read = bytes & expectation.shader->reads;
-  for (const analyze::Member& member : expectation.shader->reflection->members) {
+  const ByteSet read = bytes & expectation.shader->reads;
+  for (const Member& member : expectation.shader->reflection->members) {
     if (read.intersects(member.extent)) mismatch.members.push_back(member.name);
   }
   return mismatch;

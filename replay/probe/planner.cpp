@@ -9,7 +9,6 @@
 namespace pushtrace::replay::probing {
 namespace {
 
-using analyze::BindPoint;
 using analyze::Pipeline;
 
 // A script is played once it has reached one of these, but never in the middle of a primary.
@@ -96,7 +95,7 @@ std::optional<Skip> Planner::objectTo(const analyze::PushCall& call) const {
   if (const auto objection = programs_.objectTo(call.layout)) return objection;
   if (!call.valid() || !call.hasValues) return Skip{Reason::kInvalidCall};
   if (device_.legalMask(call.range.stages) != 0) return std::nullopt;
-  if (call.range.stages & analyze::stagesOf(BindPoint::kRayTracing)) return Skip{Reason::kRayTracing};
+  if (call.range.stages & stagesOf(BindPoint::kRayTracing)) return Skip{Reason::kRayTracing};
   return Skip{Reason::kStage, call.range.stages};
 }
 
@@ -128,8 +127,8 @@ void Planner::bind(Bound& bound, const Pipeline* original) {
 }
 
 void Planner::onBindPipeline(BindPoint bindPoint, const Pipeline* pipeline) {
-  for (unsigned i = 0; i < analyze::kStageCount; ++i) {
-    if (analyze::stagesOf(bindPoint) >> i & 1U) shaderObjects_[i] = {};
+  for (unsigned i = 0; i < kStageCount; ++i) {
+    if (stagesOf(bindPoint) >> i & 1U) shaderObjects_[i] = {};
   }
   const bool fits =
       pipeline != nullptr && pipeline->bindPoint == bindPoint && pipeline->kind != Pipeline::Kind::kShaderObject;
@@ -137,8 +136,8 @@ void Planner::onBindPipeline(BindPoint bindPoint, const Pipeline* pipeline) {
 }
 
 void Planner::onBindShader(VkShaderStageFlags stage, const Pipeline* shaderObject) {
-  pipelines_[static_cast<size_t>(analyze::bindPointOf(stage))] = {};
-  Bound& bound = shaderObjects_[analyze::stageIndex(stage)];
+  pipelines_[static_cast<size_t>(bindPointOf(stage))] = {};
+  Bound& bound = shaderObjects_[stageIndex(stage)];
   if (shaderObject != nullptr) {
     const bool fits = shaderObject->kind == Pipeline::Kind::kShaderObject && shaderObject->stages == stage;
     bind(bound, fits ? shaderObject : nullptr);
@@ -201,7 +200,7 @@ std::optional<Skip> Planner::gatherBinds(const Pipeline& pipeline) {
   const bool single = pipeline.kind == Pipeline::Kind::kShaderObject;
   for (const Pipeline* part : single ? std::span(&self, 1) : std::span(pipeline.parts)) {
     if (part->stages == 0) return Skip{Reason::kUnknownShaders};
-    const auto objection = gatherBind(shaderObjects_[analyze::stageIndex(part->stages)], *part);
+    const auto objection = gatherBind(shaderObjects_[stageIndex(part->stages)], *part);
     if (objection && objection->reason != Reason::kStage) return objection;
   }
   return std::nullopt;

@@ -24,7 +24,7 @@ class Planner final : public analyze::Observer {
   void onEnter(const analyze::Recording& recording, uint32_t depth) override;
   void onLeave(const analyze::Recording& recording, uint32_t depth) override;
   void onPush(const analyze::Write& write) override;
-  void onBindPipeline(analyze::BindPoint bindPoint, const analyze::Pipeline* pipeline) override;
+  void onBindPipeline(BindPoint bindPoint, const analyze::Pipeline* pipeline) override;
   void onBindShader(VkShaderStageFlags stage, const analyze::Pipeline* shaderObject) override;
   void onDraw(const analyze::Draw& draw) override;
   void onLoss(analyze::Loss loss) override;
@@ -64,8 +64,8 @@ class Planner final : public analyze::Observer {
   uint64_t firstLivePush_ = 0;  // earlier ones were made in another command buffer, or before a secondary
   uint32_t unsentDepth_ = 0;    // how many of the open command buffers are being left out
   bool tooLong_ = false;
-  std::array<Bound, analyze::kBindPointCount> pipelines_;
-  std::array<Bound, analyze::kStageCount> shaderObjects_;
+  std::array<Bound, kBindPointCount> pipelines_;
+  std::array<Bound, kStageCount> shaderObjects_;
   std::vector<Bound*> drawBinds_;  // what the draw being planned uses
 };
 

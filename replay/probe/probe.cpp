@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "analyze/simulator/simulator.h"
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/probe/compare.h"
 #include "replay/probe/planner.h"
 #include "replay/probe/runner.h"

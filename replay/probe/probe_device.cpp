@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "analyze/base/limits.h"
-#include "proto/error.h"
+#include "analyze/limits.h"
+#include "common/error.h"
 
 namespace pushtrace::replay::probing {
 namespace {
@@ -77,7 +77,7 @@ Capabilities describe(const PhysicalDevice& physical, const Features& features) 
   const VkPhysicalDeviceFeatures& core = features.all.features;
   const VkPhysicalDeviceLimits& limits = physical.properties.limits;
   Capabilities device;
-  device.pushLimit = std::min<uint32_t>(limits.maxPushConstantsSize, analyze::kSimulatedBytes);
+  device.pushLimit = std::min<uint32_t>(limits.maxPushConstantsSize, kSimulatedBytes);
   device.slotAlignment = std::max<uint32_t>(limits.minStorageBufferOffsetAlignment, sizeof(uint32_t));
   device.stages = kVertexAndFragment | VK_SHADER_STAGE_COMPUTE_BIT | when(core.geometryShader, kGeometry) |
                   when(core.tessellationShader, kTessellationStages) |

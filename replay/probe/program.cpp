@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "analyze/base/limits.h"
+#include "analyze/limits.h"
 
 namespace pushtrace::replay::probing {
 namespace {
@@ -30,13 +30,13 @@ uint32_t areaIndex(VkShaderStageFlags stage) {
 }
 
 std::vector<uint32_t> wordsRead(const Pipeline& original, VkShaderStageFlags stage) {
-  analyze::ByteSet reads;
+  ByteSet reads;
   for (const analyze::Shader& shader : original.shaders) {
     if (shader.stage == stage) reads |= shader.reads;
   }
   std::vector<uint32_t> offsets;
-  for (const analyze::Interval bytes : reads& original.layout->bytesOf(stage)) {
-    const uint64_t end = std::min(bytes.end, analyze::kSimulatedBytes);
+  for (const Interval bytes : reads& original.layout->bytesOf(stage)) {
+    const uint64_t end = std::min(bytes.end, kSimulatedBytes);
     for (uint64_t offset = bytes.begin / kWordBytes * kWordBytes; offset < end; offset += kWordBytes) {
       if (offsets.empty() || offsets.back() != offset) offsets.push_back(static_cast<uint32_t>(offset));
     }
@@ -85,7 +85,7 @@ const Program* Programs::vary(const Program* program, bool variant, bool twin) {
 VkShaderStageFlags Programs::runnableStages(const Pipeline& original) const {
   VkShaderStageFlags stages = original.stages & device_.stages;
   if (original.kind == Pipeline::Kind::kShaderObject) return stages;
-  if (original.bindPoint == analyze::BindPoint::kCompute) return stages & VK_SHADER_STAGE_COMPUTE_BIT;
+  if (original.bindPoint == BindPoint::kCompute) return stages & VK_SHADER_STAGE_COMPUTE_BIT;
   if (stages & VK_SHADER_STAGE_MESH_BIT_EXT) return stages & (kMeshStages | VK_SHADER_STAGE_FRAGMENT_BIT);
   if ((stages & kTessellationStages) != kTessellationStages) stages &= ~kTessellationStages;
   return (stages & VK_SHADER_STAGE_ALL_GRAPHICS) | VK_SHADER_STAGE_VERTEX_BIT;
@@ -93,7 +93,7 @@ VkShaderStageFlags Programs::runnableStages(const Pipeline& original) const {
 
 Programs::Choice Programs::build(const Pipeline& original) {
   const bool shaderObject = original.kind == Pipeline::Kind::kShaderObject;
-  if (original.bindPoint == analyze::BindPoint::kRayTracing) return {nullptr, {Reason::kRayTracing}};
+  if (original.bindPoint == BindPoint::kRayTracing) return {nullptr, {Reason::kRayTracing}};
   if (original.kind == Pipeline::Kind::kLibrary) return {nullptr, {Reason::kInvalidCall}};
   if (shaderObject && !device_.shaderObjects) return {nullptr, {Reason::kShaderObjects}};
   if (const auto objection = objectTo(original.layout)) return {nullptr, *objection};

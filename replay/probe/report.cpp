@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 #include <span>
 
-#include "analyze/base/printable.h"
+#include "common/text.h"
 #include "replay/probe/probe.h"
 
 namespace pushtrace::replay {
@@ -35,7 +35,7 @@ std::string mismatchText(const ProbeMismatch& mismatch) {
   return fmt::format(
       "mismatch: the {} shader got other bytes{}\n  draw {}, frame {}{}, bytes {}\n"
       "    pushed for it  {}\n    handed to it   {}\n",
-      mismatch.stage, analyze::printable(members), mismatch.draw, mismatch.frame, analyze::printable(pipeline), bytes,
+      mismatch.stage, printable(members), mismatch.draw, mismatch.frame, printable(pipeline), bytes,
       hex(mismatch.expected, " "), hex(mismatch.observed, " "));
 }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/probe/program.h"
 
 namespace pushtrace::replay::probing {

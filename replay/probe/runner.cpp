@@ -3,7 +3,7 @@
 #include <chrono>
 #include <string>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::replay::probing {
 namespace {

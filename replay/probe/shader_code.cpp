@@ -5,7 +5,7 @@
 #include <spirv-tools/libspirv.hpp>
 #include <string>
 
-#include "proto/error.h"
+#include "common/error.h"
 
 namespace pushtrace::replay::probing {
 namespace {

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <iterator>
 
-#include "analyze/base/stages.h"
+#include "common/stages.h"
 
 namespace pushtrace::replay::probing {
 namespace {
@@ -48,9 +48,8 @@ std::vector<ProbeSkip> Skips::list(const Capabilities& device) const {
   for (const auto& [key, tally] : tallies_) {
     const auto& [why, what] = key;
     const Wording& wording = kWordings[static_cast<size_t>(why.reason)];
-    const std::string detail = why.reason == Reason::kStage
-                                   ? analyze::stagesText(static_cast<VkShaderStageFlags>(why.detail))
-                                   : std::to_string(why.detail);
+    const std::string detail = why.reason == Reason::kStage ? stagesText(static_cast<VkShaderStageFlags>(why.detail))
+                                                            : std::to_string(why.detail);
     skips.push_back({wording.name, kSkippedNames[static_cast<size_t>(what)],
                      fmt::format(fmt::runtime(wording.message), detail, device.pushLimit), tally.count,
                      tally.firstDraw});

@@ -5,10 +5,10 @@
 #include <utility>
 
 #include "analyze/analyze.h"
-#include "analyze/base/printable.h"
 #include "analyze/report/json.h"
 #include "analyze/report/text.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 #include "tests/support/trace_script.h"
 
 namespace pushtrace::test {
@@ -190,7 +190,7 @@ class Player {
 
 void requireHarmless(std::string text) {
   std::erase(text, '\n');
-  if (analyze::printable(text) != text) std::abort();
+  if (printable(text) != text) std::abort();
 }
 
 void runEveryCommand(const std::filesystem::path& trace) {
@@ -200,7 +200,7 @@ void runEveryCommand(const std::filesystem::path& trace) {
   requireHarmless(toText(summary));
   if (summary.draws != report.draws || summary.pushes != report.pushes) std::abort();
   if (report.draws == 0) return;
-  const analyze::Interval last{report.draws - 1, report.draws};
+  const Interval last{report.draws - 1, report.draws};
   analyze::show(trace, {last},
                 [](const analyze::Snapshot& snapshot) { requireHarmless(toText(snapshot) + toJson(snapshot)); });
 }

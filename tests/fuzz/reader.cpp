@@ -4,8 +4,8 @@
 
 #include <cstdlib>
 
+#include "common/error.h"
 #include "proto/codec/structs.h"
-#include "proto/error.h"
 #include "proto/trace/reader.h"
 #include "proto/trace/records.h"
 

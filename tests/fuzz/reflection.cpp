@@ -1,5 +1,5 @@
 // Any words at all must give a reflection that keeps its promises.
-#include "analyze/shader/reflection.h"
+#include "common/spirv/reflection.h"
 
 #include <cstdlib>
 #include <cstring>

@@ -6,7 +6,7 @@
 #include <cstdio>
 #include <string>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/builder.h"
 #include "proto/trace/call_cursor.h"
 #include "proto/trace/reader.h"

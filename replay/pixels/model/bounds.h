@@ -1,8 +1,8 @@
 // The checks that keep a trace's counts, sizes and offsets inside its objects. Each throws Error, naming the object.
 #pragma once
 
+#include "common/error.h"
 #include "proto/codec/footprint.h"
-#include "proto/error.h"
 #include "replay/pixels/model/objects.h"
 
 namespace pushtrace::replay::pixels {

@@ -213,8 +213,8 @@ class Witness final : public analyze::Observer {
   static std::string describe(const analyze::Draw& draw, const analyze::Shader& shader) {
     const analyze::Hazards hazards = findHazards(draw, shader);
     std::array<std::string, naive::kBytes> marks;
-    const auto mark = [&](const analyze::ByteSet& bytes, const char* name) {
-      for (const analyze::Interval interval : bytes) {
+    const auto mark = [&](const ByteSet& bytes, const char* name) {
+      for (const Interval interval : bytes) {
         for (uint64_t offset = interval.begin; offset < interval.end; ++offset) marks.at(offset) += name;
       }
     };

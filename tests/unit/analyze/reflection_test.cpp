@@ -1,4 +1,4 @@
-#include "analyze/shader/reflection.h"
+#include "common/spirv/reflection.h"
 
 #include <spirv-tools/optimizer.hpp>
 
@@ -8,8 +8,6 @@
 
 namespace pushtrace::test {
 namespace {
-
-using analyze::Reflection;
 
 // A compute shader that stores `sum`. `any` is a run-time index and N a specialization constant.
 Spirv glsl(const std::string& members, const std::string& body, const std::string& functions = "",
@@ -36,13 +34,13 @@ Spirv optimized(const Spirv& code) {
 }
 
 Reflection reflected(const Spirv& code, uint32_t constant = 1) {
-  return analyze::reflect(code, "main", kCompute, {{0, constant}});
+  return reflect(code, "main", kCompute, {{0, constant}});
 }
 
 std::string reads(const Spirv& code, uint32_t constant = 1) {
   const Reflection reflection = reflected(code, constant);
   if (!reflection.known()) return reflection.problem;
-  const analyze::ByteSet possible = reflection.reads - reflection.certainReads;
+  const ByteSet possible = reflection.reads - reflection.certainReads;
   return toText(reflection.certainReads) + (possible.empty() ? "" : " and possibly " + toText(possible));
 }
 
@@ -203,9 +201,9 @@ TEST_CASE("integers that become pointers are addresses") {
 TEST_CASE("an entry point is chosen by name and stage, and listing a block is not using it") {
   const Spirv code = assemble(assembly(""));
   CHECK(reflected(code).members.empty());
-  CHECK(toText(analyze::reflect(code, "other", kCompute).reads) == "4..8");
-  CHECK(toText(analyze::reflect(code, "main", kVertex).reads) == "4..8");
-  CHECK(analyze::reflect(code, "main", kFragment).problem == "it has no fragment entry point named \"main\"");
+  CHECK(toText(reflect(code, "other", kCompute).reads) == "4..8");
+  CHECK(toText(reflect(code, "main", kVertex).reads) == "4..8");
+  CHECK(reflect(code, "main", kFragment).problem == "it has no fragment entry point named \"main\"");
 }
 
 TEST_CASE("whole loads are narrowed, and what cannot be followed is a possible read") {

@@ -2,10 +2,10 @@
 #include <fstream>
 
 #include "analyze/analyze.h"
-#include "analyze/base/words.h"
 #include "analyze/report/json.h"
 #include "analyze/report/text.h"
-#include "proto/error.h"
+#include "common/error.h"
+#include "common/text.h"
 #include "tests/support/catch.h"
 #include "tests/support/trace_script.h"
 
@@ -19,10 +19,9 @@ std::string verdict(const Report& report) {
   std::vector<std::string> parts;
   for (const analyze::Finding& finding : report.findings) {
     if (finding.severity == analyze::Severity::kNote) continue;
-    parts.push_back(
-        analyze::join({severityName(finding.severity), ruleInfo(finding.rule).name, toText(finding.bytes)}, " "));
+    parts.push_back(join({severityName(finding.severity), ruleInfo(finding.rule).name, toText(finding.bytes)}, " "));
   }
-  return analyze::join(parts, "; ");
+  return join(parts, "; ");
 }
 
 // One command buffer, and a pipeline that is bound in it.
@@ -327,7 +326,7 @@ TEST_CASE("waste is counted in pushes and bytes, by frame") {
     scene.submit(frame);
     scene.present();
   }
-  const Report report = analyze::analyze(scene.save(), {.frames = analyze::parseNumberList("1,3-")});
+  const Report report = analyze::analyze(scene.save(), {.frames = parseNumberList("1,3-")});
   CHECK(std::tuple(report.frames, report.draws, report.pushes) == std::tuple(2U, 6U, 8U));
   std::string notes;
   for (const analyze::Finding& note : report.findings) notes += note.message + "\n";
@@ -463,7 +462,7 @@ TEST_CASE("show decodes each member and says who wrote it") {
   scene.submit(scene.end(), 3);
   std::string text;
   const auto take = [&](const analyze::Snapshot& snapshot) { text += toText(snapshot) + snapshot.stages[0].hex; };
-  CHECK(analyze::show(scene.save(), {analyze::Interval{3, 4}}, take).shown == 1);
+  CHECK(analyze::show(scene.save(), {Interval{3, 4}}, take).shown == 1);
   CHECK(text == R"(draw 3, frame 0, vkCmdDraw, pipeline 0
   vertex "main", range 0..24
     byte   0    16
@@ -476,13 +475,13 @@ TEST_CASE("show decodes each member and says who wrote it") {
     16..20  float m3      ?         unread  undefined: never pushed in this command buffer
 f9ffffff000000c1cdcccc3d)" +
                     std::string(24, '?'));
-  CHECK_THROWS_WITH(analyze::show(scene.save(), {analyze::Interval{6, 7}}, take), ContainsSubstring("holds 6 draws"));
+  CHECK_THROWS_WITH(analyze::show(scene.save(), {Interval{6, 7}}, take), ContainsSubstring("holds 6 draws"));
 }
 
 TEST_CASE("number lists") {
-  CHECK(toText(analyze::parseNumberList("20-29, 0,10,9")) == "0..1, 9..11, 20..30");
+  CHECK(toText(parseNumberList("20-29, 0,10,9")) == "0..1, 9..11, 20..30");
   for (const char* text : {"", "1,", "-3", "5-4", "x", "1.5", "18446744073709551615"})
-    CHECK_THROWS_AS(analyze::parseNumberList(text), Error);
+    CHECK_THROWS_AS(parseNumberList(text), Error);
 }
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <fstream>
 #include <random>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "replay/image/difference.h"
 #include "replay/image/png.h"
 #include "replay/image/screenshots.h"

@@ -1,7 +1,7 @@
 // What the model lets through to a driver, and what it keeps alive.
 #include <unistd.h>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/trace/builder.h"
 #include "replay/pixels/pass.h"
 #include "tests/support/catch.h"

@@ -4,7 +4,7 @@
 #include <numeric>
 #include <sstream>
 
-#include "proto/error.h"
+#include "common/error.h"
 #include "proto/wire/wire.h"
 #include "replay/pixels/replay.h"
 #include "replay/portability/aliasing.h"

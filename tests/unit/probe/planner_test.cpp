@@ -20,7 +20,7 @@ struct Rig {
       pipeline.layout = &layout;
       pipeline.stages = kVertex | kFragment;
       for (const VkShaderStageFlags stage : {kVertex, kFragment}) {
-        pipeline.shaders.push_back({stage, &reflection, &layout, analyze::Interval{0, 4}});
+        pipeline.shaders.push_back({stage, &reflection, &layout, Interval{0, 4}});
       }
     }
     call.writtenStages = call.range.stages;
@@ -58,7 +58,7 @@ struct Rig {
   analyze::Device captured;
   analyze::Layout layout{.device = &captured, .ranges = {{kVertex | kFragment, 0, 4}}, .end = 4};
   analyze::PushCall call{&captured, &layout, layout.ranges[0]};
-  analyze::Reflection reflection;
+  Reflection reflection;
   analyze::Pipeline pipelines[2];
   analyze::Recording recording;
 

@@ -3,8 +3,8 @@
 #include <fstream>
 #include <random>
 
+#include "common/error.h"
 #include "proto/dump/dynamic_schema.h"
-#include "proto/error.h"
 #include "proto/trace/builder.h"
 #include "proto/trace/journal.h"
 #include "proto/trace/reader.h"

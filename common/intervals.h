@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 // Half-open. The ends are 64 bits wide, so Vulkan's offset + size never wraps around.
 struct Interval {
@@ -61,4 +61,4 @@ std::string toText(const IntervalSet& set);
 // Reads "0,10,20-29,100-", whose ranges include both ends. Throws Error.
 IntervalSet parseNumberList(std::string_view text);
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

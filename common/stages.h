@@ -8,11 +8,14 @@
 #include <string>
 #include <vector>
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 // The simulator follows the stages from vertex (bit 0) to callable (bit 13).
 inline constexpr unsigned kStageCount = 14;
 inline constexpr VkShaderStageFlags kSimulatedStages = (1U << kStageCount) - 1;
+
+// The simulator follows the bytes below this offset: the largest maxPushConstantsSize that a driver reports.
+inline constexpr uint64_t kSimulatedBytes = 4096;
 
 enum class BindPoint : uint8_t { kGraphics, kCompute, kRayTracing };
 inline constexpr unsigned kBindPointCount = 3;
@@ -38,4 +41,4 @@ std::string stagesCode(VkShaderStageFlags stages);               // "VK_SHADER_S
 // What was probably meant, if the mask was written with VK_PIPELINE_STAGE bits; 0 if it cannot be read that way.
 VkShaderStageFlags stagesFromPipelineStageBits(uint32_t mask);
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

@@ -1,4 +1,4 @@
-// Small pieces of English for messages.
+// Text for messages: small pieces of English, and what makes a trace's text safe to print.
 #pragma once
 
 #include <cstdint>
@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 std::string join(const std::vector<std::string>& parts, std::string_view separator);
 
@@ -18,7 +18,11 @@ std::string counted(uint64_t count, std::string_view noun);
 
 std::string versionText(uint32_t apiVersion);  // "1.3.230"
 
+// Makes text from a trace harmless in a terminal: control characters (line ends too), marks that reorder text and
+// bytes that are not UTF-8 become escapes such as \x1b. The result is valid UTF-8, and a second call changes nothing.
+std::string printable(std::string_view text);
+
 // Keeps the order in which the items first come.
 void addOnce(std::vector<std::string>& list, const std::string& item);
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

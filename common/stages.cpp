@@ -1,12 +1,12 @@
-#include "analyze/base/stages.h"
+#include "common/stages.h"
 
 #include <fmt/core.h>
 
 #include <array>
 
-#include "analyze/base/words.h"
+#include "common/text.h"
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 namespace {
 
 struct Stage {
@@ -110,4 +110,4 @@ VkShaderStageFlags stagesFromPipelineStageBits(uint32_t mask) {
   return mask == 0 ? meant : 0;
 }
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

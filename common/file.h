@@ -1,14 +1,15 @@
-// Files and mappings: all that proto/ asks of the operating system. Failures throw Error with the path and the cause.
+// Files and mappings: what a trace needs of the operating system. Failures throw Error with the path and the cause.
 #pragma once
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 
-#include "proto/wire/wire.h"
+namespace pushtrace {
 
-namespace pushtrace::proto {
+using ByteSpan = std::span<const uint8_t>;
 
 // Memory that is unmapped when this goes.
 class Mapping {
@@ -79,4 +80,4 @@ class File {
   std::string path_;
 };
 
-}  // namespace pushtrace::proto
+}  // namespace pushtrace

@@ -8,10 +8,10 @@
 #include <new>
 #include <system_error>
 
-#include "proto/error.h"
-#include "proto/os/file.h"
+#include "common/error.h"
+#include "common/file.h"
 
-namespace pushtrace::proto {
+namespace pushtrace {
 namespace {
 
 constexpr int kReadWrite = PROT_READ | PROT_WRITE;
@@ -174,4 +174,4 @@ File::Lock File::lockState() const {
   return lock.l_type == F_UNLCK ? Lock::kFree : Lock::kHeldByAnother;
 }
 
-}  // namespace pushtrace::proto
+}  // namespace pushtrace

@@ -3,10 +3,9 @@
 
 #include <cstdint>
 
-namespace pushtrace::analyze {
+#include "common/stages.h"
 
-// The simulator follows the bytes below this offset: the largest maxPushConstantsSize that a driver reports.
-inline constexpr uint64_t kSimulatedBytes = 4096;
+namespace pushtrace::analyze {
 
 inline constexpr uint64_t kMaxShaderBytes = uint64_t{16} << 20;
 // A module counts once for each entry point and specialization that pipelines use.

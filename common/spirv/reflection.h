@@ -10,9 +10,9 @@
 #include <string_view>
 #include <vector>
 
-#include "analyze/base/intervals.h"
+#include "common/intervals.h"
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 enum class Scalar : uint8_t {
   kFloat,
@@ -97,4 +97,4 @@ std::string findProblem(std::span<const uint32_t> code);
 // The bytes that both read, as leaves of another offset, size or scalar type.
 ByteSet readDifferently(const Reflection& first, const Reflection& second);
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

@@ -1,4 +1,4 @@
-#include "analyze/shader/reflection.h"
+#include "common/spirv/reflection.h"
 
 #include <fmt/core.h>
 
@@ -6,12 +6,12 @@
 #include <array>
 #include <cstring>
 
-#include "analyze/base/stages.h"
-#include "analyze/shader/call_tree.h"
-#include "analyze/shader/read_tracer.h"
-#include "proto/codec/structs.h"
+#include "common/file.h"
+#include "common/spirv/call_tree.h"
+#include "common/spirv/read_tracer.h"
+#include "common/stages.h"
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 namespace {
 
 using spirv::Id;
@@ -131,8 +131,9 @@ ByteSet Leaf::bytes() const {
 Specialization specializationOf(const VkSpecializationInfo* info) {
   Specialization values;
   if (!info) return values;
-  const auto data = proto::elements(static_cast<const uint8_t*>(info->pData), info->dataSize);
-  for (const VkSpecializationMapEntry& entry : proto::elements(info->pMapEntries, info->mapEntryCount)) {
+  const auto data = ByteSpan(static_cast<const uint8_t*>(info->pData), info->pData ? info->dataSize : 0);
+  for (const VkSpecializationMapEntry& entry :
+       std::span(info->pMapEntries, info->pMapEntries ? info->mapEntryCount : 0)) {
     const bool inside = entry.offset < data.size() && entry.size <= data.size() - entry.offset;
     if (!inside || entry.size > sizeof(uint64_t)) continue;
     std::memcpy(&values[entry.constantID], &data[entry.offset], entry.size);
@@ -172,4 +173,4 @@ ByteSet readDifferently(const Reflection& first, const Reflection& second) {
   return different & first.reads & second.reads;
 }
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

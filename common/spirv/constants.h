@@ -7,9 +7,9 @@
 #include <unordered_set>
 #include <vector>
 
-#include "analyze/shader/module.h"
+#include "common/spirv/module.h"
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 
 // The optimizer of SPIRV-Tools can do this too, but a valid module can crash it (it divides the lowest integer by
 // -1), and a trace is untrusted.
@@ -54,4 +54,4 @@ class Constants {
   Id block_ = 0;
 };
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

@@ -1,4 +1,4 @@
-#include "analyze/shader/block.h"
+#include "common/spirv/block.h"
 
 #include <fmt/core.h>
 
@@ -6,10 +6,10 @@
 #include <bit>
 #include <numeric>
 
-#include "analyze/base/hash.h"
-#include "analyze/base/limits.h"
+#include "common/hash.h"
+#include "common/stages.h"
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 namespace {
 
 constexpr uint32_t kMaxDepth = 64;
@@ -233,4 +233,4 @@ void Block::collect(const Node& node, std::span<const uint32_t> path, ByteSet& b
   }
 }
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

@@ -1,8 +1,8 @@
-#include "analyze/shader/call_tree.h"
+#include "common/spirv/call_tree.h"
 
 #include <fmt/core.h>
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 namespace {
 
 class Walker {
@@ -92,4 +92,4 @@ std::vector<Id> reachableCode(const Module& module, Id entryFunction, const Cons
   return Walker(module, constants).walk(entryFunction);
 }
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

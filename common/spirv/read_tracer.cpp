@@ -1,11 +1,11 @@
 // A load is not yet a read: its value is followed through extracts, local variables and calls, and only the parts that
 // reach some other instruction count. Stores that overwrite a local are ignored, so the result errs towards "read".
-#include "analyze/shader/read_tracer.h"
+#include "common/spirv/read_tracer.h"
 
 #include <algorithm>
 #include <set>
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 namespace {
 
 constexpr size_t kMaxSteps = 1 << 18;
@@ -285,4 +285,4 @@ std::map<Path, Access> traceReads(const Module& module, const Constants& constan
   return Tracer(module, constants, owners).trace(variable);
 }
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

@@ -1,8 +1,8 @@
-#include "analyze/shader/constants.h"
+#include "common/spirv/constants.h"
 
 #include <algorithm>
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 
 Constants::Constants(const Module& module, const Specialization& specialization) : module_(module) {
   for (const Instruction& instruction : module.instructions()) {
@@ -216,4 +216,4 @@ std::optional<uint64_t> Constants::comparison(Op opcode, Number left, Number rig
   }
 }
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

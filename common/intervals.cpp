@@ -1,12 +1,10 @@
-#include "analyze/base/intervals.h"
-
-#include <fmt/core.h>
+#include "common/intervals.h"
 
 #include <charconv>
 
-#include "proto/error.h"
+#include "common/error.h"
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 namespace {
 
 bool parseNumber(std::string_view text, uint64_t& number) {
@@ -91,8 +89,8 @@ std::string toText(const IntervalSet& set) {
   std::string text;
   int listed = 0;
   for (const Interval interval : set) {
-    if (listed++ == kMostListed) return text + fmt::format(" and more up to {}", set.hull().end);
-    text += fmt::format("{}{}..{}", text.empty() ? "" : ", ", interval.begin, interval.end);
+    if (listed++ == kMostListed) return text + " and more up to " + std::to_string(set.hull().end);
+    text += (text.empty() ? "" : ", ") + std::to_string(interval.begin) + ".." + std::to_string(interval.end);
   }
   return text.empty() ? "none" : text;
 }
@@ -102,11 +100,12 @@ IntervalSet parseNumberList(std::string_view text) {
   for (size_t start = 0; start <= text.size();) {
     const size_t comma = std::min(text.find(',', start), text.size());
     const Interval range = parseRange(text.substr(start, comma - start));
-    if (range.empty()) throw Error(fmt::format("\"{}\" is not a list of numbers and ranges such as 0,10,20-29", text));
+    if (range.empty())
+      throw Error("\"" + std::string(text) + "\" is not a list of numbers and ranges such as 0,10,20-29");
     numbers.add(range);
     start = comma + 1;
   }
   return numbers;
 }
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

@@ -1,4 +1,4 @@
-#include "analyze/shader/module.h"
+#include "common/spirv/module.h"
 
 #include <fmt/core.h>
 #include <spirv-tools/libspirv.h>
@@ -9,7 +9,7 @@
 #include <cstring>
 #include <memory>
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 namespace {
 
 constexpr size_t kHeaderWords = 5;
@@ -253,4 +253,4 @@ std::string Module::sourceFile() const {
   return "";
 }
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

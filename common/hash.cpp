@@ -1,8 +1,8 @@
-#include "analyze/base/hash.h"
+#include "common/hash.h"
 
 #include <xxhash.h>
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 Hash& Hash::add(uint64_t number) {
   value_ = XXH3_64bits_withSeed(&number, sizeof number, value_);
@@ -24,4 +24,4 @@ Hash& Hash::add(const IntervalSet& set) {
   return add(set.count());
 }
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

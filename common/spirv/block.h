@@ -6,10 +6,10 @@
 #include <string>
 #include <vector>
 
-#include "analyze/shader/constants.h"
-#include "analyze/shader/module.h"
+#include "common/spirv/constants.h"
+#include "common/spirv/module.h"
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 
 // Indices from the block down, as in an access chain.
 using Path = std::vector<uint32_t>;
@@ -65,4 +65,4 @@ class Block {
   Node root_;
 };
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

@@ -4,9 +4,9 @@
 #include <map>
 #include <vector>
 
-#include "analyze/shader/block.h"
+#include "common/spirv/block.h"
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 
 struct Access {
   bool certain = false;  // no run-time index or guess led here
@@ -18,4 +18,4 @@ struct Access {
 std::map<Path, Access> traceReads(const Module& module, const Constants& constants, const std::vector<Id>& owners,
                                   Id variable);
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

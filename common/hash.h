@@ -4,9 +4,9 @@
 #include <span>
 #include <string_view>
 
-#include "analyze/base/intervals.h"
+#include "common/intervals.h"
 
-namespace pushtrace::analyze {
+namespace pushtrace {
 
 // Finding identities are made with this and kept in baselines, so its results must never change.
 class Hash {
@@ -22,4 +22,4 @@ class Hash {
   uint64_t value_ = 0;
 };
 
-}  // namespace pushtrace::analyze
+}  // namespace pushtrace

@@ -13,9 +13,9 @@
 #define SPV_ENABLE_UTILITY_CODE
 #include <spirv/unified1/spirv.hpp11>
 
-#include "analyze/shader/reflection.h"
+#include "common/spirv/reflection.h"
 
-namespace pushtrace::analyze::spirv {
+namespace pushtrace::spirv {
 
 using Id = uint32_t;
 using spv::Op;
@@ -103,4 +103,4 @@ class Module {
   bool extended_ = false;
 };
 
-}  // namespace pushtrace::analyze::spirv
+}  // namespace pushtrace::spirv

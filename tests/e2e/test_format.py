@@ -1,6 +1,7 @@
 """The promise that a released trace opens, whole, for ever. Nothing in tests/golden may be changed, only added to."""
 
 import gzip
+import hashlib
 import json
 import re
 import shutil
@@ -8,6 +9,8 @@ import sys
 from collections import Counter
 
 import pytest
+import zstandard
+from google.protobuf import message_factory
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
 
 from harness import BUILD, SOURCE, run
@@ -15,6 +18,8 @@ from harness import BUILD, SOURCE, run
 GOLDEN = SOURCE / "tests" / "golden"
 SCHEMA = SOURCE / "proto" / "schema"
 EXPECTED = json.loads((GOLDEN / "expected.json").read_text())
+PATCHES = GOLDEN / "1-patches.pushtrace"
+MIB = 1 << 20
 
 
 def dumped(pushtrace, trace):
@@ -60,6 +65,36 @@ def test_golden_traces_give_their_calls_and_findings(pushtrace, name):
     assert found == expected["findings"]
     stages = pushtrace.json("show", trace, "--draw", expected["summary"]["draws"] - 1)["stages"]
     assert {stage["stage"]: stage["hex"] for stage in stages} == expected["last_draw"]
+
+
+def test_the_golden_patches_are_of_every_kind():
+    """So that the next test proves what it is meant to."""
+    schema = FileDescriptorSet.FromString(gzip.decompress((GOLDEN / "schema-1.desc.gz").read_bytes()))
+    trace = message_factory.GetMessages(schema.file)["pushtrace.Trace"]
+    batches = [record.batch for record in trace.FromString(PATCHES.read_bytes()).record if record.HasField("batch")]
+    unpacked = b"".join(zstandard.decompress(batch.data) if batch.compression else batch.data for batch in batches)
+    history, late = 0, []
+    for record in trace.FromString(unpacked).record:
+        if record.HasField("patch") and history > 16 * MIB:
+            late.append(record.patch)
+        history += len(record.commands.calls) + sum(record.patch.lengths)
+    assert history > 21 * MIB
+    assert any(len(patch.lengths) > 100 and patch.fresh and patch.words for patch in late)
+    assert any(len(patch.lengths) == 1 and patch.words for patch in late)
+    assert any(max(patch.distances) > 15 * MIB for patch in late)
+
+
+def test_the_golden_patches_give_every_pushed_byte(pushtrace):
+    """The digest is of what the captured program itself wrote down as it pushed."""
+    lines = dumped(pushtrace, PATCHES)
+    pushed = bytes.fromhex("".join(line["arguments"]["pValues"] for line in lines if "PushConstants" in line["call"]))
+    assert hashlib.sha256(pushed).hexdigest() == "991b73abaf720b1edb1ac54c78d54fec0758c0ed80c9e730e00e35a64b9f2df5"
+    groups = Counter(tuple(line["arguments"].values()) for line in lines if line["call"] == "vkCmdDispatch")
+    assert groups == {(64, 1, 1): 72000}
+    analysis = pushtrace.analyze(PATCHES)
+    assert analysis["summary"].items() >= {"draws": 72000, "pushes": 72000}.items()
+    assert [finding["rule"] for finding in analysis["findings"]] == ["size-limit"]
+    assert pushtrace.json("show", PATCHES, "--draw", 71999)["stages"][0]["hex"] == pushed[-256:].hex()
 
 
 def test_the_golden_full_trace_gives_its_pixels(pushtrace, real_driver, tmp_path):

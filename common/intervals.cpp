@@ -33,48 +33,89 @@ Interval parseRange(std::string_view text) {
 
 }  // namespace
 
-void IntervalSet::add(Interval interval) {
-  if (interval.empty()) return;
+IntervalSet::Run IntervalSet::touching(Interval interval) const {
   const auto first = std::partition_point(begin(), end(), [&](Interval own) { return own.end < interval.begin; });
-  auto last = first;
-  for (; last != end() && last->begin <= interval.end; ++last) {
-    interval = {std::min(interval.begin, last->begin), std::max(interval.end, last->end)};
-  }
-  intervals_.insert(intervals_.erase(first, last), interval);
+  return {first, std::partition_point(first, end(), [&](Interval own) { return own.begin <= interval.end; })};
 }
 
-IntervalSet& IntervalSet::operator|=(const IntervalSet& other) {
-  if (&other == this) return *this;
-  for (const Interval interval : other) add(interval);
-  return *this;
+void IntervalSet::append(Interval interval) {
+  if (interval.empty()) return;
+  if (empty() || interval.begin > intervals_.back().end) return intervals_.push_back(interval);
+  intervals_.back().end = std::max(intervals_.back().end, interval.end);
 }
 
-IntervalSet IntervalSet::operator|(const IntervalSet& other) const {
-  IntervalSet result = *this;
-  result |= other;
+// What follows `own` moves only if the number of intervals changes.
+void IntervalSet::replace(Run own, Run with) {
+  const auto first = intervals_.begin() + (own.data() - intervals_.data());
+  const auto overwritten = std::min(std::ssize(own), std::ssize(with));
+  const auto rest = std::copy_n(with.begin(), overwritten, first);
+  intervals_.insert(intervals_.erase(rest, first + std::ssize(own)), with.begin() + overwritten, with.end());
+}
+
+IntervalSet IntervalSet::unionOf(std::vector<Interval> intervals) {
+  if (!std::is_sorted(intervals.begin(), intervals.end())) std::sort(intervals.begin(), intervals.end());
+  IntervalSet result;
+  for (const Interval interval : intervals) result.append(interval);
   return result;
 }
 
-IntervalSet IntervalSet::operator&(const IntervalSet& other) const {
+IntervalSet IntervalSet::difference(Run from, Run holes) {
   IntervalSet result;
-  for (auto left = begin(), right = other.begin(); left != end() && right != other.end();) {
-    result.add(*left & *right);
+  auto hole = holes.begin();
+  for (Interval rest : from) {
+    for (; hole != holes.end() && hole->begin < rest.end; ++hole) {
+      result.append({rest.begin, hole->begin});
+      rest.begin = std::max(rest.begin, hole->end);
+      if (hole->end > rest.end) break;  // it may cut the next interval too
+    }
+    result.append(rest);
+  }
+  return result;
+}
+
+void IntervalSet::add(Interval interval) {
+  if (interval.empty()) return;
+  const Run own = touching(interval);
+  if (!own.empty()) interval = {std::min(interval.begin, own.front().begin), std::max(interval.end, own.back().end)};
+  replace(own, {&interval, 1});
+}
+
+IntervalSet& IntervalSet::operator|=(const IntervalSet& other) {
+  if (other.intervals_.size() <= 1) {
+    add(other.hull());  // which needs no temporary
+    return *this;
+  }
+  const Run own = touching(other.hull());
+  std::vector<Interval> both(own.size() + other.intervals_.size());
+  std::merge(own.begin(), own.end(), other.begin(), other.end(), both.begin());
+  replace(own, unionOf(std::move(both)).intervals_);
+  return *this;
+}
+
+IntervalSet& IntervalSet::operator-=(const IntervalSet& other) {
+  const Run own = touching(other.hull());
+  replace(own, difference(own, other.touching(hull())).intervals_);
+  return *this;
+}
+
+IntervalSet IntervalSet::operator&(const IntervalSet& other) const {
+  const Run own = touching(other.hull());
+  const Run others = other.touching(hull());
+  IntervalSet result;
+  for (auto left = own.begin(), right = others.begin(); left != own.end() && right != others.end();) {
+    result.append(*left & *right);
     ++(left->end < right->end ? left : right);
   }
   return result;
 }
 
 IntervalSet IntervalSet::operator-(const IntervalSet& other) const {
-  IntervalSet result;
-  auto hole = other.begin();
-  for (Interval rest : *this) {
-    for (; hole != other.end() && hole->begin < rest.end; ++hole) {
-      result.add({rest.begin, hole->begin});
-      rest.begin = std::max(rest.begin, hole->end);
-      if (hole->end > rest.end) break;  // it may cut the next interval too
-    }
-    result.add(rest);
-  }
+  return difference(intervals_, other.touching(hull()));
+}
+
+IntervalSet IntervalSet::operator|(const IntervalSet& other) const {
+  IntervalSet result = *this;
+  result |= other;
   return result;
 }
 

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -19,22 +20,32 @@ struct Interval {
   [[nodiscard]] bool contains(uint64_t value) const { return begin <= value && value < end; }
   [[nodiscard]] bool intersects(Interval other) const { return !(*this & other).empty(); }
   Interval operator&(Interval other) const { return {std::max(begin, other.begin), std::min(end, other.end)}; }
-  bool operator==(const Interval&) const = default;
+  auto operator<=>(const Interval&) const = default;
 };
 
 inline constexpr Interval kEverything{0, UINT64_MAX};
+
+// The alignment need not be a power of two; 0 means none.
+constexpr uint64_t alignUp(uint64_t value, uint64_t alignment) {
+  return alignment <= 1 ? value : (value + alignment - 1) / alignment * alignment;
+}
 
 // Invariant: the intervals ascend, and none is empty or touches another.
 class IntervalSet {
  public:
   IntervalSet() = default;
   IntervalSet(Interval interval) { add(interval); }  // NOLINT(google-explicit-constructor): an interval is a set
+  // The intervals may come in any order, overlap or be empty.
+  static IntervalSet unionOf(std::vector<Interval> intervals);
 
+  // Given a small set and a large one, these walk only the part of the large one that the small one spans.
   void add(Interval interval);
   IntervalSet& operator|=(const IntervalSet& other);
-  IntervalSet operator|(const IntervalSet& other) const;
+  IntervalSet& operator-=(const IntervalSet& other);
   IntervalSet operator&(const IntervalSet& other) const;
   IntervalSet operator-(const IntervalSet& other) const;
+
+  IntervalSet operator|(const IntervalSet& other) const;
   bool operator==(const IntervalSet&) const = default;
 
   [[nodiscard]] bool empty() const { return intervals_.empty(); }
@@ -50,6 +61,15 @@ class IntervalSet {
   [[nodiscard]] std::vector<Interval>::const_iterator end() const { return intervals_.end(); }
 
  private:
+  using Run = std::span<const Interval>;
+
+  static IntervalSet difference(Run from, Run holes);
+  // The intervals that overlap or touch this one.
+  [[nodiscard]] Run touching(Interval interval) const;
+  // For an interval that begins no earlier than the last.
+  void append(Interval interval);
+  void replace(Run own, Run with);
+
   std::vector<Interval> intervals_;
 };
 

@@ -13,7 +13,7 @@ file(GENERATE OUTPUT "${generated}/registry.txt" CONTENT "${VULKAN_REGISTRY}")  
 add_custom_target(update-schema COMMAND ${generate} --update COMMENT "Appending to vulkan.proto" VERBATIM)
 
 # Everything but dump/. It goes into the layer, so it must not use libprotobuf.
-file(GLOB sources CONFIGURE_DEPENDS codec/*.cpp trace/*.cpp wire/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS codec/*.cpp trace/*.cpp views/*.cpp wire/*.cpp)
 add_library(pushtrace_proto STATIC ${sources} "${generated}/calls.h" "${generated}/tables.cpp")
 target_link_libraries(pushtrace_proto PUBLIC pushtrace_base)
 target_include_directories(pushtrace_proto SYSTEM PRIVATE ${xxhash_INCLUDE_DIRS} ${zstd_INCLUDE_DIRS})

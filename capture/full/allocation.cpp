@@ -46,7 +46,9 @@ Interval Allocation::clamp(uint64_t offset, uint64_t size) const {
   return {begin, begin + std::min(size, size_ - begin)};
 }
 
-Intervals Allocation::gpuBytesWithin(Interval range) const { return (adopted_ & range) | (awaitingAdoption_ & range); }
+IntervalSet Allocation::gpuBytesWithin(Interval range) const {
+  return (adopted_ & range) | (awaitingAdoption_ & range);
+}
 
 void Allocation::bind(Interval range, Content content) {
   if (content == Content::kData) inherited_ |= gpuBytesWithin(range) - data_.within(range);
@@ -56,7 +58,7 @@ void Allocation::bind(Interval range, Content content) {
 // Which work wrote an opaque image is not followed, so all that it leaves behind is the GPU's.
 void Allocation::unbind(Interval range, Content content) {
   if (content != Content::kOpaque) return data_.remove(range);
-  const Intervals pixels = opaqueWithin(range);
+  const IntervalSet pixels = opaqueWithin(range);
   opaque_.remove(range);
   awaitingAdoption_ |= pixels;
   inherited_ |= pixels;
@@ -78,14 +80,14 @@ void Allocation::map(Interval range, void* address) {
 
 // This is the last chance to see bytes that were written ahead of their resource's binding.
 void Allocation::unmap() {
-  if (coherent_) record(Intervals(mapped_) - opaqueWithin(mapped_));
+  if (coherent_) record(IntervalSet(mapped_) - opaqueWithin(mapped_));
   watch_.reset();
   mapped_ = {};
   dirty_ = {};
 }
 
 void Allocation::flush(Interval range) {
-  if (!coherent_) record(Intervals(range) - opaqueWithin(range));
+  if (!coherent_) record(IntervalSet(range) - opaqueWithin(range));
 }
 
 // Whatever the host wrote here and did not flush is lost by this call anyway.
@@ -97,18 +99,18 @@ void Allocation::scan() {
   if (coherent_ && mapped_.size() != 0) record(data_.within(mapped_));
 }
 
-void Allocation::beginGpuWrite(const Intervals& ranges) {
+void Allocation::beginGpuWrite(const IntervalSet& ranges) {
   for (const Interval& range : ranges) inFlight_.add(range);
 }
 
-void Allocation::endGpuWrite(const Intervals& ranges) {
+void Allocation::endGpuWrite(const IntervalSet& ranges) {
   for (const Interval& range : ranges) inFlight_.remove(range);
   awaitingAdoption_ |= ranges;
   inherited_ -= ranges;
   adopt(ranges & mapped_);
 }
 
-void Allocation::adopt(const Intervals& written) {
+void Allocation::adopt(const IntervalSet& written) {
   if (written.empty()) return;
   for (const Interval& range : written) {
     std::memcpy(shadow_.data() + range.begin, host(range.begin), static_cast<size_t>(range.size()));
@@ -122,9 +124,9 @@ void Allocation::findDirtyPages() {
   std::optional<std::vector<Interval>> written = watch_ ? watch_->takeWritten() : std::nullopt;
   if (written) {
     for (Interval& range : *written) range = {range.begin + mapped_.begin, range.end + mapped_.begin};
-    const Intervals pages(std::move(*written));
+    const IntervalSet pages = IntervalSet::unionOf(std::move(*written));
     dirty_ |= pages;
-    if (watchingPays(pages.bytes(), mapped_.size())) return;
+    if (watchingPays(pages.count(), mapped_.size())) return;
   }
   dirty_ = mapped_;
   if (watch_) {
@@ -135,14 +137,14 @@ void Allocation::findDirtyPages() {
   }
 }
 
-void Allocation::record(const Intervals& wanted) {
+void Allocation::record(const IntervalSet& wanted) {
   findDirtyPages();
-  const Intervals ranges = (dirty_ & wanted) - inFlight_.within(wanted.hull());
+  const IntervalSet ranges = (dirty_ & wanted) - inFlight_.within(wanted.hull());
   dirty_ -= ranges;
   WriteRuns runs(shadow_.data(), sink_);
   // Apart, so that a write to a new buffer does not bring in the dead bytes around it.
-  const Intervals inherited = inherited_ & ranges;
-  const Intervals bound = data_.within(inherited.hull());
+  const IntervalSet inherited = inherited_ & ranges;
+  const IntervalSet bound = data_.within(inherited.hull());
   recordInherited(inherited & bound, runs);
   recordInherited(inherited - bound, runs);
   for (const Interval& range : ranges - adopted_) recordChanges(range, false, runs);
@@ -151,7 +153,7 @@ void Allocation::record(const Intervals& wanted) {
 }
 
 // A range that has changed at all is recorded whole.
-void Allocation::recordInherited(const Intervals& ranges, WriteRuns& runs) {
+void Allocation::recordInherited(const IntervalSet& ranges, WriteRuns& runs) {
   std::vector<Interval> changed;
   for (const Interval& range : ranges) {
     const auto size = static_cast<size_t>(range.size());
@@ -160,7 +162,7 @@ void Allocation::recordInherited(const Intervals& ranges, WriteRuns& runs) {
     runs.add(range);
     changed.push_back(range);
   }
-  const Intervals recorded(std::move(changed));
+  const IntervalSet recorded = IntervalSet::unionOf(std::move(changed));
   inherited_ -= recorded;
   adopted_ -= recorded;
 }

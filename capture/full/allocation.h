@@ -4,10 +4,10 @@
 
 #include <memory>
 
-#include "capture/full/coverage.h"
 #include "capture/full/write_runs.h"
 #include "capture/os/page_watch.h"
 #include "common/file.h"
+#include "common/interval_map.h"
 
 namespace pushtrace::capture {
 
@@ -37,18 +37,18 @@ class Allocation {
   void scan();
 
   // In between, the ranges are not scanned. Afterwards the shadow takes the GPU's bytes without a record.
-  void beginGpuWrite(const Intervals& ranges);
-  void endGpuWrite(const Intervals& ranges);
+  void beginGpuWrite(const IntervalSet& ranges);
+  void endGpuWrite(const IntervalSet& ranges);
 
  private:
   [[nodiscard]] const uint8_t* host(uint64_t offset) const { return address_ + (offset - mapped_.begin); }
-  [[nodiscard]] Intervals opaqueWithin(Interval range) const { return opaque_.within(range) - data_.within(range); }
-  [[nodiscard]] Intervals gpuBytesWithin(Interval range) const;
+  [[nodiscard]] IntervalSet opaqueWithin(Interval range) const { return opaque_.within(range) - data_.within(range); }
+  [[nodiscard]] IntervalSet gpuBytesWithin(Interval range) const;
   void findDirtyPages();
-  void record(const Intervals& wanted);
-  void recordInherited(const Intervals& ranges, WriteRuns& runs);
+  void record(const IntervalSet& wanted);
+  void recordInherited(const IntervalSet& ranges, WriteRuns& runs);
   void recordChanges(Interval range, bool exact, WriteRuns& runs);
-  void adopt(const Intervals& written);
+  void adopt(const IntervalSet& written);
 
   const uint64_t size_;
   const bool coherent_;
@@ -59,17 +59,17 @@ class Allocation {
   const uint8_t* address_ = nullptr;
   std::unique_ptr<os::PageWatch> watch_;
   unsigned scansBeforeWatch_ = 0;
-  Intervals dirty_;  // what may differ from the shadow
+  IntervalSet dirty_;  // what may differ from the shadow
 
-  Coverage data_;
-  Coverage opaque_;
+  IntervalMultiset data_;
+  IntervalMultiset opaque_;
 
-  Coverage inFlight_;
-  Intervals awaitingAdoption_;  // written by the GPU, and not yet in the host's view
-  Intervals adopted_;           // the shadow holds, or once held, the GPU's bytes
+  IntervalMultiset inFlight_;
+  IntervalSet awaitingAdoption_;  // written by the GPU, and not yet in the host's view
+  IntervalSet adopted_;           // the shadow holds, or once held, the GPU's bytes
   // Adopted through a resource that has since been replaced. A replay places the new one afresh, without those bytes,
   // so here "unchanged" does not mean that the replay has it.
-  Intervals inherited_;
+  IntervalSet inherited_;
 };
 
 }  // namespace pushtrace::capture

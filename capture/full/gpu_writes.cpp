@@ -18,7 +18,7 @@ MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
     if (range.bytes.size() != 0) lists[range.allocation].push_back(range.bytes);
   }
   MemoryRanges joined;
-  for (auto& [allocation, list] : lists) joined.emplace(allocation, std::move(list));
+  for (auto& [allocation, list] : lists) joined.emplace(allocation, IntervalSet::unionOf(std::move(list)));
   return joined;
 }
 

@@ -19,7 +19,7 @@ struct MemoryRange {
   Interval bytes;
 };
 
-using MemoryRanges = std::map<AllocationId, Intervals>;  // none is empty
+using MemoryRanges = std::map<AllocationId, IntervalSet>;  // none is empty
 
 // Ranges of memory that the host cannot see, or that is freed, are accepted and ignored.
 class MappedMemory {

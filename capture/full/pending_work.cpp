@@ -4,7 +4,6 @@
 
 #include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
-#include "capture/layer/submits.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -16,21 +15,16 @@ constexpr const char* kUnsettled = "mapped memory beside shaders that may store 
 
 }  // namespace
 
-void PendingWork::before(const args::QueueSubmit& call) { submit(call); }
-void PendingWork::before(const args::QueueSubmit2& call) { submit(call); }
-
-template <class Args>
-void PendingWork::submit(const Args& call) {
+void PendingWork::submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence) {
   std::list<Batch> batches;
-  for (const auto& submit : elements(call.pSubmits, call.submitCount)) {
-    Batch& batch = batches.emplace_back(Batch{call.queue});
-    addSemaphores(submit, batch);
-    std::vector<VkCommandBuffer> commandBuffers;
-    forEachCommandBuffer(submit, [&](VkCommandBuffer handle) { commandBuffers.push_back(handle); });
-    batch.writes = findGpuWrites(full_, std::move(commandBuffers));
+  for (proto::SubmitBatch& each : submitted) {
+    Batch& batch = batches.emplace_back(Batch{queue});
+    batch.waits = std::move(each.waits);
+    batch.signals = std::move(each.signals);
+    batch.writes = findGpuWrites(full_, std::move(each.commandBuffers));
   }
-  if (batches.empty()) batches.push_back({call.queue});
-  batches.back().fence = call.fence;
+  if (batches.empty()) batches.push_back({queue});
+  batches.back().fence = fence;
 
   const Lock lock = lockForScan();
   // Batches matter only as the way to those that write or set events, or while they hold others up.
@@ -46,28 +40,6 @@ void PendingWork::submit(const Args& call) {
     std::erase_if(batch->writes.hostEvents, [&](VkEvent event) { return needsNoHost(event); });
   }
   startUnblocked();
-}
-
-void PendingWork::addSemaphores(const VkSubmitInfo& submit, Batch& batch) {
-  const auto* values =
-      proto::findInChain<VkTimelineSemaphoreSubmitInfo>(submit.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
-  const VkTimelineSemaphoreSubmitInfo timeline = values != nullptr ? *values : VkTimelineSemaphoreSubmitInfo{};
-  const auto add = [](std::vector<SemaphoreValue>& to, auto semaphores, auto numbers) {
-    for (size_t i = 0; i < semaphores.size(); ++i) to.push_back({semaphores[i], i < numbers.size() ? numbers[i] : 0});
-  };
-  add(batch.waits, elements(submit.pWaitSemaphores, submit.waitSemaphoreCount),
-      elements(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount));
-  add(batch.signals, elements(submit.pSignalSemaphores, submit.signalSemaphoreCount),
-      elements(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount));
-}
-
-void PendingWork::addSemaphores(const VkSubmitInfo2& submit, Batch& batch) {
-  for (const auto& wait : elements(submit.pWaitSemaphoreInfos, submit.waitSemaphoreInfoCount)) {
-    batch.waits.push_back({wait.semaphore, wait.value});
-  }
-  for (const auto& signal : elements(submit.pSignalSemaphoreInfos, submit.signalSemaphoreInfoCount)) {
-    batch.signals.push_back({signal.semaphore, signal.value});
-  }
 }
 
 void PendingWork::before(const args::SignalSemaphore& call) {
@@ -124,7 +96,7 @@ void PendingWork::start(Batch& batch) {
   GpuWrites& writes = batch.writes;
   for (auto& [allocation, ranges] : writes.contested) {
     const Interval mapped = full_.memory.mapped(allocation);
-    if (const Intervals unmapped = ranges - mapped; !unmapped.empty()) writes.possible[allocation] |= unmapped;
+    if (const IntervalSet unmapped = ranges - mapped; !unmapped.empty()) writes.possible[allocation] |= unmapped;
     ranges = ranges & mapped;
   }
   std::erase_if(writes.contested, [](const auto& entry) { return entry.second.empty(); });
@@ -163,7 +135,7 @@ void PendingWork::settleExposed() {
 
 void PendingWork::mapped(VkDeviceMemory memory) {
   const AllocationId allocation = full_.memory.find(memory);
-  const Intervals range = full_.memory.mapped(allocation);
+  const IntervalSet range = full_.memory.mapped(allocation);
   Lock lock(mutex_);
   settle(lock, [&](const Batch& batch) {
     const auto found = batch.writes.possible.find(allocation);

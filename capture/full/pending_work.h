@@ -8,6 +8,7 @@
 
 #include "capture/full/gpu_writes.h"
 #include "capture/full/queue_markers.h"
+#include "proto/views/submits.h"
 
 namespace pushtrace::capture {
 
@@ -16,15 +17,13 @@ class PendingWork {
   PendingWork(Device& device, FullCapture& full) : device_(device), full_(full), markers_(device) {}
 
   // What lets the GPU run. The host's writes are recorded first.
-  void before(const proto::args::QueueSubmit& call);
-  void before(const proto::args::QueueSubmit2& call);
+  void before(const proto::SubmitCall auto& call) { submit(call.queue, proto::batchesOf(call), call.fence); }
   void before(const proto::args::SignalSemaphore& call);
   void before(const proto::args::SetEvent& call);
 
   // What may leave a range both mapped and open to running shaders. A change to it could be theirs or the host's, so
   // these return only when that work is done.
-  void after(const proto::args::QueueSubmit& call) { submitted(call.queue, call.result); }
-  void after(const proto::args::QueueSubmit2& call) { submitted(call.queue, call.result); }
+  void after(const proto::SubmitCall auto& call) { submitted(call.queue, call.result); }
   void after(const proto::args::SignalSemaphore& /*call*/) { settleExposed(); }
   void after(const proto::args::SetEvent& /*call*/) { settleExposed(); }
   void after(const proto::args::MapMemory& call) { mapped(call.memory); }
@@ -48,10 +47,7 @@ class PendingWork {
  private:
   using Lock = std::unique_lock<std::mutex>;
 
-  struct SemaphoreValue {
-    VkSemaphore semaphore;
-    uint64_t value;  // of a timeline
-  };
+  using SemaphoreValue = proto::SemaphoreValue;
 
   struct Batch {
     VkQueue queue = VK_NULL_HANDLE;
@@ -70,10 +66,7 @@ class PendingWork {
     [[nodiscard]] bool sets(VkEvent event) const { return std::ranges::count(writes.setEvents, event) != 0; }
   };
 
-  template <class Args>
-  void submit(const Args& call);
-  static void addSemaphores(const VkSubmitInfo& submit, Batch& batch);
-  static void addSemaphores(const VkSubmitInfo2& submit, Batch& batch);
+  void submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence);
   void promise(const SemaphoreValue& signal);
   [[nodiscard]] bool needsNoHost(VkEvent event) const;
   void startUnblocked();

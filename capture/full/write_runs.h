@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "capture/full/intervals.h"
+#include "common/intervals.h"
 #include "proto/calls.h"
 #include "proto/wire/buffer.h"
 

@@ -3,7 +3,7 @@
 #include "capture/full/polls.h"
 #include "capture/layer/hooks.h"
 #include "capture/layer/recorder.h"
-#include "capture/layer/submits.h"
+#include "proto/views/submits.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -18,13 +18,10 @@ struct LogKeeper {
   // A layout may go while recordings that name it are still open, and the next one may get its handle.
   void before(const args::DestroyPipelineLayout& /*call*/) const { device.log->publishOpenSlots(); }
 
-  template <SubmitCall Args>
-  void logged(const Args& call) const {
-    for (const auto& submit : proto::elements(call.pSubmits, call.submitCount)) {
-      forEachCommandBuffer(submit, [&](VkCommandBuffer handle) {
-        if (const Recorder* recorder = recorders.find(handle)) device.log->countDraws(recorder->draws());
-      });
-    }
+  void logged(const proto::SubmitCall auto& call) const {
+    proto::forEachCommandBuffer(call, [&](VkCommandBuffer handle) {
+      if (const Recorder* recorder = recorders.find(handle)) device.log->countDraws(recorder->draws());
+    });
     device.log->secure();
   }
 

@@ -8,7 +8,7 @@
 #include <optional>
 #include <vector>
 
-#include "capture/full/intervals.h"
+#include "common/intervals.h"
 
 namespace pushtrace::capture::os {
 

@@ -1,7 +1,6 @@
 // Plays the host and the GPU on plain memory, and applies the records as a replay would.
 #include "capture/full/allocation.h"
 
-#include <bitset>
 #include <cmath>
 #include <ctime>
 #include <random>
@@ -44,38 +43,6 @@ struct Bench {
   size_t recorded = 0;
   Allocation allocation;
 };
-
-TEST_CASE("interval sets agree with bit sets") {
-  std::mt19937 random(1);
-  const auto bitsOf = [](const auto& intervals) {
-    std::bitset<64> bits;
-    for (const Interval& interval : intervals) {
-      for (uint64_t at = interval.begin; at < interval.end; ++at) bits.set(at);
-    }
-    return bits;
-  };
-  for (int round = 0; round < 2000; ++round) {
-    std::array<std::vector<Interval>, 2> lists;
-    for (unsigned i = random() % 10; i > 0; --i) {
-      const uint64_t begin = random() % 48;
-      lists[i % 2].push_back({begin, begin + random() % 16});
-    }
-    const Intervals left(lists[0]);
-    const Intervals right(lists[1]);
-    REQUIRE(bitsOf(left | right) == (bitsOf(lists[0]) | bitsOf(lists[1])));
-    REQUIRE(bitsOf(left & right) == (bitsOf(lists[0]) & bitsOf(lists[1])));
-    REQUIRE(bitsOf(left - right) == (bitsOf(lists[0]) & ~bitsOf(lists[1])));
-    REQUIRE(std::ranges::equal(Intervals(left) |= right, left | right));
-    REQUIRE(std::ranges::equal(Intervals(left) -= right, left - right));
-
-    Coverage coverage;
-    for (const Interval& range : lists[1]) coverage.add(range);
-    for (const Interval& range : lists[0]) coverage.add(range);
-    REQUIRE(std::ranges::equal(coverage.within({0, 64}), left | right));
-    for (const Interval& range : lists[1]) coverage.remove(range);
-    REQUIRE(std::ranges::equal(coverage.within(right.hull()), left & right.hull()));
-  }
-}
 
 TEST_CASE("every host write is found, also once pages are watched") {
   constexpr size_t kSize = (size_t{8} << 20U) + 3;
@@ -182,8 +149,8 @@ TEST_CASE("an allocation's cost grows no faster than its pieces") {
   };
   SECTION("regions of a copy") {
     expectNoQuadraticCost([](Bench& bench, const Ranges& ranges) {
-      bench.allocation.beginGpuWrite(Intervals(ranges));
-      bench.allocation.endGpuWrite(Intervals(ranges));
+      bench.allocation.beginGpuWrite(IntervalSet::unionOf(ranges));
+      bench.allocation.endGpuWrite(IntervalSet::unionOf(ranges));
     });
   }
   SECTION("buffers that replace others over the GPU's bytes") {

@@ -20,7 +20,7 @@ using proto::elements;
 using proto::handleValue;
 
 constexpr size_t kMostListed = 256;
-constexpr uint64_t kCommandBufferBytes = 2048;  // a follower keeps a state for each
+constexpr uint64_t kCommandBufferBytes = 2048;  // a record-time simulator keeps a state for each
 
 void addListed(std::vector<std::string>& list, const char* text) {
   if (list.size() < kMostListed) addOnce(list, nameFrom(text));

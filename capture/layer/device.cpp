@@ -60,7 +60,7 @@ PFN_vkVoidFunction Device::findNext(const std::string& name, const char* suffix)
   return extension != nullptr ? extension : getProcAddr(handle, name.c_str());
 }
 
-proto::Scope Device::scope() { return {.surroundings = this, .light = !full}; }
+proto::Scope Device::scope() { return {.context = this, .light = !full}; }
 
 void Device::record(proto::CallId id, const void* arguments) {
   proto::Buffer record;

@@ -20,7 +20,7 @@ struct PhysicalFacts {
   std::vector<VkQueueFamilyProperties> queueFamilies;
 };
 
-class Device : private proto::Surroundings {
+class Device : private proto::EncodingContext {
  public:
   static Device& add(VkDevice handle, PFN_vkGetDeviceProcAddr getProcAddr, const Instance& instance,
                      uint32_t apiVersion);

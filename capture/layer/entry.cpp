@@ -17,20 +17,19 @@ PFN_vkVoidFunction deviceLevelHook(std::string_view name, bool full) {
   const PFN_vkVoidFunction own =
       findHook(name, {{"vkGetDeviceProcAddr", getDeviceProcAddr}, {"vkDestroyDevice", destroyDevice}});
   if (own != nullptr) return own;
+  if (const PFN_vkVoidFunction translated = full ? translatedCallHook(name) : nullptr) return translated;
   const proto::CallInfo* call = proto::findCall(name);
-  if (call == nullptr) return full ? translatedCallHook(name) : nullptr;
+  if (call == nullptr) return unknownCommandHook(name);
   if (!full && !call->light) return nullptr;
   return call->level == proto::Level::kCommand ? commandHook(call->id) : deviceHook(call->id);
 }
 
 // A function that the driver lacks stays missing: programs test for that.
-PFN_vkVoidFunction choose(PFN_vkVoidFunction next, PFN_vkVoidFunction hook) {
-  return next != nullptr && hook != nullptr ? hook : next;
-}
-
 PFN_vkVoidFunction getDeviceProcAddr(VkDevice handle, const char* name) {
   const Device& device = Device::of(handle);
-  return choose(device.getProcAddr(handle, name), deviceLevelHook(name, device.full != nullptr));
+  const PFN_vkVoidFunction next = device.getProcAddr(handle, name);
+  const PFN_vkVoidFunction hook = next != nullptr ? deviceLevelHook(name, device.full != nullptr) : nullptr;
+  return hook != nullptr ? hook : next;
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getInstanceProcAddr(VkInstance handle, const char* name) {
@@ -42,8 +41,11 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL getInstanceProcAddr(VkInstance handle, 
   if (own != nullptr || handle == VK_NULL_HANDLE) return own;
   const Instance& instance = Instance::of(handle);
   const bool full = instance.settings.full;
-  const PFN_vkVoidFunction hook = full ? hidingHook(wanted) : nullptr;
-  return choose(instance.getProcAddr(handle, name), hook != nullptr ? hook : deviceLevelHook(wanted, full));
+  const PFN_vkVoidFunction next = instance.getProcAddr(handle, name);
+  if (next == nullptr) return nullptr;
+  PFN_vkVoidFunction hook = full ? hidingHook(wanted) : nullptr;
+  if (hook == nullptr) hook = deviceLevelHook(wanted, full);
+  return hook != nullptr ? hook : next;
 }
 
 }  // namespace

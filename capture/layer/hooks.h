@@ -26,5 +26,7 @@ inline PFN_vkVoidFunction findHook(std::string_view name, std::initializer_list<
 // Null for what is no command, or no call on a device or queue.
 PFN_vkVoidFunction commandHook(proto::CallId id);
 PFN_vkVoidFunction deviceHook(proto::CallId id);
+// For a command that the schema lacks. Null unless its name is that of a draw, push, bind or pass command.
+PFN_vkVoidFunction unknownCommandHook(std::string_view name);
 
 }  // namespace pushtrace::capture

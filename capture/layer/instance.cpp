@@ -39,8 +39,7 @@ void loadFunctions(Instance& instance) {
   load(next.getMemoryProperties, "vkGetPhysicalDeviceMemoryProperties");
   load(next.getQueueFamilies, "vkGetPhysicalDeviceQueueFamilyProperties");
   for (const proto::CallInfo& call : proto::allCalls()) {
-    if (std::string_view(call.name).find("DebugUtils") != std::string_view::npos)
-      load(next.debugUtils[call.id], call.name);
+    if (call.is(proto::Trait::kDebugUtils)) load(next.debugUtils[call.id], call.name);
   }
 }
 
@@ -56,6 +55,25 @@ PhysicalFacts describe(const Instance& instance, VkPhysicalDevice physical) {
   return facts;
 }
 
+void recordPushLimits(Device& device, const Instance& instance, const args::CreateDevice& creation) {
+  VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT};
+  VkPhysicalDevicePushConstantBankPropertiesNV banks{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PUSH_CONSTANT_BANK_PROPERTIES_NV};
+  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2};
+  const VkDeviceCreateInfo& info = *creation.pCreateInfo;
+  const auto askIfEnabled = [&](auto& limits, std::string_view extension) {
+    const auto enabled = proto::elements(info.ppEnabledExtensionNames, info.enabledExtensionCount);
+    if (std::ranges::count(enabled, extension) != 0) limits.pNext = std::exchange(properties.pNext, &limits);
+  };
+  askIfEnabled(heaps, VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME);
+  askIfEnabled(banks, VK_NV_PUSH_CONSTANT_BANK_EXTENSION_NAME);
+  if (properties.pNext == nullptr || instance.next.getProperties2 == nullptr) return;
+  instance.next.getProperties2(creation.physicalDevice, &properties);
+  device.record(args::DescribePushLimits{device.handle, heaps.maxPushDataSize, banks.maxGraphicsPushConstantBanks,
+                                         banks.maxComputePushConstantBanks, banks.maxGraphicsPushDataBanks,
+                                         banks.maxComputePushDataBanks});
+}
+
 void startRecording(Device& device, Instance& instance, const args::CreateDevice& creation,
                     const PhysicalFacts& facts) {
   device.log->addDevice();
@@ -67,6 +85,7 @@ void startRecording(Device& device, Instance& instance, const args::CreateDevice
   device.record(args::DescribeDevice{device.handle, instance.handle, instance.apiVersion, &facts.properties,
                                      &facts.memory, static_cast<uint32_t>(facts.queueFamilies.size()),
                                      facts.queueFamilies.data()});
+  recordPushLimits(device, instance, creation);
   if (device.full) reportHidden(device, instance, creation.physicalDevice, *creation.pCreateInfo);
 }
 

@@ -102,7 +102,7 @@ class Encoder {
         std::find(harmless.begin(), harmless.end(), type) != harmless.end()) {
       return;
     }
-    if (scope_.surroundings != nullptr) scope_.surroundings->omitted(type);
+    if (scope_.context != nullptr) scope_.context->omitted(type);
   }
 
   Buffer& out_;

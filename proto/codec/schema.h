@@ -18,6 +18,7 @@ class Decoder;
 struct Message;
 struct Scope;
 enum class CallId : uint16_t;  // the call's field number in the Call message
+enum class Trait : uint8_t;    // a row of the generator's TRAITS
 
 enum class Kind : uint8_t {
   kScalar,  // 1 to 8 bytes in memory; fixed32 or fixed64 on the wire
@@ -71,7 +72,7 @@ enum class Level : uint8_t {
   kFact,      // a pt* record: something the layer found out, not a Vulkan call
   kInstance,  // dispatched on an instance or a physical device
   kDevice,    // dispatched on a device, a queue or (vkResetCommandBuffer) a command buffer
-  kCommand,   // part of a recording: vkCmd*, vkBeginCommandBuffer and vkEndCommandBuffer
+  kCommand,   // part of a recording: vkCmd*, ptCmd*, vkBeginCommandBuffer and vkEndCommandBuffer
 };
 
 // When a call enters the log. Destroying and signalling go first, creating and waiting last, so that the log's order
@@ -85,10 +86,15 @@ struct CallInfo {
   const Message* arguments;
   Level level;
   Timing timing;
-  bool light;  // light capture records it too
-  bool draw;   // a draw, dispatch or ray-trace command
+  bool light;                     // light capture records it
+  bool full;                      // full capture records it, under this name, unless the program evades what is hidden
+  bool draw;                      // a draw, dispatch or ray-trace command
+  VkPipelineBindPoint bindPoint;  // of a draw; MAX_ENUM if its arguments say which, or it is a vendor's own
+  uint64_t traits;
   // Reads the fixed layout that the layer writes for hot commands; null if the bytes have another one.
   void* (*readFlat)(ByteSpan bytes, const Message& message, Decoder& decoder);
+
+  [[nodiscard]] bool is(Trait trait) const { return ((traits >> static_cast<unsigned>(trait)) & 1U) != 0; }
 };
 
 enum class Support : uint8_t {

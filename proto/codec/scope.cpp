@@ -4,8 +4,8 @@ namespace pushtrace::proto {
 
 void enter(const VkGraphicsPipelineCreateInfo& info, Scope& scope) {
   SubpassUse subpass{true, true};
-  if (scope.surroundings != nullptr && !scope.light && info.renderPass != VK_NULL_HANDLE) {
-    subpass = scope.surroundings->subpass(info.renderPass, info.subpass);
+  if (scope.context != nullptr && !scope.light && info.renderPass != VK_NULL_HANDLE) {
+    subpass = scope.context->subpass(info.renderPass, info.subpass);
   }
   const LivePipelineState live = livePipelineState(info, subpass);
   scope.pipeline = live;

@@ -7,9 +7,9 @@
 namespace pushtrace::proto {
 
 // What only the owner of the objects knows: the layer, or the replayer.
-class Surroundings {
+class EncodingContext {
  public:
-  virtual ~Surroundings() = default;
+  virtual ~EncodingContext() = default;
   // The handle may be garbage.
   virtual SubpassUse subpass(VkRenderPass renderPass, uint32_t index) = 0;
   // The encoder left out a chained struct that the schema lacks.
@@ -18,9 +18,9 @@ class Surroundings {
 
 struct Scope {
   // Set by the caller.
-  Surroundings* surroundings = nullptr;  // without it, every subpass is taken to use colour and depth
-  bool light = false;                    // follow only what bears on push constants
-  bool secondary = false;                // of vkBeginCommandBuffer's command buffer
+  EncodingContext* context = nullptr;  // without it, every subpass is taken to use colour and depth
+  bool light = false;                  // follow only what bears on push constants
+  bool secondary = false;              // of vkBeginCommandBuffer's command buffer
 
   // Set on the way down, by enter().
   LivePipelineState pipeline;

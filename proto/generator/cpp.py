@@ -13,11 +13,15 @@ def boolean(value: bool) -> str:
     return "true" if value else "false"
 
 
+def is_fact(call: Message) -> bool:
+    return call.source.name.startswith("pt")
+
+
 def level(call: Message) -> str:
-    if call.source.name.startswith("pt"):
-        return "Fact"
     if is_recording_command(call.source.name):
         return "Command"
+    if is_fact(call):
+        return "Fact"
     return "Device" if call.source.members[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer") else "Instance"
 
 
@@ -52,7 +56,7 @@ def arguments_struct(call: Message) -> str:
     lines += [declaration(member) + ";" for member in source.members]
     if source.returns != "void":
         lines.append(f"{source.returns} result;")
-    if level(call) != "Fact":
+    if not is_fact(call):
         names = ", ".join(member.name for member in source.members)
         lines.append(f"using Function = PFN_{source.name};")
         lines.append(f"auto invoke(Function function) const {{ return function({names}); }}")
@@ -68,12 +72,14 @@ def arguments_struct(call: Message) -> str:
 
 
 def calls_header(model: Model) -> str:
-    text = BANNER + '#pragma once\n#include "proto/codec/schema.h"\n\nnamespace pushtrace::proto {\n'
+    text = BANNER + '#pragma once\n#include "proto/codec/schema.h"\n'
+    text += "#include <vulkan/vulkan_beta.h>\n\nnamespace pushtrace::proto {\n"
+    text += "enum class Trait : uint8_t {\n" + "".join(f"  k{name},\n" for name in exceptions.TRAITS) + "};\n"
     text += "enum class CallId : uint16_t {\n" + "".join(f"  k{c.name} = {c.number},\n" for c in model.calls) + "};\n"
     text += f"inline constexpr size_t kCallIdEnd = {max(call.number for call in model.calls) + 1};\n"
     text += "namespace args {\n" + "".join(arguments_struct(call) for call in model.calls) + "}\n}\n"
     for macro, wanted in (("INSTANCE_CALLS", "Instance"), ("DEVICE_CALLS", "Device"), ("COMMANDS", "Command")):
-        names = " ".join(f"X({call.name})" for call in model.calls if level(call) == wanted)
+        names = " ".join(f"X({call.name})" for call in model.calls if level(call) == wanted and not is_fact(call))
         text += f"#define PUSHTRACE_{macro}(X) {names}\n"
     return text
 
@@ -121,16 +127,23 @@ def message_table(model: Model, message: Message) -> str:
 
 def call_row(model: Model, call: Message) -> str:
     name = call.source.name
-    return (f'{{CallId::k{call.name}, "{name}", "{" ".join(model.registry.aliases(name))}", &k{call.name}, '
-            f"Level::k{level(call)}, Timing::k{timing(call)}, {boolean(matches(exceptions.LIGHT_CALLS, name))}, "
-            f"args::{call.name}::kDraw, {f'readFlat<args::{call.name}>' if is_flat(call) else 'nullptr'}}}")
+    bind_point = next((point for pattern, point in exceptions.DRAWS.items() if matches([pattern], name)), "MAX_ENUM")
+    traits = sum(matches([pattern], name) << bit for bit, pattern in enumerate(exceptions.TRAITS.values()))
+    row = [
+        f"CallId::k{call.name}", f'"{name}"', f'"{" ".join(model.registry.aliases(name))}"', f"&k{call.name}",
+        f"Level::k{level(call)}", f"Timing::k{timing(call)}", boolean(matches(exceptions.LIGHT_CALLS, name)),
+        boolean(model.in_full_traces(name)), f"args::{call.name}::kDraw", f"VK_PIPELINE_BIND_POINT_{bind_point}",
+        f"{traits}U", f"readFlat<args::{call.name}>" if is_flat(call) else "nullptr",
+    ]
+    return f"{{{', '.join(row)}}}"
 
 
 def extension_row(model: Model, name: str) -> str:
     node = model.registry.providers[name]
     promoted = node.get("promotedto", "")
     core = promoted.startswith("VK_VERSION") and promoted[-3:] <= exceptions.NEWEST_VERSION
-    return (f'{{"{name}", {node.get("number")}, Support::k{model.extensions[name].title()}, '
+    support = "Full" if model.extensions[name] == "full" else "Light"
+    return (f'{{"{name}", {node.get("number")}, Support::k{support}, '
             f'{boolean(node.get("type") == "device")}, {promoted.replace("VK_", "VK_API_") if core else 0}}}')
 
 

@@ -2,7 +2,7 @@
 
 NEWEST_VERSION = "1_4"
 
-# Calls that leave no record, although their version or extension is covered.
+# Calls that leave no record in a full trace, although their version or extension is covered.
 UNRECORDED_CALLS = [
     r"vk(Get|Enumerate).*",  # they change nothing
     r".*(Surface(KHR|EXT)|DebugUtilsMessenger.*|DebugUtilsMessageEXT|ObjectTagEXT|PrivateData.*|HdrMetadataEXT)",
@@ -17,18 +17,39 @@ RECORDED_QUERIES = [
     r"vkGet(FenceStatus|EventStatus|QueryPoolResults|SemaphoreCounterValue)",
 ]
 
-DRAWS = [r"vkCmd(Draw|Dispatch|TraceRays|SubpassShading|ExecuteGeneratedCommands).*"]
+# Each draw, dispatch and ray-trace command, by the bind point whose shaders it runs. The first match holds.
+# MAX_ENUM: its arguments say which, or it is one that the analyzer does not follow.
+DRAWS = {
+    r"vkCmd(ExecuteGeneratedCommands|SubpassShading|DispatchGraph|DispatchDataGraph).*": "MAX_ENUM",
+    r"vkCmdDraw.*": "GRAPHICS",
+    r"vkCmdDispatch.*": "COMPUTE",
+    r"vkCmdTraceRays.*": "RAY_TRACING_KHR",
+}
 
-LIGHT_CALLS = DRAWS + [
-    r"ptDescribe(Process|Device)|ptOmit",
+# Kinds of call, for CallInfo::is().
+TRAITS = {
+    "Destroys": r"vk(Destroy|Free).*",
+    "DestroysOneObject": r"vkDestroy.*",
+    "DebugUtils": r".*DebugUtils.*",
+    "PushesDescriptors": r"vkCmdPushDescriptorSet.*",
+    # Either kind voids all that the other kind has set.
+    "SetsHeapState": r"vkCmdPushDataEXT|vkCmdBind(Sampler|Resource)HeapEXT",
+    "SetsLayoutState": r"vkCmd(PushConstants|PushDescriptorSet|BindDescriptor|SetDescriptorBufferOffsets).*",
+    "EndsPass": r"vkCmdEnd(RenderPass|Rendering).*",
+}
+
+LIGHT_CALLS = [
+    *DRAWS,
+    *(TRAITS[trait] for trait in ("SetsHeapState", "SetsLayoutState", "EndsPass")),
+    r"ptDescribe(Process|Device|PushLimits)|ptOmit|ptCmdUnknown",
     r"vk(Create|Destroy)(Instance|Device|CommandPool|PipelineLayout|ShaderModule|RenderPass2?)",
     r"vkCreate(Graphics|Compute|RayTracing)Pipelines.*|vkDestroyPipeline|vkCreateShadersEXT|vkDestroyShaderEXT",
     r"vk(Create|Destroy|Update)Indirect(CommandsLayout|ExecutionSet).*",
     r"vk(Allocate|Free)CommandBuffers|vk(Begin|End|Reset)CommandBuffer|vkResetCommandPool",
     r"vkGetDeviceQueue2?|vkQueueSubmit2?|vkQueuePresentKHR",
     r"vkSetDebugUtilsObjectNameEXT|vkDebugMarkerSetObjectNameEXT|vk(Cmd|Queue).*DebugUtilsLabelEXT|vkCmdDebugMarker.*",
-    r"vkCmdPushConstants2?|vkCmdBindPipeline(ShaderGroupNV)?|vkCmdBindShadersEXT|vkCmdExecuteCommands",
-    r"vkCmd(Begin|End)(RenderPass2?|Rendering)|vkCmdNextSubpass2?",
+    r"vkCmdBindPipeline(ShaderGroupNV)?|vkCmdBindShadersEXT|vkCmdExecuteCommands",
+    r"vkCmdBegin(RenderPass2?|Rendering|CustomResolveEXT)|vkCmdNextSubpass2?|vkCmd(Begin|End)PerTileExecutionQCOM",
 ]
 
 # Logged before the driver sees them, without a result. The rest is logged on return.
@@ -57,6 +78,8 @@ DROPPED = [
     r"VkPresentInfoKHR\.pResults|vkGetQueryPoolResults\.pData|VkFrameBoundaryEXT\.tagSize",
     r"VkDeviceCreateInfo\.(enabledLayerCount|ppEnabledLayerNames)",  # no longer read by anyone
     r"VkRayTracingShaderGroupCreateInfoKHR\.pShaderGroupCaptureReplayHandle",
+    r"(vkCmdPushDescriptorSetWithTemplate|VkPushDescriptorSetWithTemplateInfo)\.pData",  # only light traces hold these
+    r"vkCmdDispatchGraph(Indirect)?AMDX\.pCountInfo",
 ]
 
 CONCURRENT = "s.{} == VK_SHARING_MODE_CONCURRENT"
@@ -93,6 +116,9 @@ LIVE = {
     "VkRenderPassBeginInfo.pClearValues": "!scope.light",
     "vkCmdPushConstants.pValues": PUSH_IS_READABLE,
     "VkPushConstantsInfo.pValues": PUSH_IS_READABLE,
+    "VkHostAddressRangeConstEXT.address": PUSH_IS_READABLE,
+    "vkCmdPushDescriptorSet.pDescriptorWrites": "!scope.light",
+    "VkPushDescriptorSetInfo.pDescriptorWrites": "!scope.light",
     "VkComputePipelineCreateInfo.basePipelineHandle": "(s.flags & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0",
     "VkGraphicsPipelineCreateInfo.basePipelineHandle": "(s.flags & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0",
     "VkGraphicsPipelineCreateInfo.stageCount": "scope.pipeline.shaders",
@@ -128,7 +154,7 @@ LIVE = {
 }
 ALWAYS_LIVE = [
     r"vkCmdClearColorImage\.pColor",
-    r"VkShaderCreateInfoEXT\.p(SetLayouts|PushConstantRanges)",
+    r"VkShaderCreateInfoEXT\.pSetLayouts",
     r"vkFree(CommandBuffers\.pCommandBuffers|DescriptorSets\.pDescriptorSets)",
     r"vkCmdDrawMulti(Indexed)?EXT\.p(Vertex|Index)Info",
     r"vkCmd(Bind|Begin|End)TransformFeedback(Buffers)?EXT\.p(Sizes|CounterBuffers)",

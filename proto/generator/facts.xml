@@ -19,6 +19,21 @@
       <param><type>uint32_t</type> <name>queueFamilyCount</name></param>
       <param len="queueFamilyCount">const <type>VkQueueFamilyProperties</type>* <name>pQueueFamilies</name></param>
     </command>
+    <command comment="Follows ptDescribeDevice if descriptor heaps or push-constant banks are enabled. 0: not reported.">
+      <proto><type>void</type> <name>ptDescribePushLimits</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param><type>VkDeviceSize</type> <name>maxPushDataSize</name></param>
+      <param><type>uint32_t</type> <name>maxGraphicsPushConstantBanks</name></param>
+      <param><type>uint32_t</type> <name>maxComputePushConstantBanks</name></param>
+      <param><type>uint32_t</type> <name>maxGraphicsPushDataBanks</name></param>
+      <param><type>uint32_t</type> <name>maxComputePushDataBanks</name></param>
+    </command>
+    <command comment="A draw, push, bind or pass command that is newer than the layer. Its arguments are not known.">
+      <proto><type>void</type> <name>ptCmdUnknown</name></proto>
+      <param><type>VkCommandBuffer</type> <name>commandBuffer</name></param>
+      <param len="null-terminated">const <type>char</type>* <name>pName</name></param>
+      <param comment="Its name is that of a draw, dispatch or ray trace"><type>VkBool32</type> <name>draws</name></param>
+    </command>
     <command comment="An extension or feature that full capture hid from the program.">
       <proto><type>void</type> <name>ptHide</name></proto>
       <param len="null-terminated">const <type>char</type>* <name>pName</name></param>

@@ -30,7 +30,7 @@ def main() -> None:
 
     numbers = ledger.Ledger(options.schema)
     registry = Registry(options.registry, HERE / "facts.xml", numbers.names())
-    model = Model(registry, read_extensions(HERE / "extensions.txt"), None if options.update else numbers.names())
+    model = Model(registry, read_extensions(HERE / "extensions.txt"), None if options.update else numbers.numbers)
     numbers.number(model, append=options.update)
     if options.update:
         write_if_changed(options.schema, ledger.render(model))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -44,23 +44,27 @@ class Message:
 
     @property
     def name(self) -> str:
-        return self.source.name[2:] if self.source.category == "command" else self.source.name
+        return message_name(self.source)
 
     @property
     def structure_type(self) -> str:
         return self.source.members[0].attributes.get("values", "")
 
 
-def matches(patterns: list[str], name: str) -> bool:
+def message_name(source: Compound) -> str:
+    return source.name[2:] if source.category == "command" else source.name
+
+
+def matches(patterns: Collection[str], name: str) -> bool:
     return any(re.fullmatch(pattern, name) for pattern in patterns)
 
 
 def is_recording_command(name: str) -> bool:
-    return name.startswith("vkCmd") or name in ("vkBeginCommandBuffer", "vkEndCommandBuffer")
+    return name.startswith(("vkCmd", "ptCmd")) or name in ("vkBeginCommandBuffer", "vkEndCommandBuffer")
 
 
 def read_extensions(path: Path) -> dict[str, str]:
-    """Maps each covered extension to `full` or `light`."""
+    """Maps each covered extension to `full`, `light` or `commands`."""
     support, section = {}, ""
     for word in re.sub("#.*", "", path.read_text()).split():
         if word.startswith("["):
@@ -71,38 +75,54 @@ def read_extensions(path: Path) -> dict[str, str]:
 
 
 class Model:
-    """With `only`, calls and chained structs outside it are left out: a newer registry then adds nothing by itself."""
+    """`only` has the schema's messages and their fields. With it, a newer registry adds nothing by itself."""
 
-    def __init__(self, registry: Registry, extensions: dict[str, str], only: Collection[str] | None) -> None:
-        self.registry, self.extensions = registry, extensions
+    def __init__(self, registry: Registry, extensions: dict[str, str],
+                 only: Mapping[str, Collection[str]] | None) -> None:
+        self.registry, self.extensions, self._only = registry, extensions, only
         self.structs: dict[str, Message] = {}  # each after those that it contains
-        self.harmless: list[str] = []
-
-        full = registry.core_versions(exceptions.NEWEST_VERSION) + [n for n in extensions if extensions[n] == "full"]
-        light = [name for name in extensions if extensions[name] == "light"]
         self._providers: dict[str, list[str]] = {}
-        for provider in full + light:
-            for name in dict.fromkeys(registry.provided(provider, full if provider in full else full + light)):
-                self._providers.setdefault(name, []).append(re.sub(r"VK_\w+_VERSION", "VK_VERSION", provider))
 
-        def wanted(name: str) -> bool:
-            return (name in self._providers or name.startswith("pt")) and (only is None or name in only)
+        def of_kind(support: str) -> list[str]:
+            return [name for name in extensions if extensions[name] == support]
+
+        full = registry.core_versions(exceptions.NEWEST_VERSION) + of_kind("full")
+        self._provide(full, full)
+        self._in_full = set(self._providers)
+        self._provide(of_kind("light"), full + of_kind("light"))
+        chainable = set(self._providers)
+        everything = full + of_kind("light") + of_kind("commands")
+        self._provide(everything, everything, lambda name: matches(exceptions.LIGHT_CALLS, name))
 
         self.calls = [self._message(call) for name, call in registry.commands.items()
-                      if wanted(name) and self._is_recorded(name)]
+                      if self._is_recorded(name) and (only is None or name in only["Call"])]
         self.chained: list[Message] = []
-        waiting = [struct for name, struct in registry.structs.items() if wanted(name)]
+        waiting = [struct for name, struct in registry.structs.items()
+                   if name in chainable and (only is None or name in only)]
         while ready := [struct for struct in waiting if any(parent in self.structs for parent in struct.extends)]:
             waiting = [struct for struct in waiting if struct not in ready]
             self.chained += [self._struct(s.name) for s in ready if not matches(exceptions.HARMLESS_STRUCTS, s.name)]
         self.harmless = [struct.members[0].attributes["values"] for name, struct in registry.structs.items()
                          if name in self._providers and matches(exceptions.HARMLESS_STRUCTS, name)]
 
-    def _is_recorded(self, name: str) -> bool:
-        if name.startswith("pt") or matches(exceptions.LIGHT_CALLS + exceptions.RECORDED_QUERIES, name):
+    def in_full_traces(self, name: str) -> bool:
+        if name.startswith("pt"):
             return True
-        in_full = any(self.extensions.get(provider) != "light" for provider in self._providers[name])
-        return in_full and not matches(exceptions.UNRECORDED_CALLS, name)
+        wanted = matches(exceptions.RECORDED_QUERIES, name) or not matches(exceptions.UNRECORDED_CALLS, name)
+        return wanted and name in self._in_full
+
+    def _provide(self, providers: list[str], available: list[str], wanted: Callable[[str], bool] = bool) -> None:
+        for provider in providers:
+            version = re.sub(r"VK_\w+_VERSION", "VK_VERSION", provider)
+            for name in filter(wanted, self.registry.provided(provider, available)):
+                if version not in self._providers.setdefault(name, []):
+                    self._providers[name].append(version)
+
+    def _is_recorded(self, name: str) -> bool:
+        return self.in_full_traces(name) or (name in self._providers and matches(exceptions.LIGHT_CALLS, name))
+
+    def _in_schema(self, owner: Compound, member: Member) -> bool:
+        return self._only is None or member.name in self._only.get(message_name(owner), ())
 
     def _struct(self, name: str) -> Message:
         if name not in self.structs:
@@ -117,7 +137,7 @@ class Model:
                 continue
             if "selector" in member.attributes:
                 fields += self._variants(source, member)
-            else:
+            elif self._in_schema(source, member):
                 fields.append(self._field(source, member))
         if source.returns != "void":
             result = self._field(source, Member("result", source.returns, 0, False, [], False, {}))
@@ -128,6 +148,8 @@ class Model:
         """A union with a selector becomes one field for each of its members."""
         fields = []
         for variant in self.registry.structs[member.type].members:
+            if not self._in_schema(owner, variant):
+                continue
             tests = [f"s.{member.attributes['selector']} == {v}" for v in variant.attributes["selection"].split(",")]
             plain = self._field(owner, replace(variant, attributes={}))
             fields.append(replace(plain, path=f"{member.name}.{variant.name}", live=" || ".join(tests), variant=True))
@@ -138,7 +160,8 @@ class Model:
         if member.name == "pNext":
             return Field("pNext", "pNext", "void", "Chain", "Pointer", "Chained", nullable=True, optional=True)
         flagged = member.attributes.get("noautovalidity") == "true"
-        if flagged and member.pointers and key not in exceptions.LIVE and not matches(exceptions.ALWAYS_LIVE, key):
+        explained = key in exceptions.LIVE or matches(exceptions.ALWAYS_LIVE, key)
+        if flagged and member.pointers and not explained and self._only is None:
             raise SystemExit(f"{key} may be garbage: say in exceptions.py when it is live")
 
         kind, wire_type = self._kind(key, member)

@@ -17,7 +17,7 @@ Player::Player(Session& session) : session_(session) {
   addCommandCalls(calls_);
   addTransferCalls(calls_);
   if (session.plan.usesAddresses || session.experiment != Experiment::kNone) {
-    simulator_ = std::make_unique<analyze::Follower>();
+    simulator_ = std::make_unique<analyze::RecordTimeSimulator>();
   }
 }
 

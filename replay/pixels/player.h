@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "analyze/simulator/follower.h"
+#include "analyze/simulator/record_time_simulator.h"
 #include "replay/pixels/pass.h"
 #include "replay/pixels/session.h"
 
@@ -20,7 +20,7 @@ class Player final : public Pass {
 
   Session& session_;
   CallTable calls_;
-  std::unique_ptr<analyze::Follower> simulator_;  // only for experiments and addresses
+  std::unique_ptr<analyze::RecordTimeSimulator> simulator_;  // only for experiments and addresses
 };
 
 }  // namespace pushtrace::replay::pixels

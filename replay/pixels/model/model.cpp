@@ -141,7 +141,7 @@ void Model::startRecording() {
 }
 
 void Model::requireComplete() {
-  proto::Scope scope{.surroundings = this, .secondary = step_.recording != nullptr && step_.recording->secondary};
+  proto::Scope scope{.context = this, .secondary = step_.recording != nullptr && step_.recording->secondary};
   proto::requireComplete(*step_.info->arguments, step_.arguments, scope);
 }
 

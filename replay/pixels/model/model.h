@@ -14,7 +14,7 @@
 namespace pushtrace::replay::pixels {
 
 // Every method throws Error for a call that a driver must not see.
-class Model final : proto::HandleResolver, proto::Surroundings {
+class Model final : proto::HandleResolver, proto::EncodingContext {
  public:
   Model();
 

@@ -35,15 +35,6 @@ std::vector<std::string> names(const std::string& cell) {
   return found;
 }
 
-bool inFullCapture(const CallInfo& call) {
-  const auto offered = [&](const Origin& origin) {
-    if (std::string(origin.name) != call.name) return false;
-    const ExtensionInfo* extension = findExtension(origin.provider);
-    return extension == nullptr || extension->support == Support::kFull;
-  };
-  return call.level == Level::kFact || std::ranges::any_of(allOrigins(), offered);
-}
-
 TEST_CASE("the coverage page lists each call of light capture once") {
   std::multiset<std::string> listed;
   for (const Row& row : table(5)) {
@@ -63,7 +54,7 @@ TEST_CASE("the coverage page is right about full capture and about draws") {
       INFO(name);
       const CallInfo* call = findCall(name);
       REQUIRE(call != nullptr);
-      CHECK(row[2] == (inFullCapture(*call) ? "yes" : "no"));
+      CHECK(row[2] == (call->full ? "yes" : "no"));
       CHECK((row[3] == "draw") == call->draw);
     }
   }

@@ -25,7 +25,7 @@ struct RoundTrip {
 };
 
 TEST_CASE("a chain keeps its order and loses only what is unknown") {
-  struct Witness : Surroundings {
+  struct Witness : EncodingContext {
     SubpassUse subpass(VkRenderPass /*renderPass*/, uint32_t /*index*/) override { return {}; }
     void omitted(VkStructureType type) override { types.push_back(type); }
     std::vector<VkStructureType> types;
@@ -35,7 +35,7 @@ TEST_CASE("a chain keeps its order and loses only what is unknown") {
   const VkMemoryAllocateFlagsInfo first{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, &unknown, 2};
   const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &first, 1ULL << 40U};
   RoundTrip roundTrip;
-  const auto& back = *roundTrip(args::AllocateMemory{.pAllocateInfo = &info}, {.surroundings = &witness}).pAllocateInfo;
+  const auto& back = *roundTrip(args::AllocateMemory{.pAllocateInfo = &info}, {.context = &witness}).pAllocateInfo;
   CHECK(back.allocationSize == 1ULL << 40U);
   const auto* flags = static_cast<const VkMemoryAllocateFlagsInfo*>(back.pNext);
   CHECK(flags->flags == 2);

@@ -1,8 +1,8 @@
-#include "analyze/simulator/follower.h"
+#include "analyze/simulator/record_time_simulator.h"
 
 namespace pushtrace::analyze {
 
-const Draw* Follower::feed(uint64_t commandBuffer, const proto::Call& call) {
+const Draw* RecordTimeSimulator::feed(uint64_t commandBuffer, const proto::Call& call) {
   const std::span<const Operation> operations = model_.feedCommand(commandBuffer, call);
   if (call.id == proto::CallId::kBeginCommandBuffer || call.id == proto::CallId::kEndCommandBuffer) {
     open_.erase(commandBuffer);

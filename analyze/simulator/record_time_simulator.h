@@ -11,7 +11,7 @@ namespace pushtrace::analyze {
 
 // Give it every record in order: a kCall record whole, a kCommands record call by call. Draws and pushes are numbered
 // as recorded, not as executed, and no state is inherited from other command buffers.
-class Follower {
+class RecordTimeSimulator {
  public:
   void feed(const proto::Record& record) { model_.feed(record); }
 

@@ -6,7 +6,6 @@
 #include <bit>
 #include <numeric>
 
-#include "common/hash.h"
 #include "common/stages.h"
 
 namespace pushtrace::spirv {
@@ -67,15 +66,15 @@ void collectComponents(const Leaf& leaf, std::span<const uint32_t> path, ByteSet
 
 }  // namespace
 
-Block::Block(const Module& module, const Constants& constants, Id structType)
+Block::Block(const Module& module, const Constants& constants, Id structType, uint64_t offset)
     : module_(module), constants_(constants), structType_(structType) {
   if (module.at(structType).opcode != Op::OpTypeStruct) throw Unreadable("its push-constant variable is no struct");
-  root_ = layOut(structType, {});
+  root_ = layOut(structType, {.offset = offset});
 }
 
 Block::Node Block::layOut(Id typeId, const Site& site) {
   if (site.depth > kMaxDepth || ++nodes_ > kMaxNodes) {
-    throw Unreadable("its push-constant block is too intricate to follow", Reflection::Status::kUnknown);
+    throw Unreadable("its push-constant block is too intricate to follow", Unreadable::Fault::kNone);
   }
   const Instruction& type = module_.at(typeId);
   if (type.opcode != Op::OpTypeStruct && type.opcode != Op::OpTypeArray) return layOutLeaf(type, site);
@@ -119,7 +118,7 @@ Block::Node Block::layOutArray(const Instruction& type, const Site& site) {
   const std::optional<uint64_t> length = constants_.value(type[1]);
   const uint32_t stride = module_.decoration(spv::Decoration::ArrayStride, type.result).value_or(0);
   if (!length) {
-    throw Unreadable(fmt::format("the length of `{}` cannot be worked out", site.name), Reflection::Status::kUnknown);
+    throw Unreadable(fmt::format("the length of `{}` cannot be worked out", site.name), Unreadable::Fault::kNone);
   }
   if (*length == 0 || constants_.isNegative(type[1])) {
     throw Unreadable(fmt::format("the length of `{}` is below 1", site.name));
@@ -195,12 +194,12 @@ void Block::describe(Reflection& reflection) const {
     reflection.members.push_back({memberName(structType_, i), root_.children[i].type, root_.children[i].extent});
   }
   reflection.extent = root_.extent;
+  reflection.blockName = module_.name(structType_).substr(0, kLongestName);
 
   std::vector<size_t> order(leaves_.size());
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](size_t a, size_t b) { return leaves_[a].extent.begin < leaves_[b].extent.begin; });
-  Hash shape;
   uint64_t end = root_.extent.begin;
   uint64_t packedEnd = end;
   for (const size_t i : order) {
@@ -209,11 +208,9 @@ void Block::describe(Reflection& reflection) const {
     leaf.packedOffset = packedEnd + (isPadding(gap, alignments_[i]) ? 0 : gap.size());
     packedEnd = leaf.packedOffset + leaf.bytes().count();
     end = std::max(end, leaf.extent.end);
-    shape.add(leaf.extent.begin).add(leaf.extent.end).add(static_cast<uint64_t>(leaf.scalar)).add(leaf.scalarSize);
     if (leaf.scalar == Scalar::kAddress) reflection.addresses.add(leaf.extent);
   }
   reflection.packedSize = packedEnd - root_.extent.begin;
-  reflection.shape = shape.value();
 }
 
 ByteSet Block::bytesAt(const Path& path) const {

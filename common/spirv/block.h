@@ -18,9 +18,9 @@ inline constexpr uint32_t kAnyIndex = UINT32_MAX;
 class Block {
  public:
   // Throws Unreadable.
-  Block(const Module& module, const Constants& constants, Id structType);
+  Block(const Module& module, const Constants& constants, Id structType, uint64_t offset);
 
-  // Fills in the members, the leaves and what follows from them.
+  // Fills in the name, the members, the leaves, the extent and the packed size.
   void describe(Reflection& reflection) const;
 
   // Without padding. Empty for an index past the end.

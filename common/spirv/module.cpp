@@ -97,7 +97,7 @@ void Module::split(std::span<const uint32_t> code) {
     instruction.index = static_cast<uint32_t>(instructions_.size());
     bool hasResult = true;
     bool hasType = true;
-    if (instruction.opcode != kOpUntypedVariable) spv::HasResultAndType(instruction.opcode, &hasResult, &hasType);
+    spv::HasResultAndType(instruction.opcode, &hasResult, &hasType);
     const size_t head = 1 + size_t{hasType} + size_t{hasResult};
     if (length < head || length > code.size()) {
       throw Unreadable(fmt::format("instruction {} is cut short", instruction.index));

@@ -20,18 +20,17 @@ namespace pushtrace::spirv {
 using Id = uint32_t;
 using spv::Op;
 
-// SPV_KHR_untyped_pointers, which is newer than some distributions' headers.
-inline constexpr auto kOpUntypedVariable = static_cast<Op>(4418);
-
 // Ends a reflection early. reflect() turns it into the result's status.
 class Unreadable : public std::runtime_error {
  public:
-  explicit Unreadable(const std::string& why, Reflection::Status status = Reflection::Status::kMalformed)
-      : std::runtime_error(why), status_(status) {}
-  [[nodiscard]] Reflection::Status status() const { return status_; }
+  using Fault = Reflection::Fault;
+
+  // With kNone the module may be valid, but cannot be followed.
+  explicit Unreadable(const std::string& why, Fault fault = Fault::kOther) : std::runtime_error(why), fault_(fault) {}
+  [[nodiscard]] Fault fault() const { return fault_; }
 
  private:
-  Reflection::Status status_;
+  Fault fault_;
 };
 
 struct Instruction {

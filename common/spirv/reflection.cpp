@@ -5,9 +5,13 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <iterator>
+#include <set>
 
 #include "common/file.h"
+#include "common/hash.h"
 #include "common/spirv/call_tree.h"
+#include "common/spirv/descriptors.h"
 #include "common/spirv/read_tracer.h"
 #include "common/stages.h"
 
@@ -19,6 +23,11 @@ using spirv::Instruction;
 using spirv::Module;
 using spirv::Op;
 using spirv::Unreadable;
+using Fault = Reflection::Fault;
+
+// For one entry point, so that a small module cannot ask for much time or memory.
+constexpr size_t kMostBlocks = 64;
+constexpr size_t kMostLeaves = 8 * kSimulatedBytes;
 
 VkShaderStageFlags stageOfModel(uint32_t model) {
   using Model = spv::ExecutionModel;
@@ -50,30 +59,39 @@ Id findEntryFunction(const Module& module, std::string_view name, VkShaderStageF
   for (const Instruction& entry : module.instructions()) {
     if (entry.opcode == Op::OpEntryPoint && stageOfModel(entry[0]) == stage && entry.text(2) == name) return entry[1];
   }
-  throw Unreadable(fmt::format("it has no {} entry point named \"{}\"", stageName(stage), name));
+  throw Unreadable(fmt::format("it has no {} entry point named \"{}\"", stageName(stage), name), Fault::kNoEntryPoint);
 }
 
-// Being listed in the entry point's interface is not enough: compilers list blocks that the code never touches.
-const Instruction* findUsedBlock(const Module& module, Id function) {
-  const std::vector<Id> owners = spirv::reachableCode(module, function, nullptr);
-  const Instruction* found = nullptr;
+// Being listed in the entry point's interface is not enough: compilers list variables that the code never touches.
+std::vector<const Instruction*> usedVariables(const Module& module, const std::vector<Id>& owners) {
+  std::vector<const Instruction*> used;
   for (const Instruction& variable : module.instructions()) {
-    if (variable.opcode != Op::OpVariable && variable.opcode != spirv::kOpUntypedVariable) continue;
-    if (static_cast<spv::StorageClass>(variable[0]) != spv::StorageClass::PushConstant) continue;
-    const auto uses = module.uses(variable.result);
-    if (std::none_of(uses.begin(), uses.end(), [&](Module::Use use) { return owners[use.user] != 0; })) continue;
-    // VK_NV_push_constant_bank allows several.
-    if (found) throw Unreadable("it uses several push-constant blocks", Reflection::Status::kUnknown);
-    found = &variable;
+    if (variable.opcode == Op::OpFunction) break;
+    if (!spirv::isVariable(variable)) continue;
+    const auto reached = [&](Module::Use use) { return owners[use.user] != 0; };
+    if (std::ranges::any_of(module.uses(variable.result), reached)) used.push_back(&variable);
   }
-  return found;
+  return used;
 }
 
-Id blockType(const Module& module, const Instruction& variable) {
-  if (variable.opcode == spirv::kOpUntypedVariable) return variable[1];
-  const Instruction& pointer = module.at(variable.type);
-  if (pointer.opcode != Op::OpTypePointer) throw Unreadable("its push-constant variable is no pointer");
-  return pointer[1];
+Language languageOf(const Module& module) {
+  for (const Instruction& source : module.instructions()) {
+    if (source.opcode != Op::OpSource) continue;
+    switch (static_cast<spv::SourceLanguage>(source[0])) {
+      case spv::SourceLanguage::Unknown:
+        continue;
+      case spv::SourceLanguage::GLSL:
+      case spv::SourceLanguage::ESSL:
+        return Language::kGlsl;
+      case spv::SourceLanguage::HLSL:
+        return Language::kHlsl;
+      case spv::SourceLanguage::Slang:
+        return Language::kSlang;
+      default:
+        return Language::kOther;
+    }
+  }
+  return Language::kUnknown;
 }
 
 void addReads(const Module& module, const spirv::Block& block, const std::map<spirv::Path, spirv::Access>& accesses,
@@ -95,19 +113,141 @@ void addReads(const Module& module, const spirv::Block& block, const std::map<sp
   }
 }
 
-void reflectModule(const Module& module, VkShaderStageFlags stage, const Specialization& specialization,
-                   Reflection& reflection) {
-  const Id function = findEntryFunction(module, reflection.entryPoint, stage);
-  const Instruction* variable = findUsedBlock(module, function);
-  reflection.source = module.location(module.at(function));
-  if (reflection.source.file.empty()) reflection.source = {module.sourceFile()};
-  if (!variable) return;
+// A specialized entry point.
+struct EntryPoint {
+  const Module& module;
+  spirv::Constants constants;
+  std::vector<Id> owners;
 
-  const spirv::Constants constants(module, specialization);
-  const spirv::Block block(module, constants, blockType(module, *variable));
+  EntryPoint(const Module& whole, Id function, const Specialization& specialization)
+      : module(whole), constants(whole, specialization), owners(spirv::reachableCode(whole, function, &constants)) {}
+};
+
+Reflection reflectBlock(const EntryPoint& entry, const Instruction& variable) {
+  const Module& module = entry.module;
+  const Id type = spirv::dataType(module, variable);
+  const auto placement = [&](spv::Decoration kind) {
+    return module.decoration(kind, variable.result).value_or(module.decoration(kind, type).value_or(0));
+  };
+  Reflection reflection;
+  reflection.bank = placement(spv::Decoration::BankNV);
+  const spirv::Block block(module, entry.constants, type, placement(spv::Decoration::MemberOffsetNV));
   block.describe(reflection);
-  const std::vector<Id> owners = spirv::reachableCode(module, function, &constants);
-  addReads(module, block, spirv::traceReads(module, constants, owners, variable->result), reflection);
+  reflection.shape = shapeOf(reflection);
+  addReads(module, block, spirv::traceReads(module, entry.constants, entry.owners, variable.result), reflection);
+  return reflection;
+}
+
+void mergeIntoBank(Reflection& bank, Reflection block) {
+  for (Leaf& leaf : block.leaves) leaf.member += static_cast<uint32_t>(bank.members.size());
+  std::ranges::move(block.members, std::back_inserter(bank.members));
+  std::ranges::move(block.leaves, std::back_inserter(bank.leaves));
+  std::ranges::stable_sort(bank.leaves, {}, [](const Leaf& leaf) { return leaf.extent.begin; });
+  const uint64_t packedEnd = std::max(bank.extent.begin + bank.packedSize, block.extent.begin + block.packedSize);
+  bank.extent = (ByteSet(bank.extent) | block.extent).hull();
+  bank.packedSize = packedEnd - std::min(packedEnd, bank.extent.begin);
+  for (const auto set : {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses,
+                         &Reflection::floatArithmetic, &Reflection::integerArithmetic, &Reflection::booleans,
+                         &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
+    bank.*set |= block.*set;
+  }
+  bank.shape = shapeOf(bank);
+}
+
+Reflection reflectPushConstants(const EntryPoint& entry, const std::vector<const Instruction*>& variables) {
+  const bool banked = entry.module.has(spv::Capability::PushConstantBanksNV);
+  std::map<uint32_t, Reflection> banks;
+  std::set<uint32_t> scalarSizes;
+  size_t leaves = 0;
+  for (const Instruction* variable : variables) {
+    Reflection block = reflectBlock(entry, *variable);
+    leaves += block.leaves.size();
+    if (leaves > kMostLeaves || variables.size() > kMostBlocks) {
+      throw Unreadable("its push-constant blocks are too many to follow", Fault::kNone);
+    }
+    for (const Leaf& leaf : block.leaves) scalarSizes.insert(leaf.scalarSize);
+    if (!banked) block.bank = 0;
+    const auto [bank, isFirst] = banks.try_emplace(block.bank);
+    if (isFirst) {
+      bank->second = std::move(block);
+    } else if (banked) {
+      mergeIntoBank(bank->second, std::move(block));
+    } else {
+      bank->second.reads |= block.reads;
+      bank->second.certainReads |= block.certainReads;
+    }
+  }
+  Reflection lowest = std::move(banks.extract(banks.begin()).mapped());
+  for (auto& [number, bank] : banks) lowest.otherBanks.push_back(std::move(bank));
+  lowest.blockCount = banked ? 0 : static_cast<uint32_t>(variables.size());
+  const bool typed = !entry.module.has(spv::Capability::UntypedPointersKHR);
+  lowest.needs8BitStorage = typed && scalarSizes.contains(1);
+  lowest.needs16BitStorage = typed && scalarSizes.contains(2);
+  return lowest;
+}
+
+uint64_t usedSets(const EntryPoint& entry) {
+  uint64_t sets = 0;
+  for (const Instruction* variable : usedVariables(entry.module, entry.owners)) {
+    const std::optional<uint32_t> set = entry.module.decoration(spv::Decoration::DescriptorSet, variable->result);
+    if (set && *set < 64) sets |= uint64_t{1} << *set;
+  }
+  return sets;
+}
+
+Reflection failure(const std::string& problem, Fault fault) {
+  using Status = Reflection::Status;
+  return {.status = fault == Fault::kNone ? Status::kUnknown : Status::kMalformed, .problem = problem, .fault = fault};
+}
+
+Reflection reflectModule(const Module& module, std::string_view name, VkShaderStageFlags stage,
+                         const Specialization& specialization) {
+  Reflection reflection;
+  SourceLocation source;
+  try {
+    const Id function = findEntryFunction(module, name, stage);
+    auto variables = usedVariables(module, spirv::reachableCode(module, function, nullptr));
+    std::erase_if(variables, [](const Instruction* variable) {
+      return static_cast<spv::StorageClass>((*variable)[0]) != spv::StorageClass::PushConstant;
+    });
+    source = module.location(module.at(function));
+    if (source.file.empty()) source = {module.sourceFile()};
+    const EntryPoint entry(module, function, specialization);
+    if (!variables.empty()) reflection = reflectPushConstants(entry, variables);
+    reflection.usedSets = usedSets(entry);
+  } catch (const Unreadable& unreadable) {
+    reflection = failure(unreadable.what(), unreadable.fault());
+  }
+  reflection.source = source;
+  reflection.language = languageOf(module);
+  return reflection;
+}
+
+std::vector<Resource> resourcesOf(const EntryPoint& entry) {
+  std::vector<Resource> resources;
+  size_t blocks = 0;
+  size_t leaves = 0;
+  for (const Instruction* variable : usedVariables(entry.module, entry.owners)) {
+    const std::optional<spirv::Descriptor> descriptor = spirv::descriptorOf(entry.module, *variable);
+    if (!descriptor) continue;
+    Resource& resource = resources.emplace_back(Resource{descriptor->set, descriptor->binding, 1, descriptor->kind});
+    for (const Id length : descriptor->lengths) {
+      const uint64_t factor = std::min<uint64_t>(entry.constants.value(length).value_or(0), UINT32_MAX);
+      resource.count = static_cast<uint32_t>(std::min<uint64_t>(resource.count * factor, UINT32_MAX));
+    }
+    resource.name = entry.module.name(variable->result);
+    if (resource.name.empty()) resource.name = entry.module.name(descriptor->type);
+    resource.combinedImageSampler = resource.types == VK_SPIRV_RESOURCE_TYPE_COMBINED_SAMPLED_IMAGE_BIT_EXT;
+    if (resource.types != VK_SPIRV_RESOURCE_TYPE_UNIFORM_BUFFER_BIT_EXT || !descriptor->lengths.empty()) continue;
+    try {
+      if (++blocks > kMostBlocks || leaves > kMostLeaves) throw Unreadable("it has too many uniform buffers to follow");
+      resource.block = reflectBlock(entry, *variable);
+      leaves += resource.block.leaves.size();
+    } catch (const Unreadable& unreadable) {
+      resource.block = failure(unreadable.what(), Fault::kNone);
+    }
+  }
+  return resources;
 }
 
 // An address and a 64-bit integer are two spellings of one thing.
@@ -143,13 +283,37 @@ Specialization specializationOf(const VkSpecializationInfo* info) {
 
 Reflection reflect(std::span<const uint32_t> code, std::string_view entryPoint, VkShaderStageFlags stage,
                    const Specialization& specialization) {
-  Reflection reflection{.entryPoint = std::string(entryPoint)};
+  Reflection reflection;
   try {
-    reflectModule(Module(code), stage, specialization, reflection);
+    reflection = reflectModule(Module(code), entryPoint, stage, specialization);
   } catch (const Unreadable& unreadable) {
-    return {unreadable.status(), unreadable.what(), reflection.entryPoint, reflection.source};
+    reflection = failure(unreadable.what(), Fault::kUnparsable);
+  }
+  reflection.entryPoint = entryPoint;
+  for (Reflection& bank : reflection.otherBanks) {
+    bank.entryPoint = entryPoint;
+    bank.source = reflection.source;
+    bank.language = reflection.language;
   }
   return reflection;
+}
+
+std::vector<Resource> usedResources(std::span<const uint32_t> code, std::string_view entryPoint,
+                                    VkShaderStageFlags stage, const Specialization& specialization) {
+  try {
+    const Module module(code);
+    return resourcesOf({module, findEntryFunction(module, entryPoint, stage), specialization});
+  } catch (const Unreadable&) {
+    return {};
+  }
+}
+
+uint64_t shapeOf(const Reflection& reflection) {
+  Hash shape;
+  for (const Leaf& leaf : reflection.leaves) {
+    shape.add(leaf.extent.begin).add(leaf.extent.end).add(static_cast<uint64_t>(leaf.scalar)).add(leaf.scalarSize);
+  }
+  return shape.value();
 }
 
 std::string findProblem(std::span<const uint32_t> code) {

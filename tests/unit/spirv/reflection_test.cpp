@@ -1,83 +1,7 @@
-#include "common/spirv/reflection.h"
-
-#include <spirv-tools/optimizer.hpp>
-
-#include "tests/support/catch.h"
-#include "tests/support/gpu.h"
-#include "tests/support/trace_script.h"
+#include "tests/unit/spirv/shaders.h"
 
 namespace pushtrace::test {
 namespace {
-
-// A compute shader that stores `sum`. `any` is a run-time index and N a specialization constant.
-Spirv glsl(const std::string& members, const std::string& body, const std::string& functions = "",
-           const std::string& options = "") {
-  return compileGlsl(kCompute,
-                     R"(#version 460
-    #extension GL_EXT_shader_explicit_arithmetic_types : require
-    #extension GL_EXT_buffer_reference : require
-    #extension GL_EXT_buffer_reference_uvec2 : require
-    layout(constant_id = 0) const int N = 1;
-    layout(binding = 0) buffer Out { float sum; int any; };
-    struct Lamp { vec3 aim; float power; vec2 fade; };
-    layout(buffer_reference) buffer Data { float value; };
-    layout(push_constant) uniform Block {)" +
-                         members + "} pc;\n" + functions + "\nvoid main() {\n" + body + "\n}",
-                     options);
-}
-
-Spirv optimized(const Spirv& code) {
-  spvtools::Optimizer optimizer(SPV_ENV_VULKAN_1_2);
-  Spirv result;
-  REQUIRE(optimizer.RegisterPerformancePasses().Run(code.data(), code.size(), &result));
-  return result;
-}
-
-Reflection reflected(const Spirv& code, uint32_t constant = 1) {
-  return reflect(code, "main", kCompute, {{0, constant}});
-}
-
-std::string reads(const Spirv& code, uint32_t constant = 1) {
-  const Reflection reflection = reflected(code, constant);
-  if (!reflection.known()) return reflection.problem;
-  const ByteSet possible = reflection.reads - reflection.certainReads;
-  return toText(reflection.certainReads) + (possible.empty() ? "" : " and possibly " + toText(possible));
-}
-
-// A module around `code`, with a block of two floats and a vec2 at 0, 4 and 8.
-std::string assembly(const std::string& code, const std::string& head = "", const std::string& types = "") {
-  return "OpCapability Shader\n" + head + R"(
-    OpMemoryModel Logical GLSL450
-    OpEntryPoint GLCompute %main "main" %pc
-    OpEntryPoint GLCompute %other "other" %pc
-    OpEntryPoint Vertex %other "main" %pc
-    OpMemberDecorate %block 0 Offset 0
-    OpMemberDecorate %block 1 Offset 4
-    OpMemberDecorate %block 2 Offset 8
-    %void = OpTypeVoid
-    %function = OpTypeFunction %void
-    %float = OpTypeFloat 32
-    %int = OpTypeInt 32 1
-    %vec2 = OpTypeVector %float 2
-    %block = OpTypeStruct %float %float %vec2
-    %toBlock = OpTypePointer PushConstant %block
-    %toFloat = OpTypePointer PushConstant %float
-    %zero = OpConstant %int 0
-    %one = OpConstant %int 1
-    %pc = OpVariable %toBlock PushConstant
-  )" + types +
-         R"(
-    %other = OpFunction %void None %function
-    %otherEntry = OpLabel
-    %second = OpAccessChain %toFloat %pc %one
-    %secondValue = OpLoad %float %second
-    OpReturn
-    OpFunctionEnd
-    %main = OpFunction %void None %function
-    %entry = OpLabel
-  )" + code +
-         "\nOpReturn\nOpFunctionEnd";
-}
 
 TEST_CASE("reads are exact to the component, before and after optimisation") {
   struct Case {
@@ -202,8 +126,8 @@ TEST_CASE("an entry point is chosen by name and stage, and listing a block is no
   const Spirv code = assemble(assembly(""));
   CHECK(reflected(code).members.empty());
   CHECK(toText(reflect(code, "other", kCompute).reads) == "4..8");
-  CHECK(toText(reflect(code, "main", kVertex).reads) == "4..8");
-  CHECK(reflect(code, "main", kFragment).problem == "it has no fragment entry point named \"main\"");
+  CHECK(toText(reflect(code, "main", VK_SHADER_STAGE_VERTEX_BIT).reads) == "4..8");
+  CHECK(reflect(code, "main", VK_SHADER_STAGE_FRAGMENT_BIT).problem == "it has no fragment entry point named \"main\"");
 }
 
 TEST_CASE("whole loads are narrowed, and what cannot be followed is a possible read") {
@@ -232,6 +156,99 @@ TEST_CASE("a module cut at any word is malformed") {
     const Reflection reflection = reflected(Spirv(code.begin(), code.begin() + size));
     if (reflection.status != Reflection::Status::kMalformed) FAIL("it passed with " << size << " words");
   }
+}
+
+TEST_CASE("a malformed module says which kind of fault it has") {
+  using Fault = Reflection::Fault;
+  Spirv code = glsl("float taps[N];", "sum = pc.taps[0];");
+  CHECK(reflected(code).fault == Fault::kNone);
+  CHECK(reflected(code, 0).fault == Fault::kOther);
+  CHECK(reflect(code, "start", kCompute).fault == Fault::kNoEntryPoint);
+  code[0] = 0;
+  CHECK(reflected(code).fault == Fault::kUnparsable);
+}
+
+TEST_CASE("narrow members need a feature") {
+  const auto needs = [](const char* members) {
+    const Reflection reflection = reflected(glsl(members, "sum = pc.a;"));
+    return std::pair(reflection.needs8BitStorage, reflection.needs16BitStorage);
+  };
+  CHECK(needs("float a;") == std::pair(false, false));
+  CHECK(needs("float a; u8vec4 b;") == std::pair(true, false));
+  CHECK(needs("float a; float16_t b[2];") == std::pair(false, true));
+}
+
+// Reads the first float of three variables.
+Reflection threeBlocks(const std::string& head) {
+  return reflected(assemble(assembly(R"(
+    %a = OpAccessChain %toFloat %pc %zero
+    %b = OpAccessChain %toFloat %pc2 %zero
+    %c = OpAccessChain %toFloat %pc3 %one
+    %x = OpLoad %float %a
+    %y = OpLoad %float %b
+    %z = OpLoad %float %c)",
+                                     head,
+                                     "%pc2 = OpVariable %toBlock PushConstant\n"
+                                     "%pc3 = OpVariable %toBlock PushConstant")));
+}
+
+TEST_CASE("several blocks are counted, or sorted into their banks") {
+  const Reflection invalid = threeBlocks("");
+  CHECK(invalid.blockCount == 3);
+  CHECK(invalid.members.size() == 3);
+  CHECK(toText(invalid.reads) == "0..8");
+
+  // PushConstantBanksNV, BankNV and MemberOffsetNV.
+  const Reflection banked = threeBlocks(R"(OpCapability !5423
+    OpExtension "SPV_NV_push_constant_bank"
+    OpDecorate %pc !5397 !2
+    OpDecorate %pc2 !5358 !64)");
+  CHECK(banked.blockCount == 0);
+  CHECK(banked.bank == 0);
+  CHECK(toText(banked.reads) == "4..8, 64..68");
+  REQUIRE(banked.leaves.size() == 6);
+  CHECK(banked.members[banked.leaves[3].member].extent == Interval{64, 68});
+  CHECK(banked.shape == shapeOf(banked));
+  REQUIRE(banked.otherBanks.size() == 1);
+  CHECK(banked.otherBanks[0].bank == 2);
+  CHECK(toText(banked.otherBanks[0].reads) == "0..4");
+}
+
+TEST_CASE("the resources are those that specialized code reaches, each of its kind") {
+  const Spirv code = compileGlsl(kCompute, R"(#version 460
+    #extension GL_EXT_nonuniform_qualifier : require
+    layout(constant_id = 0) const int N = 1;
+    layout(binding = 0) buffer Out { vec4 sum; int any; };
+    layout(binding = 1) readonly buffer In { vec4 given; };
+    layout(set = 1, binding = 2) uniform Look { float gain; vec4 tint; } look;
+    layout(binding = 3) uniform sampler2D combined[N + 2];
+    layout(binding = 4) uniform texture2D textures[];
+    layout(binding = 5) uniform sampler plain;
+    layout(binding = 6, r32f) readonly uniform image2D source;
+    layout(binding = 7, r32f) uniform image2D target;
+    layout(binding = 8) uniform sampler2D unused;
+    void main() {
+      sum = given * look.tint.y + texture(combined[any], vec2(0)) + texture(sampler2D(textures[any], plain), vec2(0));
+      if (N > 1) imageStore(target, ivec2(0), imageLoad(source, ivec2(0)));
+    })");
+  CHECK(usedResources(code, "main", kCompute).size() == 6);
+  CHECK(reflected(code).usedSets == 0b11);
+  CHECK(usedResources(code, "start", kCompute).empty());
+  std::map<std::string, Resource> named;
+  for (const Resource& resource : usedResources(code, "main", kCompute, {{0, 2}})) named[resource.name] = resource;
+  CHECK(named.size() == 8);
+  CHECK(named["Out"].types == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_STORAGE_BUFFER_BIT_EXT);
+  CHECK(named["In"].types == VK_SPIRV_RESOURCE_TYPE_READ_ONLY_STORAGE_BUFFER_BIT_EXT);
+  CHECK(named["look"].types == VK_SPIRV_RESOURCE_TYPE_UNIFORM_BUFFER_BIT_EXT);
+  CHECK(named["textures"].types == VK_SPIRV_RESOURCE_TYPE_SAMPLED_IMAGE_BIT_EXT);
+  CHECK(named["plain"].types == VK_SPIRV_RESOURCE_TYPE_SAMPLER_BIT_EXT);
+  CHECK(named["source"].types == VK_SPIRV_RESOURCE_TYPE_READ_ONLY_IMAGE_BIT_EXT);
+  CHECK(named["target"].types == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_IMAGE_BIT_EXT);
+  CHECK(named["combined"].combinedImageSampler);
+  CHECK(named["combined"].count == 4);
+  CHECK(named["textures"].count == 0);
+  CHECK(std::pair(named["look"].set, named["look"].binding) == std::pair(1U, 2U));
+  CHECK(toText(named["look"].block.reads) == "20..24");
 }
 
 }  // namespace

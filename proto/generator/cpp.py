@@ -33,7 +33,7 @@ def timing(call: Message) -> str:
 
 def is_flat(call: Message) -> bool:
     """A command of values and plain arrays, which has a fixed layout."""
-    return call.source.name.startswith("vkCmd") and all(
+    return call.source.name.startswith(("vkCmd", "ptCmd")) and all(
         field.kind in ("Scalar", "Handle", "Byte") and field.shape in ("Value", "Array") and "scope" not in field.live
         for field in call.fields
     )

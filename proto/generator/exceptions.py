@@ -41,7 +41,8 @@ TRAITS = {
 LIGHT_CALLS = [
     *DRAWS,
     *(TRAITS[trait] for trait in ("SetsHeapState", "SetsLayoutState", "EndsPass")),
-    r"ptDescribe(Process|Device|PushLimits)|ptOmit|ptCmdUnknown",
+    r"ptDescribe(Process|Device|PushLimits|Frame|HostType|Site)|ptOmit|ptCmd(Unknown|Origin)",
+    r"vk(Create|Destroy)Buffer|vkGetBufferDeviceAddress",
     r"vk(Create|Destroy)(Instance|Device|CommandPool|PipelineLayout|ShaderModule|RenderPass2?)",
     r"vkCreate(Graphics|Compute|RayTracing)Pipelines.*|vkDestroyPipeline|vkCreateShadersEXT|vkDestroyShaderEXT",
     r"vk(Create|Destroy|Update)Indirect(CommandsLayout|ExecutionSet).*",

@@ -69,5 +69,46 @@
       <param><type>uint64_t</type> <name>dataSize</name></param>
       <param len="dataSize">const <type>void</type>* <name>pData</name></param>
     </command>
+    <command comment="The call sites of the pushes and the draws that follow in this recording. 0: not known.">
+      <proto><type>void</type> <name>ptCmdOrigin</name></proto>
+      <param><type>VkCommandBuffer</type> <name>commandBuffer</name></param>
+      <param><type>uint32_t</type> <name>pushSite</name></param>
+      <param><type>uint32_t</type> <name>drawSite</name></param>
+    </command>
+    <command comment="A function on a call stack, perhaps inlined. Frames are numbered from 1 as they come.">
+      <proto><type>void</type> <name>ptDescribeFrame</name></proto>
+      <param comment="An earlier frame, or 0"><type>uint32_t</type> <name>caller</name></param>
+      <param len="null-terminated">const <type>char</type>* <name>pFunction</name></param>
+      <param len="null-terminated">const <type>char</type>* <name>pFile</name></param>
+      <param><type>uint32_t</type> <name>line</name></param>
+      <param><type>uint32_t</type> <name>column</name></param>
+      <param len="null-terminated" comment="The file name of the program or library">const <type>char</type>* <name>pModule</name></param>
+      <param comment="Of the return address, as the module's file counts"><type>uint64_t</type> <name>offset</name></param>
+    </command>
+    <command comment="A type of the program. Types are numbered from 1 as they come, and refer only to earlier ones.">
+      <proto><type>void</type> <name>ptDescribeHostType</name></proto>
+      <param comment="0 opaque, 1 integer, 2 float, 3 bool, 4 pointer, 5 array, 6 struct, 7 union"><type>uint32_t</type> <name>kind</name></param>
+      <param len="null-terminated">const <type>char</type>* <name>pName</name></param>
+      <param><type>uint32_t</type> <name>size</name></param>
+      <param><type>uint32_t</type> <name>alignment</name></param>
+      <param len="null-terminated">const <type>char</type>* <name>pFile</name></param>
+      <param><type>uint32_t</type> <name>line</name></param>
+      <param comment="An array's"><type>uint32_t</type> <name>element</name></param>
+      <param><type>uint32_t</type> <name>memberCount</name></param>
+      <param len="memberCount,null-terminated" comment="Empty for a base class or an anonymous member">const <type>char</type>* const* <name>ppMemberNames</name></param>
+      <param len="memberCount">const <type>uint32_t</type>* <name>pMemberOffsets</name></param>
+      <param len="memberCount">const <type>uint32_t</type>* <name>pMemberTypes</name></param>
+    </command>
+    <command comment="A call stack, and what was pushed there. Sites, frames and host types fill the last batch.">
+      <proto><type>void</type> <name>ptDescribeSite</name></proto>
+      <param><type>uint32_t</type> <name>site</name></param>
+      <param comment="The innermost"><type>uint32_t</type> <name>frame</name></param>
+      <param comment="How many hold for every call; the rest are those of the first"><type>uint32_t</type> <name>sureFrames</name></param>
+      <param comment="How many only pass the call on"><type>uint32_t</type> <name>wrapperFrames</name></param>
+      <param comment="0 unknown, 1 C, 2 C++, 3 Rust"><type>uint32_t</type> <name>language</name></param>
+      <param comment="Of the pushed object, or 0"><type>uint32_t</type> <name>hostType</name></param>
+      <param comment="Where in the object the pushed bytes start"><type>uint32_t</type> <name>hostOffset</name></param>
+      <param len="null-terminated" comment="How the program names the object">const <type>char</type>* <name>pObject</name></param>
+    </command>
   </commands>
 </registry>

@@ -33,6 +33,7 @@ class TraceReader::Impl {
  private:
   struct Started {
     CallId id;
+    uint32_t site;
     Buffer arguments;
   };
 
@@ -122,9 +123,9 @@ class TraceReader::Impl {
     }
   }
 
-  bool deliverCall(const Call& call, bool unfinished) {
+  bool deliverCall(const Call& call, bool unfinished, uint32_t site = 0) {
     if (findCall(call.id)->level == Level::kCommand) throwMalformed("a command stands outside a recording");
-    record_ = {.kind = Record::Kind::kCall, .call = call, .unfinished = unfinished};
+    record_ = {.kind = Record::Kind::kCall, .call = call, .unfinished = unfinished, .site = site};
     return true;
   }
 
@@ -136,11 +137,13 @@ class TraceReader::Impl {
   // Protobuf merges two messages by putting their bytes end to end.
   bool takeHalf(const WireField& half) {
     uint64_t ticket = 0;
+    uint32_t site = 0;
     ByteSpan message;
     WireReader reader(half.bytes);
     for (WireField wire; reader.next(wire);) {
       if (wire.number == field::kHalfTicket) ticket = wire.value;
       if (wire.number == field::kHalfCall) message = wire.bytes;
+      if (wire.number == field::kHalfSite) site = static_cast<uint32_t>(wire.value);
     }
     const Call call = parseCall(message);
     if (half.number == field::kStarted) {
@@ -148,27 +151,30 @@ class TraceReader::Impl {
       if (started_.size() == kMaxUnfinishedCalls || startedBytes_ > kMaxDecodedBytes || started_.contains(ticket)) {
         throwMalformed("too many calls are unfinished at once");
       }
-      started_.emplace(ticket, Started{call.id, {}}).first->second.arguments.append(call.arguments);
+      started_.emplace(ticket, Started{call.id, site, {}}).first->second.arguments.append(call.arguments);
       return false;
     }
     const auto found = started_.find(ticket);
     if (found == started_.end() || found->second.id != call.id) throwMalformed("a call finishes that never started");
-    takeStarted(found);
+    site = takeStarted(found);
     joined_.append(call.arguments);
-    return deliverCall({call.id, joined_.bytes()}, false);
+    return deliverCall({call.id, joined_.bytes()}, false, site);
   }
 
   bool deliverUnfinished() {
     if (started_.empty()) return false;
     const CallId id = started_.begin()->second.id;
-    takeStarted(started_.begin());
-    return deliverCall({id, joined_.bytes()}, true);
+    const uint32_t site = takeStarted(started_.begin());
+    return deliverCall({id, joined_.bytes()}, true, site);
   }
 
-  void takeStarted(std::map<uint64_t, Started>::iterator call) {
+  // Returns its site.
+  uint32_t takeStarted(std::map<uint64_t, Started>::iterator call) {
+    const uint32_t site = call->second.site;
     joined_ = std::move(call->second.arguments);
     startedBytes_ -= joined_.size();
     started_.erase(call);
+    return site;
   }
 
   std::optional<JournalTail> tail_;

@@ -24,6 +24,7 @@ struct Record {
   uint64_t index = 0;  // counted from 0, as `dump` prints it
   Call call{};
   bool unfinished = false;  // the program ended inside this call, so it has no outputs and no result
+  uint32_t site = 0;        // of a call that creates a layout, shader or pipeline: see origins.h
   uint64_t commandBuffer = 0;
   ByteSpan commands;  // read with CallCursor
 };

@@ -27,9 +27,11 @@ void appendCall(Buffer& out, CallId id, const void* arguments, const Scope& scop
   appendRecord(out, field::kCall, [&] { encodeCall(out, id, arguments, scope); });
 }
 
-void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part) {
+void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part,
+                uint32_t site) {
   appendRecord(out, part == Part::kInputs ? field::kStarted : field::kFinished, [&] {
     out.varintField(field::kHalfTicket, ticket);
+    if (site != 0) out.varintField(field::kHalfSite, site);
     out.messageField(field::kHalfCall, [&] { encodeCall(out, id, arguments, scope, part); });
   });
 }

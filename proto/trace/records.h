@@ -30,7 +30,8 @@ void appendHeader(Buffer& out, const Header& header);
 void appendEnd(Buffer& out, const Totals& totals);
 void appendCall(Buffer& out, CallId id, const void* arguments, const Scope& scope);
 // The `started` half for Part::kInputs, the `finished` one for Part::kOutputs.
-void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part);
+void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part,
+                uint32_t site = 0);
 // One element of CallList.call.
 void appendCommand(Buffer& out, CallId id, const void* arguments, const Scope& scope);
 

@@ -5,9 +5,8 @@
 #include <functional>
 #include <span>
 
+#include "replay/device/device.h"
 #include "replay/device/instance.h"
-#include "replay/device/result.h"
-#include "replay/device/unique.h"
 
 namespace robot_arm {
 

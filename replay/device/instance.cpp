@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "common/error.h"
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay {
 namespace {

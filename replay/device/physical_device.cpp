@@ -4,7 +4,7 @@
 #include <cctype>
 
 #include "common/error.h"
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay {
 namespace {
@@ -65,6 +65,16 @@ std::optional<uint32_t> PhysicalDevice::findMemoryType(uint32_t typeBits, VkMemo
     if ((typeBits >> type & 1U) != 0 && (memory.memoryTypes[type].propertyFlags & flags) == flags) return type;
   }
   return std::nullopt;
+}
+
+uint32_t PhysicalDevice::mainQueueFamily() const {
+  constexpr VkQueueFlags kBoth = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
+  for (const VkQueueFlags wanted : {kBoth, VkQueueFlags{VK_QUEUE_COMPUTE_BIT}}) {
+    for (uint32_t family = 0; family < queueFamilies.size(); ++family) {
+      if ((queueFamilies[family].queueFlags & wanted) == wanted) return family;
+    }
+  }
+  return 0;
 }
 
 PhysicalDevice describeDevice(VkPhysicalDevice handle, uint32_t index, uint32_t instanceVersion) {

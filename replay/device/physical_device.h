@@ -26,6 +26,11 @@ struct PhysicalDevice {
   [[nodiscard]] bool hasExtension(std::string_view extension) const;
   // The first memory type among `typeBits` that has all of `flags`.
   [[nodiscard]] std::optional<uint32_t> findMemoryType(uint32_t typeBits, VkMemoryPropertyFlags flags) const;
+  // The first family with graphics and compute; failing that, the first with compute.
+  [[nodiscard]] uint32_t mainQueueFamily() const;
+  [[nodiscard]] bool mainQueueHas(VkQueueFlags flags) const {
+    return (queueFamilies.at(mainQueueFamily()).queueFlags & flags) == flags;
+  }
 };
 
 PhysicalDevice describeDevice(VkPhysicalDevice handle, uint32_t index, uint32_t instanceVersion);

@@ -4,7 +4,7 @@
 #include <bitset>
 #include <type_traits>
 
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/pixels/gpu.h"
 
 namespace pushtrace::replay::pixels {

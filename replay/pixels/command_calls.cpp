@@ -1,5 +1,5 @@
 // Beginning a recording, and the commands that bind, push or use events.
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/pixels/calls.h"
 #include "replay/pixels/gpu.h"
 #include "replay/pixels/model/bounds.h"

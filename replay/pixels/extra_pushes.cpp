@@ -1,6 +1,6 @@
 #include "replay/pixels/extra_pushes.h"
 
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/pixels/gpu.h"
 #include "replay/portability/push_words.h"
 

@@ -3,33 +3,18 @@
 #include <algorithm>
 
 #include "common/error.h"
-#include "replay/device/result.h"
-#include "replay/portability/queue_families.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
 // Nothing of the captured VkDeviceCreateInfo is passed on: the plan holds only names that the device offers.
-UniqueDevice createDevice(const Capabilities& offered, const DevicePlan& plan) {
-  constexpr const char* kPortabilitySubset = "VK_KHR_portability_subset";  // must be enabled where it is offered
-  std::vector<const char*> extensions;
-  extensions.reserve(plan.extensions.size() + 1);
-  for (const std::string& name : plan.extensions) extensions.push_back(name.c_str());
-  if (offered.device().hasExtension(kPortabilitySubset)) extensions.push_back(kPortabilitySubset);
-
-  const float priority = 1;
-  const VkDeviceQueueCreateInfo queue{
-      VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, chooseFamily(offered.device()), 1, &priority};
-  VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
-                          .queueCreateInfoCount = 1,
-                          .pQueueCreateInfos = &queue,
-                          .enabledExtensionCount = static_cast<uint32_t>(extensions.size()),
-                          .ppEnabledExtensionNames = extensions.data()};
+UniqueDevice createPlanned(const Capabilities& offered, const DevicePlan& plan) {
+  DeviceRequest request;
+  for (const std::string& name : plan.extensions) request.extensions.push_back(name.c_str());
   proto::Decoder memory;
-  offered.enable(plan.features, info, memory);
-  VkDevice device = VK_NULL_HANDLE;
-  check(vkCreateDevice(offered.device().handle, &info, nullptr, &device), "vkCreateDevice");
-  return UniqueDevice(device);
+  offered.enable(plan.features, request, memory);
+  return createDevice(offered.device(), std::move(request));
 }
 
 proto::CallId destroyerOf(VkObjectType type) {
@@ -48,14 +33,14 @@ proto::CallId destroyerOf(VkObjectType type) {
 }  // namespace
 
 Gpu::Gpu(Session& session, const DevicePlan& plan)
-    : device_(createDevice(session.offered, plan)),
+    : device_(createPlanned(session.offered, plan)),
       session(session),
       plan(plan),
       lowering(handle(), session.offered, plan),
       allocator(handle(), session.offered.device().apiVersion, session.offered.device().memory,
                 plan.features.contains("bufferDeviceAddress"), [this] { return leftovers.reclaimOldest(); }),
       placer(handle(), allocator, session.plan, lowering.absentBufferUsage(), session.log),
-      scheduler(handle(), chooseFamily(session.offered.device()), session) {}
+      scheduler(handle(), session.offered.device().mainQueueFamily(), session) {}
 
 PFN_vkVoidFunction Gpu::load(proto::CallId id) {
   const proto::CallInfo& call = *proto::findCall(id);

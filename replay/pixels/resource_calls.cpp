@@ -1,7 +1,7 @@
 // Memory, buffers, images and pipelines.
 #include <cstring>
 
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/pixels/calls.h"
 #include "replay/pixels/gpu.h"
 

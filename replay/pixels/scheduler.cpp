@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "common/error.h"
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay::pixels {
 namespace {

@@ -1,5 +1,5 @@
 // Swapchains without a window system: their images are ordinary ones, and a present reads one back.
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/image/image.h"
 #include "replay/pixels/calls.h"
 #include "replay/pixels/gpu.h"

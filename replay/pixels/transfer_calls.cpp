@@ -1,7 +1,7 @@
 // Copies: those into mapped memory are noted as readbacks, and those into a shifted buffer go to each of its copies.
 #include <vector>
 
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 #include "replay/pixels/calls.h"
 #include "replay/pixels/gpu.h"
 #include "replay/pixels/model/bounds.h"

@@ -5,8 +5,7 @@
 #include <cstring>
 
 #include "common/error.h"
-#include "replay/device/result.h"
-#include "replay/device/unique.h"
+#include "replay/device/device.h"
 #include "replay/portability/memory_types.h"
 #include "replay/portability/range_index.h"
 

@@ -150,7 +150,7 @@ std::vector<std::string> Capabilities::featuresOf(std::string_view extension) co
   return names;
 }
 
-void Capabilities::enable(const Names& features, VkDeviceCreateInfo& info, proto::Decoder& memory) const {
+void Capabilities::enable(const Names& features, DeviceRequest& request, proto::Decoder& memory) const {
   std::map<const proto::Message*, uint8_t*> structs;
   for (const std::string& name : features) {
     const Feature& feature = features_.at(name);
@@ -160,11 +160,12 @@ void Capabilities::enable(const Names& features, VkDeviceCreateInfo& info, proto
   }
   for (const auto& [message, values] : structs) {
     if (message->name == kBaseFeatures) {
-      info.pEnabledFeatures = reinterpret_cast<const VkPhysicalDeviceFeatures*>(values);
+      request.features = reinterpret_cast<const VkPhysicalDeviceFeatures*>(values);
       continue;
     }
-    proto::store(values, VkBaseInStructure{message->structureType, static_cast<const VkBaseInStructure*>(info.pNext)});
-    info.pNext = values;
+    proto::store(
+        values, VkBaseInStructure{message->structureType, static_cast<const VkBaseInStructure*>(request.featureChain)});
+    request.featureChain = values;
   }
 }
 

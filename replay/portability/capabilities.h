@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "proto/codec/decoder.h"
-#include "replay/device/physical_device.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -43,7 +43,7 @@ class Capabilities {
   [[nodiscard]] std::vector<std::string> featuresOf(std::string_view extension) const;
 
   // Switches on `features`, all of which the device has. The structs live in `memory`.
-  void enable(const Names& features, VkDeviceCreateInfo& info, proto::Decoder& memory) const;
+  void enable(const Names& features, DeviceRequest& request, proto::Decoder& memory) const;
 
  private:
   struct Feature {

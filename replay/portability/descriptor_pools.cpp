@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "replay/device/result.h"
+#include "replay/device/device.h"
 
 namespace pushtrace::replay::pixels {
 namespace {

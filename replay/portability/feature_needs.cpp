@@ -5,7 +5,6 @@
 #include "proto/codec/pipeline_state.h"
 #include "replay/pixels/model/bounds.h"
 #include "replay/portability/needs.h"
-#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -35,8 +34,7 @@ void stage(Demands& demands, const VkPipelineShaderStageCreateInfo& info) {
 }
 
 void graphicsPipeline(Demands& demands, const VkGraphicsPipelineCreateInfo& info) {
-  const PhysicalDevice& device = demands.offered().device();
-  if ((device.queueFamilies.at(chooseFamily(device)).queueFlags & VK_QUEUE_GRAPHICS_BIT) == 0) {
+  if (!demands.offered().device().mainQueueHas(VK_QUEUE_GRAPHICS_BIT)) {
     demands.cannot("queue", "graphics", "the device has no queue for it, and a pipeline needs one");
   }
   if (info.pRasterizationState == nullptr) return;

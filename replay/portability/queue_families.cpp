@@ -6,18 +6,8 @@
 
 namespace pushtrace::replay::pixels {
 
-uint32_t chooseFamily(const PhysicalDevice& device) {
-  constexpr VkQueueFlags kEverything = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
-  for (const VkQueueFlags wanted : {kEverything, VkQueueFlags{VK_QUEUE_COMPUTE_BIT}}) {
-    for (uint32_t family = 0; family < device.queueFamilies.size(); ++family) {
-      if ((device.queueFamilies[family].queueFlags & wanted) == wanted) return family;
-    }
-  }
-  return 0;
-}
-
 void reportQueues(const VkDeviceCreateInfo& info, const PhysicalDevice& device, MismatchLog& log) {
-  const uint32_t family = chooseFamily(device);
+  const uint32_t family = device.mainQueueFamily();
   uint64_t queues = 0;
   bool moved = false;
   for (const auto& request : proto::elements(info.pQueueCreateInfos, info.queueCreateInfoCount)) {

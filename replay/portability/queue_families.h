@@ -6,9 +6,6 @@
 
 namespace pushtrace::replay::pixels {
 
-// One with graphics and compute, if there is one.
-uint32_t chooseFamily(const PhysicalDevice& device);
-
 void reportQueues(const VkDeviceCreateInfo& info, const PhysicalDevice& device, MismatchLog& log);
 
 void foldSharing(auto& createInfo) {

@@ -25,7 +25,6 @@ struct Features {
     if (offers(VK_API_VERSION_1_2, "VK_EXT_mesh_shader")) link(mesh);
     if (offers(VK_API_VERSION_1_3, "VK_EXT_shader_object")) link(shaderObject);
     if (offers(VK_API_VERSION_1_1, "VK_EXT_nested_command_buffer")) link(nested);
-    offers(VK_API_VERSION_1_1, "VK_KHR_portability_subset");  // whoever offers it demands it
   }
   Features(const Features&) = delete;
   Features& operator=(const Features&) = delete;
@@ -99,34 +98,20 @@ Capabilities describe(const PhysicalDevice& physical, const Features& features) 
   return device;
 }
 
-uint32_t findQueueFamily(const PhysicalDevice& physical) {
-  constexpr VkQueueFlags kBoth = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
-  for (uint32_t family = 0; family < physical.queueFamilies.size(); ++family) {
-    if ((physical.queueFamilies[family].queueFlags & kBoth) == kBoth) return family;
-  }
-  throw Error(physical.name + " has no queue for both graphics and compute; choose another with --device");
-}
-
 }  // namespace
 
 ProbeDevice::ProbeDevice(const PhysicalDevice& physical)
-    : physical_(physical), queueFamily_(findQueueFamily(physical)) {
+    : physical_(physical), queueFamily_(physical.mainQueueFamily()) {
+  if (!physical.mainQueueHas(VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT)) {
+    throw Error(physical.name + " has no queue for both graphics and compute; choose another with --device");
+  }
   Features features(physical);
   keepWanted(physical, features);
   capabilities_ = describe(physical, features);
 
-  const float priority = 1;
-  const VkDeviceQueueCreateInfo queue{
-      VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, queueFamily_, 1, &priority};
-  VkDeviceCreateInfo info{VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, features.all.pNext, 0, 1, &queue};
-  info.enabledExtensionCount = static_cast<uint32_t>(features.extensions.size());
-  info.ppEnabledExtensionNames = features.extensions.data();
-  info.pEnabledFeatures = &features.all.features;
-  VkDevice device = VK_NULL_HANDLE;
-  check(vkCreateDevice(physical.handle, &info, nullptr, &device), "vkCreateDevice");
-  device_.reset(device);
-  volkLoadDevice(device);
-  vkGetDeviceQueue(device, queueFamily_, 0, &queue_);
+  device_ = createDevice(physical, {features.extensions, &features.all.features, features.all.pNext});
+  volkLoadDevice(handle());
+  vkGetDeviceQueue(handle(), queueFamily_, 0, &queue_);
 }
 
 }  // namespace pushtrace::replay::probing

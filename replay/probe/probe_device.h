@@ -3,9 +3,7 @@
 
 #include <string_view>
 
-#include "replay/device/physical_device.h"
-#include "replay/device/result.h"
-#include "replay/device/unique.h"
+#include "replay/device/device.h"
 #include "replay/probe/capabilities.h"
 
 namespace pushtrace::replay::probing {

@@ -17,7 +17,7 @@
 
 #include "proto/codec/pipeline_state.h"
 #include "proto/codec/structs.h"
-#include "replay/device/unique.h"
+#include "replay/device/device.h"
 #include "replay/portability/mismatch.h"
 
 namespace pushtrace::replay::pixels {

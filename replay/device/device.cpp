@@ -1,8 +1,11 @@
-#include "replay/device/result.h"
+#include "replay/device/device.h"
+
+#include <string>
 
 #include "common/error.h"
 
 namespace pushtrace::replay {
+namespace {
 
 std::string resultName(VkResult result) {
 #define PUSHTRACE_NAME(value) \
@@ -38,8 +41,31 @@ std::string resultName(VkResult result) {
 #undef PUSHTRACE_NAME
 }
 
+}  // namespace
+
 void check(VkResult result, std::string_view call) {
   if (result < 0) throw Error(std::string(call) + " failed with " + resultName(result));
+}
+
+UniqueDevice createDevice(const PhysicalDevice& physical, DeviceRequest request) {
+  constexpr const char* kPortabilitySubset = "VK_KHR_portability_subset";  // must be enabled where it is offered
+  if (physical.hasExtension(kPortabilitySubset)) request.extensions.push_back(kPortabilitySubset);
+
+  const float priority = 1;
+  const VkDeviceQueueCreateInfo queue{.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
+                                      .queueFamilyIndex = physical.mainQueueFamily(),
+                                      .queueCount = 1,
+                                      .pQueuePriorities = &priority};
+  const VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
+                                .pNext = request.featureChain,
+                                .queueCreateInfoCount = 1,
+                                .pQueueCreateInfos = &queue,
+                                .enabledExtensionCount = static_cast<uint32_t>(request.extensions.size()),
+                                .ppEnabledExtensionNames = request.extensions.data(),
+                                .pEnabledFeatures = request.features};
+  VkDevice device = VK_NULL_HANDLE;
+  check(vkCreateDevice(physical.handle, &info, nullptr, &device), "vkCreateDevice");
+  return UniqueDevice(device);
 }
 
 }  // namespace pushtrace::replay

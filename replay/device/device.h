@@ -1,12 +1,19 @@
-// Owners of Vulkan handles.
+// Makes a logical device, owns its objects, and turns a failed Vulkan call into an Error.
 #pragma once
 
 #include <volk.h>
 
 #include <memory>
+#include <string_view>
 #include <utility>
+#include <vector>
+
+#include "replay/device/physical_device.h"
 
 namespace pushtrace::replay {
+
+// Throws Error, as "`call` failed with VK_ERROR_...", for an error code. Status codes such as VK_TIMEOUT pass.
+void check(VkResult result, std::string_view call);
 
 // Owns one child of a device:
 //   Unique<VkFence> fence(device, vkDestroyFence);
@@ -58,5 +65,15 @@ struct DeviceDeleter {
 
 // It does not wait for the device: an unbounded wait is not for a destructor to make.
 using UniqueDevice = std::unique_ptr<VkDevice_T, DeviceDeleter>;
+
+// What to enable on a new device, all of which the physical device offers.
+struct DeviceRequest {
+  std::vector<const char*> extensions;
+  const VkPhysicalDeviceFeatures* features = nullptr;
+  const void* featureChain = nullptr;  // the structs of later versions and of extensions
+};
+
+// The device has one queue, of physical.mainQueueFamily().
+UniqueDevice createDevice(const PhysicalDevice& physical, DeviceRequest request);
 
 }  // namespace pushtrace::replay

@@ -6,18 +6,22 @@ endif()
 configure_file(layer/manifest.json.in
                "${PROJECT_BINARY_DIR}/share/pushtrace/vulkan/implicit_layer.d/pushtrace${suffix}.json" @ONLY)
 
+# What the layer and the launcher both use.
+add_library(pushtrace_capture_shared STATIC settings.cpp status_file.cpp os/process_posix.cpp)
+target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_base Threads::Threads)
+
 # The layer's objects have a name of their own, so that unit tests can link those that they need.
 file(GLOB sources CONFIGURE_DEPENDS layer/*.cpp full/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/entry\\.cpp$")
-add_library(pushtrace_layer_parts STATIC ${sources} roll.cpp os/process_posix.cpp os/page_watch_linux.cpp)
-target_link_libraries(pushtrace_layer_parts PUBLIC pushtrace_proto Threads::Threads)
+add_library(pushtrace_layer_parts STATIC ${sources} os/page_watch_linux.cpp)
+target_link_libraries(pushtrace_layer_parts PUBLIC pushtrace_capture_shared pushtrace_proto)
 
 add_library(pushtrace_layer MODULE layer/entry.cpp)
 set_target_properties(pushtrace_layer PROPERTIES
   OUTPUT_NAME "VkLayer_pushtrace${suffix}"
   LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib/pushtrace"
   LINK_DEPENDS "${CMAKE_CURRENT_SOURCE_DIR}/layer/exports.map")
-set_source_files_properties(layer/log.cpp PROPERTIES COMPILE_DEFINITIONS "PUSHTRACE_VERSION=\"${PROJECT_VERSION}\"")
+set_source_files_properties(layer/call_log.cpp PROPERTIES COMPILE_DEFINITIONS "PUSHTRACE_VERSION=\"${PROJECT_VERSION}\"")
 target_link_libraries(pushtrace_layer PRIVATE pushtrace_layer_parts)
 # The layer is a guest: it shows the game one symbol, and stays loaded between instances because its log does.
 target_link_options(pushtrace_layer PRIVATE
@@ -31,6 +35,6 @@ if(PUSHTRACE_LAYER_ONLY)
 endif()
 
 file(GLOB sources CONFIGURE_DEPENDS launch/*.cpp)
-add_library(pushtrace_capture STATIC ${sources} roll.cpp os/child_posix.cpp)
-target_link_libraries(pushtrace_capture PUBLIC pushtrace_proto)
+add_library(pushtrace_capture STATIC ${sources} os/child_posix.cpp)
+target_link_libraries(pushtrace_capture PUBLIC pushtrace_capture_shared pushtrace_proto)
 add_dependencies(pushtrace_capture pushtrace_layer)

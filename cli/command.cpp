@@ -1,8 +1,22 @@
 #include "cli/command.h"
 
-#include "cli/log.h"
+#include <charconv>
+#include <cmath>
+
+#include "cli/printing.h"
+#include "common/error.h"
 
 namespace pushtrace::cli {
+namespace {
+
+template <typename Number>
+bool parseWhole(const std::string& text, Number& number) {
+  const char* end = text.data() + text.size();
+  const auto [stop, problem] = std::from_chars(text.data(), end, number);
+  return problem == std::errc() && stop == end;
+}
+
+}  // namespace
 
 Commands allCommands() {
   Commands commands;
@@ -21,6 +35,43 @@ Description describeFully(Command& command) {
                                  .letter = 'q'});
   description.options.push_back({.name = "help", .help = "Show this help.", .letter = 'h'});
   return description;
+}
+
+uint64_t parseCount(const std::string& text, uint64_t least, uint64_t most) {
+  uint64_t count = 0;
+  if (!parseWhole(text, count) || count < least || count > most) {
+    const std::string upper = most == std::numeric_limits<uint64_t>::max() ? " up" : " to " + std::to_string(most);
+    throw Error("'" + text + "' is not a whole number from " + std::to_string(least) + upper);
+  }
+  return count;
+}
+
+double parseAmount(const std::string& text) {
+  double amount = 0;
+  if (!parseWhole(text, amount) || !std::isfinite(amount) || amount < 0) {
+    throw Error("'" + text + "' is not a number from 0 up");
+  }
+  return amount;
+}
+
+Setter turnOn(bool& target) {
+  return [&target](const std::string&) { target = true; };
+}
+
+Setter storeNumbers(IntervalSet& target) {
+  return [&target](const std::string& list) { target = parseNumberList(list); };
+}
+
+Option traceOperand(std::filesystem::path& trace) {
+  return {.value = "TRACE", .help = "A file written by `pushtrace capture`.", .set = store(trace)};
+}
+
+Option textOrJson(bool& json) {
+  return {.name = "format",
+          .value = "FORMAT",
+          .help = "How to write the result. The default is text.",
+          .set = [&json](const std::string& format) { json = format == "json"; },
+          .choices = {"text", "json"}};
 }
 
 }  // namespace pushtrace::cli

@@ -29,12 +29,12 @@ std::string signalName(int signal);
 bool isRequestToStop(int signal);
 
 // While it lives, what this process and its children write to standard output goes to standard error.
-class OutputDiversion {
+class StdoutToStderr {
  public:
-  OutputDiversion();
-  ~OutputDiversion();
-  OutputDiversion(const OutputDiversion&) = delete;
-  OutputDiversion& operator=(const OutputDiversion&) = delete;
+  StdoutToStderr();
+  ~StdoutToStderr();
+  StdoutToStderr(const StdoutToStderr&) = delete;
+  StdoutToStderr& operator=(const StdoutToStderr&) = delete;
 
  private:
   int original_;

@@ -29,22 +29,16 @@ bool wantsColour(Stream stream) { return isTerminal(stream) && variable("NO_COLO
 // A handler ends at exec, where SIG_IGN would last.
 void surviveFailedWrites() {
   for (const int signal : {SIGPIPE, SIGXFSZ}) {
-    if (std::signal(signal, [](int) {}) == SIG_IGN) {
-      std::signal(signal, SIG_IGN);
-    }
+    if (std::signal(signal, [](int) {}) == SIG_IGN) std::signal(signal, SIG_IGN);
   }
 }
 
 void requireWritable(const std::filesystem::path& path) {
   std::error_code ignored;
-  if (std::filesystem::is_directory(path, ignored)) {
-    throw Error("cannot write " + path.string() + ": it is a folder");
-  }
+  if (std::filesystem::is_directory(path, ignored)) throw Error("cannot write " + path.string() + ": it is a folder");
   // The "." makes a parent that is a file fail, and stands for the current folder if there is no parent.
   const std::filesystem::path place = std::filesystem::exists(path, ignored) ? path : path.parent_path() / ".";
-  if (access(place.c_str(), W_OK) != 0) {
-    throw Error("cannot write " + path.string() + ": " + std::strerror(errno));
-  }
+  if (access(place.c_str(), W_OK) != 0) throw Error("cannot write " + path.string() + ": " + std::strerror(errno));
 }
 
 std::filesystem::path makeTemporaryFolder() {
@@ -60,11 +54,11 @@ std::string signalName(int signal) { return "signal " + std::to_string(signal) +
 
 bool isRequestToStop(int signal) { return signal == SIGINT || signal == SIGTERM || signal == SIGHUP; }
 
-OutputDiversion::OutputDiversion() : original_(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)) {
+StdoutToStderr::StdoutToStderr() : original_(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1)) {
   dup2(STDERR_FILENO, STDOUT_FILENO);
 }
 
-OutputDiversion::~OutputDiversion() {
+StdoutToStderr::~StdoutToStderr() {
   std::fflush(stdout);
   dup2(original_, STDOUT_FILENO);
   close(original_);

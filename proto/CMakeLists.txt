@@ -34,6 +34,6 @@ add_custom_command(
   DEPENDS "${schema}/trace.proto" "${schema}/vulkan.proto" generator/embed.py
   COMMENT "Compiling the schema"
   VERBATIM)
-add_library(pushtrace_dump STATIC dump/dump.cpp dump/dynamic_schema.cpp "${generated}/descriptor_set.cpp")
+add_library(pushtrace_dump STATIC dump/dump.cpp "${generated}/descriptor_set.cpp")
 target_link_libraries(pushtrace_dump PUBLIC pushtrace_proto protobuf::libprotobuf
                       PRIVATE fmt::fmt nlohmann_json::nlohmann_json)

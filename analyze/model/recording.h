@@ -9,7 +9,7 @@
 
 #include "analyze/model/objects.h"
 #include "proto/codec/schema.h"
-#include "proto/wire/buffer.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::analyze {
 

@@ -1,5 +1,5 @@
-#include "capture/full/hiding.h"
-
+// Keeps the extensions and features that full capture cannot record out of every query.
+#include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
 #include "capture/layer/hooks.h"
 #include "capture/layer/instance.h"
@@ -142,12 +142,13 @@ void reportHidden(Device& device, const Instance& instance, VkPhysicalDevice phy
   std::string list;
   for (const std::string& name : hiddenNames(instance, physical)) {
     device.record(proto::args::Hide{name.c_str()});
-    instance.settings.tellLauncher(RollEntry::Kind::kHidden, name);
+    instance.settings.tellLauncher(StatusEntry::Kind::kHidden, name);
     list += " " + name;
   }
-  if (!list.empty() && instance.settings.roll.empty()) os::say("full capture hides from the program:" + list);
+  if (!list.empty() && instance.settings.statusFile.empty())
+    os::printMessage("full capture hides from the program:" + list);
   for (const char* name : proto::elements(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
-    if (!isRecorded(name)) device.omit(name);
+    if (!isRecorded(name)) device.reportUnrecorded(name);
   }
 }
 

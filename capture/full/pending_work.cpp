@@ -11,9 +11,41 @@ namespace {
 namespace args = proto::args;
 using proto::elements;
 
-constexpr const char* kUnsettled = "mapped memory beside shaders that may store to it and cannot be waited for";
+constexpr const char* kCannotWait = "mapped memory beside shaders that may store to it and cannot be waited for";
 
 }  // namespace
+
+// After one timeout the rest are left to the device.
+QueueMarkers::~QueueMarkers() {
+  for (const Marker& marker : markers_) {
+    if (!wait(marker)) return;
+    destroy(*marker);
+  }
+}
+
+QueueMarkers::Marker QueueMarkers::put(VkQueue queue) {
+  const VkFenceCreateInfo info{VK_STRUCTURE_TYPE_FENCE_CREATE_INFO};
+  VkFence fence = VK_NULL_HANDLE;
+  if (device_.forward(args::CreateFence{device_.handle, &info, nullptr, &fence}) != VK_SUCCESS) return nullptr;
+  if (device_.forward(args::QueueSubmit{queue, 0, nullptr, fence}) != VK_SUCCESS) {
+    destroy(fence);
+    return nullptr;
+  }
+  const std::lock_guard lock(mutex_);
+  std::erase_if(markers_, [&](const Marker& old) {
+    if (old.use_count() > 1 || device_.forward(args::GetFenceStatus{device_.handle, *old}) != VK_SUCCESS) return false;
+    destroy(*old);
+    return true;
+  });
+  return markers_.emplace_back(std::make_shared<VkFence>(fence));
+}
+
+bool QueueMarkers::wait(const Marker& marker) const {
+  return device_.forward(args::WaitForFences{device_.handle, 1, marker.get(), VK_TRUE, kLongestWait.count()}) ==
+         VK_SUCCESS;
+}
+
+void QueueMarkers::destroy(VkFence fence) const { device_.forward(args::DestroyFence{device_.handle, fence, nullptr}); }
 
 void PendingWork::submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence) {
   std::list<Batch> batches;
@@ -125,19 +157,19 @@ void PendingWork::submitted(VkQueue queue, VkResult result) {
     batch.submitted = true;
   }
   submitReturned_.notify_all();
-  settle(lock, std::mem_fn(&Batch::exposed));
+  waitAndComplete(lock, std::mem_fn(&Batch::exposed));
 }
 
-void PendingWork::settleExposed() {
+void PendingWork::waitForExposed() {
   Lock lock(mutex_);
-  settle(lock, std::mem_fn(&Batch::exposed));
+  waitAndComplete(lock, std::mem_fn(&Batch::exposed));
 }
 
 void PendingWork::mapped(VkDeviceMemory memory) {
   const AllocationId allocation = full_.memory.find(memory);
   const IntervalSet range = full_.memory.mapped(allocation);
   Lock lock(mutex_);
-  settle(lock, [&](const Batch& batch) {
+  waitAndComplete(lock, [&](const Batch& batch) {
     const auto found = batch.writes.possible.find(allocation);
     return batch.started && found != batch.writes.possible.end() && !(found->second & range).empty();
   });
@@ -146,20 +178,21 @@ void PendingWork::mapped(VkDeviceMemory memory) {
 void PendingWork::unmap(VkDeviceMemory memory) {
   const AllocationId allocation = full_.memory.find(memory);
   Lock lock(mutex_);
-  settle(lock, [&](const Batch& batch) { return batch.contests() && batch.writes.contested.contains(allocation); });
+  waitAndComplete(lock,
+                  [&](const Batch& batch) { return batch.contests() && batch.writes.contested.contains(allocation); });
   full_.memory.unmap(memory);
 }
 
 // Half-done work in a contested range must not be recorded: a replay would do that work again on top of it.
 PendingWork::Lock PendingWork::lockForScan() {
   Lock lock(mutex_);
-  settle(lock, std::mem_fn(&Batch::contests));
+  waitAndComplete(lock, std::mem_fn(&Batch::contests));
   return lock;
 }
 
 // Waits for started batches and completes them. Other threads go on meanwhile, so each round looks afresh.
 template <class Wanted>
-void PendingWork::settle(Lock& lock, const Wanted& wanted) {
+void PendingWork::waitAndComplete(Lock& lock, const Wanted& wanted) {
   for (;;) {
     const auto next = std::find_if(batches_.rbegin(), batches_.rend(),
                                    [&](const Batch& batch) { return !batch.abandoned && wanted(batch); });
@@ -172,7 +205,7 @@ void PendingWork::settle(Lock& lock, const Wanted& wanted) {
     const auto marked = [&](const Batch& batch) { return batch.marker == marker; };
     if (!marker || std::ranges::any_of(batches_, [&](const Batch& batch) { return marked(batch) && !batch.started; })) {
       next->abandoned = true;
-      device_.omit(kUnsettled);
+      device_.reportUnrecorded(kCannotWait);
       continue;
     }
     lock.unlock();
@@ -182,7 +215,7 @@ void PendingWork::settle(Lock& lock, const Wanted& wanted) {
       complete(marked);
     } else {
       for (Batch& batch : batches_) batch.abandoned = batch.abandoned || batch.started;
-      device_.omit(kUnsettled);
+      device_.reportUnrecorded(kCannotWait);
     }
   }
 }
@@ -209,7 +242,7 @@ void PendingWork::complete(const IsDone& isDone) {
 // A replay must have done the work before it writes the work's results.
 void PendingWork::recordWait(VkQueue queue) {
   if (std::ranges::any_of(batches_, [&](const Batch& batch) { return batch.queue == queue && !batch.started; })) {
-    return device_.omit(kUnsettled);
+    return device_.reportUnrecorded(kCannotWait);
   }
   device_.record(args::QueueWaitIdle{queue, VK_SUCCESS});
 }
@@ -273,7 +306,8 @@ void PendingWork::after(const args::GetEventStatus& call) {
   if (setter == batches_.end()) return;
   const auto isSetter = [first = &*setter](const Batch& batch) { return &batch == first; };
   if (!setter->started || !setter->writes.uncertain()) return complete(isSetter);
-  settle(lock, [&](const Batch& batch) { return isSetter(batch) && batch.started && batch.writes.uncertain(); });
+  waitAndComplete(lock,
+                  [&](const Batch& batch) { return isSetter(batch) && batch.started && batch.writes.uncertain(); });
 }
 
 void PendingWork::after(const args::CreateSemaphore& call) {

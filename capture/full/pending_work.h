@@ -3,14 +3,47 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <condition_variable>
 #include <list>
+#include <memory>
+#include <mutex>
+#include <vector>
 
 #include "capture/full/gpu_writes.h"
-#include "capture/full/queue_markers.h"
+#include "proto/calls.h"
 #include "proto/views/submits.h"
 
 namespace pushtrace::capture {
+
+class Device;
+
+// Fences of the layer's own, unrecorded. A queue may be used only inside the program's call on it, but any thread can
+// wait for a marker that was put there then.
+class QueueMarkers {
+ public:
+  using Marker = std::shared_ptr<const VkFence>;
+
+  // Work may wait for the host in a way that the layer does not follow.
+  static constexpr std::chrono::nanoseconds kLongestWait = std::chrono::seconds(5);
+
+  explicit QueueMarkers(const Device& device) : device_(device) {}
+  QueueMarkers(const QueueMarkers&) = delete;
+  QueueMarkers& operator=(const QueueMarkers&) = delete;
+  ~QueueMarkers();
+
+  // Behind all that the queue has been given. Null if the driver fails.
+  Marker put(VkQueue queue);
+  // False if it is not reached in time.
+  [[nodiscard]] bool wait(const Marker& marker) const;
+
+ private:
+  void destroy(VkFence fence) const;
+
+  const Device& device_;
+  std::mutex mutex_;
+  std::vector<Marker> markers_;  // a fence must stay until it is signalled, even if nobody cares any more
+};
 
 class PendingWork {
  public:
@@ -24,8 +57,8 @@ class PendingWork {
   // What may leave a range both mapped and open to running shaders. A change to it could be theirs or the host's, so
   // these return only when that work is done.
   void after(const proto::SubmitCall auto& call) { submitted(call.queue, call.result); }
-  void after(const proto::args::SignalSemaphore& /*call*/) { settleExposed(); }
-  void after(const proto::args::SetEvent& /*call*/) { settleExposed(); }
+  void after(const proto::args::SignalSemaphore& /*call*/) { waitForExposed(); }
+  void after(const proto::args::SetEvent& /*call*/) { waitForExposed(); }
   void after(const proto::args::MapMemory& call) { mapped(call.memory); }
   void after(const proto::args::MapMemory2& call) { mapped(call.pMemoryMapInfo->memory); }
 
@@ -74,10 +107,10 @@ class PendingWork {
   void submitted(VkQueue queue, VkResult result);
   void mapped(VkDeviceMemory memory);
   void unmap(VkDeviceMemory memory);
-  void settleExposed();
+  void waitForExposed();
   [[nodiscard]] Lock lockForScan();
   template <class Wanted>
-  void settle(Lock& lock, const Wanted& wanted);
+  void waitAndComplete(Lock& lock, const Wanted& wanted);
   void recordWait(VkQueue queue);
   template <class IsDone>
   void complete(const IsDone& isDone);

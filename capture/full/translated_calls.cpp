@@ -1,8 +1,8 @@
-#include "capture/full/translated_calls.h"
-
+// The calls that a full trace holds in another form than the program's, or only names as missing.
 #include "capture/full/full_capture.h"
+#include "capture/layer/command_buffer.h"
+#include "capture/layer/device.h"
 #include "capture/layer/hooks.h"
-#include "capture/layer/recorder.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -43,10 +43,10 @@ VKAPI_ATTR void VKAPI_CALL pushWithTemplate(VkCommandBuffer handle, VkDescriptor
   Device& device = Device::of(handle);
   device.guard([&] {
     const TemplateWrites expanded = device.full->templates.expand(which, VK_NULL_HANDLE, data);
-    if (Recorder* recorder = recorders.find(handle)) {
-      recorder->record(args::CmdPushDescriptorSet{handle, expanded.bindPoint, layout, set,
-                                                  static_cast<uint32_t>(expanded.writes.size()),
-                                                  expanded.writes.data()});
+    if (CommandBuffer* commandBuffer = trackedCommandBuffers.find(handle)) {
+      commandBuffer->record(args::CmdPushDescriptorSet{handle, expanded.bindPoint, layout, set,
+                                                       static_cast<uint32_t>(expanded.writes.size()),
+                                                       expanded.writes.data()});
     }
   });
   device.full->next.pushWithTemplate(handle, which, layout, set, data);
@@ -63,7 +63,8 @@ VKAPI_ATTR void VKAPI_CALL pushWithTemplate2(VkCommandBuffer handle, const VkPus
     const VkPushDescriptorSetInfo push{
         VK_STRUCTURE_TYPE_PUSH_DESCRIPTOR_SET_INFO,    info->pNext,           stages, info->layout, info->set,
         static_cast<uint32_t>(expanded.writes.size()), expanded.writes.data()};
-    if (Recorder* recorder = recorders.find(handle)) recorder->record(args::CmdPushDescriptorSet2{handle, &push});
+    if (CommandBuffer* commandBuffer = trackedCommandBuffers.find(handle))
+      commandBuffer->record(args::CmdPushDescriptorSet2{handle, &push});
   });
   device.full->next.pushWithTemplate2(handle, info);
 }
@@ -72,7 +73,7 @@ VKAPI_ATTR VkResult VKAPI_CALL copyMemoryToImage(VkDevice handle, const VkCopyMe
   Device& device = Device::of(handle);
   device.guard([&] {
     if ((info->flags & VK_HOST_IMAGE_COPY_MEMCPY) != 0)
-      return device.omit("host image copies in the driver's own layout");
+      return device.reportUnrecorded("host image copies in the driver's own layout");
     for (const VkMemoryToImageCopy& region : proto::elements(info->pRegions, info->regionCount)) {
       VkCopyMemoryToImageInfo one = *info;
       one.regionCount = 1;
@@ -87,7 +88,7 @@ VKAPI_ATTR VkResult VKAPI_CALL copyMemoryToImage(VkDevice handle, const VkCopyMe
 
 VKAPI_ATTR VkResult VKAPI_CALL bindSparse(VkQueue queue, uint32_t count, const VkBindSparseInfo* infos, VkFence fence) {
   Device& device = Device::of(queue);
-  device.guard([&] { device.omit("vkQueueBindSparse"); });
+  device.guard([&] { device.reportUnrecorded("vkQueueBindSparse"); });
   return device.full->next.bindSparse(queue, count, infos, fence);
 }
 
@@ -110,6 +111,52 @@ PFN_vkVoidFunction translatedCallHook(std::string_view name) {
                          {"vkCmdPushDescriptorSetWithTemplate2", pushWithTemplate2},
                          {"vkCopyMemoryToImage", copyMemoryToImage},
                          {"vkQueueBindSparse", bindSparse}});
+}
+
+void recordPoll(Device& device, const args::GetFenceStatus& call) {
+  if (call.result != VK_NOT_READY) device.record(call);
+}
+
+void recordPoll(Device& device, const args::GetEventStatus& call) {
+  if (call.result != VK_EVENT_RESET) device.record(call);
+}
+
+void recordPoll(Device& device, const args::GetQueryPoolResults& call) {
+  if (call.result != VK_NOT_READY) device.record(call);
+}
+
+void recordPoll(Device& device, const args::GetSwapchainImagesKHR& call) {
+  if (call.pSwapchainImages != nullptr && call.result >= VK_SUCCESS) device.record(call);
+}
+
+void recordPoll(Device& device, const args::WaitForFences& call) {
+  if (call.result == VK_TIMEOUT) return;
+  if (call.result != VK_SUCCESS || call.waitAll != VK_FALSE || call.fenceCount == 1) return device.record(call);
+  std::vector<VkFence> signalled;
+  for (VkFence fence : proto::elements(call.pFences, call.fenceCount)) {
+    if (device.forward(args::GetFenceStatus{call.device, fence}) == VK_SUCCESS) signalled.push_back(fence);
+  }
+  device.record(args::WaitForFences{call.device, static_cast<uint32_t>(signalled.size()), signalled.data(),
+                                    call.waitAll, call.timeout, call.result});
+}
+
+void recordPoll(Device& device, const args::WaitSemaphores& call) {
+  if (call.result == VK_TIMEOUT) return;
+  VkSemaphoreWaitInfo info = *call.pWaitInfo;
+  if (call.result != VK_SUCCESS || (info.flags & VK_SEMAPHORE_WAIT_ANY_BIT) == 0) return device.record(call);
+  std::vector<VkSemaphore> semaphores;
+  std::vector<uint64_t> values;
+  for (uint32_t i = 0; i < info.semaphoreCount; ++i) {
+    uint64_t reached = 0;
+    device.forward(args::GetSemaphoreCounterValue{call.device, info.pSemaphores[i], &reached});
+    if (reached < info.pValues[i]) continue;
+    semaphores.push_back(info.pSemaphores[i]);
+    values.push_back(info.pValues[i]);
+  }
+  info.semaphoreCount = static_cast<uint32_t>(semaphores.size());
+  info.pSemaphores = semaphores.data();
+  info.pValues = values.data();
+  device.record(args::WaitSemaphores{call.device, &info, call.timeout, call.result});
 }
 
 }  // namespace pushtrace::capture

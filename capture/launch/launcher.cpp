@@ -3,59 +3,42 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "capture/launch/gathering.h"
+#include "capture/launch/collect_traces.h"
 #include "capture/launch/layer_setup.h"
-#include "capture/launch/stragglers.h"
+#include "capture/status_file.h"
 #include "common/error.h"
+#include "proto/trace/journal.h"
 
 namespace pushtrace::capture {
 namespace {
 
-using Kind = RollEntry::Kind;
+using namespace std::chrono_literals;
 
-// The launcher's end of roll.h. It lies beside the output: a sandboxed game that can write there can reach it.
-class Roll {
- public:
-  Roll(const std::filesystem::path& output, const std::string& option) : file_(create(output, option)) { file_.lock(); }
-  Roll(const Roll&) = delete;
-  Roll& operator=(const Roll&) = delete;
-  ~Roll() { File::remove(file_.path()); }
+using Kind = StatusEntry::Kind;
 
-  [[nodiscard]] const File& file() const { return file_; }
+// It lies beside the output: a sandboxed game that can write there can reach it.
+StatusFile statusFileBeside(const std::filesystem::path& output, const std::string& option) try {
+  return StatusFile(output.parent_path());
+} catch (const Error& error) {
+  const std::string_view cause = error.what();
+  throw Error("cannot write " + output.string() + std::string(cause.substr(cause.rfind(':'))) +
+              "; name a place that you can write to with " + option);
+}
 
- private:
-  static File create(const std::filesystem::path& output, const std::string& option) {
-    std::optional<File> file;
-    try {
-      for (unsigned attempt = 1; !file; ++attempt) {
-        file = File::createNew(output.parent_path() / (".pushtrace-roll-" + std::to_string(attempt)));
-      }
-      beginRoll(*file);
-      return std::move(*file);
-    } catch (const Error& error) {
-      if (file) File::remove(file->path());
-      const std::string_view cause = error.what();
-      throw Error("cannot write " + output.string() + std::string(cause.substr(cause.rfind(':'))) +
-                  "; name a place that you can write to with " + option);
-    }
-  }
-
-  File file_;
-};
-
-const RollEntry* findEntry(const std::vector<RollEntry>& entries, Kind kind) {
-  const auto found = std::ranges::find(entries, kind, &RollEntry::kind);
+const StatusEntry* findEntry(const std::vector<StatusEntry>& entries, Kind kind) {
+  const auto found = std::ranges::find(entries, kind, &StatusEntry::kind);
   return found == entries.end() ? nullptr : &*found;
 }
 
-std::string explainIncomplete(const std::vector<RollEntry>& entries, const std::vector<CapturedTrace>& traces) {
-  if (const RollEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
+std::string explainIncomplete(const std::vector<StatusEntry>& entries, const std::vector<CapturedTrace>& traces) {
+  if (const StatusEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
   const auto cut = std::ranges::find_if(traces, &CapturedTrace::cutShort);
   return cut == traces.end() ? "" : cut->path.string() + " is cut short";
 }
 
-std::string explainNothing(const std::string& program, const std::vector<RollEntry>& entries, const LayerSetup& layer) {
-  if (const RollEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
+std::string explainNothing(const std::string& program, const std::vector<StatusEntry>& entries,
+                           const LayerSetup& layer) {
+  if (const StatusEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
   if (findEntry(entries, Kind::kInstance) != nullptr) {
     return program + " started Vulkan but made no device; see its own messages, and `pushtrace devices`";
   }
@@ -71,25 +54,69 @@ std::string explainNothing(const std::string& program, const std::vector<RollEnt
          (layer.has32BitLayer() ? "" : std::string("; for a 32-bit game, ") + kGet32);
 }
 
+std::vector<std::string> journalsInUse(const StatusFile& statusFile) {
+  std::vector<std::string> journals;
+  for (const StatusEntry& entry : statusFile.read()) {
+    if (entry.kind == Kind::kTrace && proto::isBeingCaptured(entry.text)) {
+      journals.push_back(proto::journalPath(entry.text));
+    }
+  }
+  return journals;
+}
+
+// One request may come twice in quick succession: `timeout` signals its child and then its group.
+bool isRepeated(const std::vector<os::Signal>& requests) {
+  return !requests.empty() && requests.back().time - requests.front().time > 1s;
+}
+
+// A start script may leave the game running and return. This waits for whoever is recording, and gives the rest
+// `options.waitLimit` to begin: they may be daemons that never end. After a request to stop it passes that on, and
+// waits only for those that record, or until the request is repeated. False if the limit ran out.
+bool waitForChildren(os::Child& child, const StatusFile& statusFile, const LaunchOptions& options) {
+  const auto start = std::chrono::steady_clock::now();
+  auto lastRecording = start;
+  bool announced = false;
+  std::set<std::string> askedToStop;
+  for (auto step = 0ms;; step = 100ms) {
+    const std::optional<os::Signal> signal = child.pause(step);
+    const std::vector<os::Signal>& requests = child.requestsToStop();
+    const bool mayBegin = child.hasDescendants() && requests.empty();
+    const std::vector<std::string> journals = journalsInUse(statusFile);
+    for (const std::string& journal : journals) {
+      if (!requests.empty() && askedToStop.insert(journal).second) {
+        os::signalLockHolder(journal, requests.back());
+      } else if (signal) {
+        os::signalLockHolder(journal, *signal);
+      }
+    }
+    if ((journals.empty() && !mayBegin) || (signal && isRepeated(requests))) return true;
+
+    const auto now = std::chrono::steady_clock::now();
+    if (!journals.empty()) lastRecording = now;
+    if (now - lastRecording > options.waitLimit) return false;
+    if (now - start > 1s && !std::exchange(announced, true) && options.onLongWait) options.onLongWait();
+  }
+}
+
 }  // namespace
 
 LaunchResult launch(const LaunchOptions& options) {
   if (options.command.empty()) throw Error("no program to run; give it after `--`");
   const LayerSetup layer;
   const std::filesystem::path output = chooseOutput(options);
-  const Roll roll(output, options.outputOption);
-  os::Child child(options.command, layer.environment(options, output, roll.file().path()));
+  const StatusFile statusFile = statusFileBeside(output, options.outputOption);
+  os::Child child(options.command, layer.variables(options, output, statusFile.path()));
   const os::ExitStatus status = child.wait();
   LaunchResult result{status.code, status.signal};
-  if (!waitForStragglers(child, roll.file(), options)) {
+  if (!waitForChildren(child, statusFile, options)) {
     result.warnings.push_back("what " + options.command[0] + " left running began no recording in " +
-                              std::to_string(options.patience.count()) +
+                              std::to_string(options.waitLimit.count()) +
                               " s; if a game is yet to start, give it longer with --wait");
   }
   for (const os::Signal& signal : child.requestsToStop()) result.requestsToStop.insert(signal.number);
 
-  const std::vector<RollEntry> entries = readRoll(roll.file());
-  gatherTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, result);
+  const std::vector<StatusEntry> entries = statusFile.read();
+  collectTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, result);
   result.whyIncomplete = explainIncomplete(entries, result.traces);
   if (result.traces.empty()) result.whyNothing = explainNothing(options.command[0], entries, layer);
   return result;

@@ -1,4 +1,4 @@
-// Runs a program under the layer and gathers the traces that its processes wrote.
+// Runs a program under the layer and collects the traces that its processes wrote.
 #pragma once
 
 #include <chrono>
@@ -19,7 +19,7 @@ struct LaunchOptions {
   bool full = false;
   uint64_t frames = 0;  // stop recording after this many; 0 for no limit
   // For a process that the program left running to begin recording, from the end of the program or of a recording.
-  std::chrono::seconds patience{10};
+  std::chrono::seconds waitLimit{10};
   std::function<void()> onLongWait;  // called once, if such processes hold up the end
 };
 

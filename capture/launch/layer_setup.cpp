@@ -1,19 +1,9 @@
 #include "capture/launch/layer_setup.h"
 
-#include <cstdlib>
-
-#include "capture/environment.h"
+#include "capture/settings.h"
 #include "common/error.h"
 
 namespace pushtrace::capture {
-namespace {
-
-std::string variableOr(const char* name, const char* fallback) {
-  const char* value = std::getenv(name);
-  return value != nullptr && *value != '\0' ? value : fallback;
-}
-
-}  // namespace
 
 LayerSetup::LayerSetup()
     : dataFolder_(os::ownExecutable().parent_path().parent_path() / "share" / "pushtrace"),
@@ -32,27 +22,28 @@ LayerSetup::LayerSetup()
 bool LayerSetup::has32BitLayer() const { return exists(manifestFolder_ / "pushtrace32.json"); }
 
 std::string LayerSetup::loaderFilter() {
-  const std::string layers = variableOr("VK_LOADER_LAYERS_DISABLE", "");
+  const std::string layers = environment::value("VK_LOADER_LAYERS_DISABLE");
   return layers.empty() ? "" : "VK_LOADER_LAYERS_DISABLE=" + layers;
 }
 
 // The layer is an implicit one. That leaves the user's own layer settings alone, and puts it nearest to the program.
-os::EnvironmentChanges LayerSetup::environment(const LaunchOptions& options, const std::filesystem::path& output,
-                                               const std::string& roll) const {
+os::EnvironmentChanges LayerSetup::variables(const LaunchOptions& options, const std::filesystem::path& output,
+                                             const std::string& statusFile) const {
   os::EnvironmentChanges changes = {
-      {"XDG_DATA_DIRS", dataFolder_.string() + ":" + variableOr("XDG_DATA_DIRS", "/usr/local/share:/usr/share")},
+      {"XDG_DATA_DIRS",
+       dataFolder_.string() + ":" + environment::value("XDG_DATA_DIRS", "/usr/local/share:/usr/share")},
       {environment::kCapture, "1"},
       {environment::kDisable, std::nullopt},
       {environment::kOutput, output.string()},
       {environment::kFull, options.full ? "1" : "0"},
       {environment::kFrames, std::to_string(options.frames)},
-      {environment::kRoll, roll},
+      {environment::kStatusFile, statusFile},
   };
-  if (const std::string only = variableOr("VK_IMPLICIT_LAYER_PATH", ""); !only.empty()) {
+  if (const std::string only = environment::value("VK_IMPLICIT_LAYER_PATH"); !only.empty()) {
     changes["VK_IMPLICIT_LAYER_PATH"] = manifestFolder_.string() + ":" + only;
   }
   if (!loaderFilter().empty()) {
-    const std::string others = variableOr("VK_LOADER_LAYERS_ALLOW", "");
+    const std::string others = environment::value("VK_LOADER_LAYERS_ALLOW");
     changes["VK_LOADER_LAYERS_ALLOW"] = "VK_LAYER_PUSHTRACE_*" + (others.empty() ? "" : "," + others);
   }
   return changes;

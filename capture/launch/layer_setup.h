@@ -14,8 +14,8 @@ class LayerSetup {
   [[nodiscard]] bool has32BitLayer() const;
   // The user's NAME=VALUE that turns layers off, or nothing. Older loaders allow no exception from it.
   static std::string loaderFilter();
-  [[nodiscard]] os::EnvironmentChanges environment(const LaunchOptions& options, const std::filesystem::path& output,
-                                                   const std::string& roll) const;
+  [[nodiscard]] os::EnvironmentChanges variables(const LaunchOptions& options, const std::filesystem::path& output,
+                                                 const std::string& statusFile) const;
 
  private:
   std::filesystem::path dataFolder_;

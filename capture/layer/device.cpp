@@ -1,11 +1,14 @@
 #include "capture/layer/device.h"
 
 #include "capture/full/full_capture.h"
+#include "capture/layer/command_buffer.h"
 #include "capture/layer/instance.h"
 #include "capture/os/process.h"
 
 namespace pushtrace::capture {
 namespace {
+
+namespace args = proto::args;
 
 constinit HandleMap<std::unique_ptr<Device>, 4> devices;
 
@@ -68,18 +71,18 @@ void Device::record(proto::CallId id, const void* arguments) {
   log->append(record.bytes());
 }
 
-void Device::recordHalf(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part) {
+void Device::recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part) {
   proto::Buffer record;
-  proto::appendHalf(record, ticket, id, arguments, scope(), part);
+  proto::appendCallPart(record, ticket, id, arguments, scope(), part);
   log->append(record.bytes());
-  if (part == proto::Part::kInputs) log->secure();
+  if (part == proto::Part::kInputs) log->makeCrashSafe();
 }
 
-void Device::omit(const std::string& what) {
-  const std::lock_guard lock(omissionsMutex_);
-  if (!omissions_.insert(what).second) return;
+void Device::reportUnrecorded(const std::string& what) {
+  const std::lock_guard lock(unrecordedMutex_);
+  if (!unrecorded_.insert(what).second) return;
   record(proto::args::Omit{what.c_str()});
-  os::say("the program uses " + what + ", which cannot be recorded; the replay may differ");
+  os::printMessage("the program uses " + what + ", which cannot be recorded; the replay may differ");
 }
 
 proto::SubpassUse Device::subpass(VkRenderPass renderPass, uint32_t index) {
@@ -88,7 +91,50 @@ proto::SubpassUse Device::subpass(VkRenderPass renderPass, uint32_t index) {
 
 // Light capture needs none of the structs that it does not know.
 void Device::omitted(VkStructureType type) {
-  if (full) omit("a chained struct with sType " + std::to_string(type));
+  if (full) reportUnrecorded("a chained struct with sType " + std::to_string(type));
+}
+
+void CommandPools::after(const args::AllocateCommandBuffers& call) {
+  if (call.result != VK_SUCCESS) return;
+  const VkCommandBufferAllocateInfo& info = *call.pAllocateInfo;
+  const std::lock_guard lock(mutex_);
+  for (VkCommandBuffer handle : proto::elements(call.pCommandBuffers, info.commandBufferCount)) {
+    pools_[info.commandPool].insert(handle);
+    trackedCommandBuffers.insert(handle, CommandBuffer(device_, info.level == VK_COMMAND_BUFFER_LEVEL_SECONDARY));
+  }
+}
+
+void CommandPools::before(const args::FreeCommandBuffers& call) {
+  const std::lock_guard lock(mutex_);
+  const auto pool = pools_.find(call.commandPool);
+  if (pool == pools_.end()) return;
+  for (VkCommandBuffer handle : proto::elements(call.pCommandBuffers, call.commandBufferCount)) {
+    if (pool->second.erase(handle) != 0) trackedCommandBuffers.take(handle).close();
+  }
+}
+
+void CommandPools::before(const args::ResetCommandBuffer& call) {
+  if (CommandBuffer* commandBuffer = trackedCommandBuffers.find(call.commandBuffer)) commandBuffer->close();
+}
+
+void CommandPools::before(const args::ResetCommandPool& call) {
+  const std::lock_guard lock(mutex_);
+  if (const auto pool = pools_.find(call.commandPool); pool != pools_.end()) {
+    for (VkCommandBuffer handle : pool->second) before(args::ResetCommandBuffer{handle});
+  }
+}
+
+void CommandPools::before(const args::DestroyCommandPool& call) {
+  const std::lock_guard lock(mutex_);
+  if (const auto pool = pools_.extract(call.commandPool)) {
+    for (VkCommandBuffer handle : pool.mapped()) trackedCommandBuffers.take(handle).close();
+  }
+}
+
+void CommandPools::freeAll() {
+  for (const auto& [pool, handles] : std::exchange(pools_, {})) {
+    for (VkCommandBuffer handle : handles) trackedCommandBuffers.take(handle).close();
+  }
 }
 
 }  // namespace pushtrace::capture

@@ -1,20 +1,42 @@
-// The layer's state for a VkDevice: the way down to the driver, and the way into the log.
+// The layer's state for a VkDevice: the way down to the driver, the way into the log, and its command buffers.
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <set>
+#include <unordered_map>
+#include <unordered_set>
 
-#include "capture/layer/command_pools.h"
+#include "capture/layer/call_log.h"
 #include "capture/layer/handle_map.h"
-#include "capture/layer/log.h"
+#include "proto/calls.h"
 #include "proto/codec/structs.h"
 
 namespace pushtrace::capture {
 
+class Device;
 class FullCapture;
 struct Instance;
 
-struct PhysicalFacts {
+// Keeps a CommandBuffer for each command buffer, for as long as its pool does.
+class CommandPools {
+ public:
+  explicit CommandPools(Device& device) : device_(device) {}
+
+  void after(const proto::args::AllocateCommandBuffers& call);
+  void before(const proto::args::FreeCommandBuffers& call);
+  static void before(const proto::args::ResetCommandBuffer& call);
+  void before(const proto::args::ResetCommandPool& call);
+  void before(const proto::args::DestroyCommandPool& call);
+  void freeAll();
+
+ private:
+  Device& device_;
+  std::mutex mutex_;
+  std::unordered_map<VkCommandPool, std::unordered_set<VkCommandBuffer>> pools_;
+};
+
+struct PhysicalDeviceInfo {
   VkPhysicalDeviceProperties properties{};
   VkPhysicalDeviceMemoryProperties memory{};
   std::vector<VkQueueFamilyProperties> queueFamilies;
@@ -56,14 +78,14 @@ class Device : private proto::EncodingContext {
     record(Args::kId, &arguments);
   }
   void record(proto::CallId id, const void* arguments);
-  void recordHalf(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part);
+  void recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part);
   // Says once that the trace lacks something.
-  void omit(const std::string& what);
+  void reportUnrecorded(const std::string& what);
   proto::Scope scope();
 
   VkDevice handle = VK_NULL_HANDLE;
   PFN_vkGetDeviceProcAddr getProcAddr = nullptr;
-  Log* log = nullptr;
+  CallLog* log = nullptr;
   CommandPools commandPools{*this};
   std::unique_ptr<FullCapture> full;  // null in light capture
 
@@ -74,8 +96,8 @@ class Device : private proto::EncodingContext {
   void omitted(VkStructureType type) override;
 
   std::array<PFN_vkVoidFunction, proto::kCallIdEnd> next_{};
-  std::mutex omissionsMutex_;
-  std::set<std::string> omissions_;
+  std::mutex unrecordedMutex_;
+  std::set<std::string> unrecorded_;
 };
 
 }  // namespace pushtrace::capture

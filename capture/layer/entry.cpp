@@ -1,8 +1,7 @@
 // The one function that the layer exports, and the look-ups by name that follow from it.
 #include <vulkan/vk_layer.h>
 
-#include "capture/full/hiding.h"
-#include "capture/full/translated_calls.h"
+#include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
 #include "capture/layer/hooks.h"
 #include "capture/layer/instance.h"

@@ -3,7 +3,6 @@
 #include <vulkan/vk_layer.h>
 
 #include "capture/full/full_capture.h"
-#include "capture/full/hiding.h"
 #include "capture/layer/device.h"
 
 namespace pushtrace::capture {
@@ -43,16 +42,16 @@ void loadFunctions(Instance& instance) {
   }
 }
 
-PhysicalFacts describe(const Instance& instance, VkPhysicalDevice physical) {
-  PhysicalFacts facts;
-  instance.next.getProperties(physical, &facts.properties);
-  instance.next.getMemoryProperties(physical, &facts.memory);
+PhysicalDeviceInfo describe(const Instance& instance, VkPhysicalDevice physical) {
+  PhysicalDeviceInfo physicalInfo;
+  instance.next.getProperties(physical, &physicalInfo.properties);
+  instance.next.getMemoryProperties(physical, &physicalInfo.memory);
   const auto getFamilies = instance.next.getQueueFamilies;
   uint32_t count = 0;
   getFamilies(physical, &count, nullptr);
-  facts.queueFamilies.resize(count);
-  getFamilies(physical, &count, facts.queueFamilies.data());
-  return facts;
+  physicalInfo.queueFamilies.resize(count);
+  getFamilies(physical, &count, physicalInfo.queueFamilies.data());
+  return physicalInfo;
 }
 
 void recordPushLimits(Device& device, const Instance& instance, const args::CreateDevice& creation) {
@@ -75,16 +74,16 @@ void recordPushLimits(Device& device, const Instance& instance, const args::Crea
 }
 
 void startRecording(Device& device, Instance& instance, const args::CreateDevice& creation,
-                    const PhysicalFacts& facts) {
+                    const PhysicalDeviceInfo& physicalInfo) {
   device.log->addDevice();
   std::call_once(instance.creationLogged, [&] {
     instance.log = device.log;
     device.log->append(instance.creation.bytes());
   });
   device.record(creation);
-  device.record(args::DescribeDevice{device.handle, instance.handle, instance.apiVersion, &facts.properties,
-                                     &facts.memory, static_cast<uint32_t>(facts.queueFamilies.size()),
-                                     facts.queueFamilies.data()});
+  device.record(args::DescribeDevice{device.handle, instance.handle, instance.apiVersion, &physicalInfo.properties,
+                                     &physicalInfo.memory, static_cast<uint32_t>(physicalInfo.queueFamilies.size()),
+                                     physicalInfo.queueFamilies.data()});
   recordPushLimits(device, instance, creation);
   if (device.full) reportHidden(device, instance, creation.physicalDevice, *creation.pCreateInfo);
 }
@@ -111,7 +110,7 @@ VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCall
   loadFunctions(*instance);
   const args::CreateInstance creation{info, allocator, handle, result};
   proto::appendCall(instance->creation, creation.kId, &creation, {});
-  instance->settings.tellLauncher(RollEntry::Kind::kInstance, "");
+  instance->settings.tellLauncher(StatusEntry::Kind::kInstance, "");
   instances.insert(dispatchKey(*handle), std::move(instance));
   return result;
 } catch (const std::exception&) {
@@ -121,7 +120,7 @@ VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCall
 void destroyInstance(VkInstance handle, const VkAllocationCallbacks* allocator) {
   if (handle == VK_NULL_HANDLE) return;
   const std::unique_ptr<Instance> instance = instances.take(dispatchKey(handle));
-  if (Log* log = instance->log) {
+  if (CallLog* log = instance->log) {
     log->guard([&] {
       const args::DestroyInstance destruction{handle, allocator};
       proto::Buffer record;
@@ -139,15 +138,15 @@ VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   const PFN_vkGetDeviceProcAddr getProcAddr = link->pfnNextGetDeviceProcAddr;
   const auto create =
       reinterpret_cast<PFN_vkCreateDevice>(link->pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice"));
-  const PhysicalFacts facts = describe(instance, physical);
+  const PhysicalDeviceInfo physicalInfo = describe(instance, physical);
   const VkResult result = create(physical, info, allocator, handle);
   if (result != VK_SUCCESS) return result;
 
   Device& device =
-      Device::add(*handle, getProcAddr, instance, std::min(instance.apiVersion, facts.properties.apiVersion));
-  if (instance.settings.full) device.full = std::make_unique<FullCapture>(device, facts.memory);
-  device.log = Log::ofProcess(instance.settings);
-  device.guard([&] { startRecording(device, instance, {physical, info, allocator, handle, result}, facts); });
+      Device::add(*handle, getProcAddr, instance, std::min(instance.apiVersion, physicalInfo.properties.apiVersion));
+  if (instance.settings.full) device.full = std::make_unique<FullCapture>(device, physicalInfo.memory);
+  device.log = CallLog::ofProcess(instance.settings);
+  device.guard([&] { startRecording(device, instance, {physical, info, allocator, handle, result}, physicalInfo); });
   return result;
 } catch (const std::exception&) {
   return VK_ERROR_OUT_OF_HOST_MEMORY;

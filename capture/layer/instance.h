@@ -5,7 +5,7 @@
 
 #include <map>
 
-#include "capture/layer/log.h"
+#include "capture/layer/call_log.h"
 
 namespace pushtrace::capture {
 
@@ -36,7 +36,7 @@ struct Instance {
   // Many programs make an instance only to look around. Its record waits for the first device, and so does the file.
   proto::Buffer creation;
   std::once_flag creationLogged;
-  Log* log = nullptr;
+  CallLog* log = nullptr;
 };
 
 VKAPI_ATTR VkResult VKAPI_CALL createInstance(const VkInstanceCreateInfo* info, const VkAllocationCallbacks* allocator,

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
-#include "proto/trace/history.h"
+#include "proto/trace/patch.h"
 
 namespace pushtrace::capture {
 namespace {

@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "proto/trace/rolling_copy.h"
+#include "proto/trace/patch_encoder.h"
 
 namespace pushtrace::capture {
 
@@ -27,7 +27,7 @@ class LastRecording {
   // Takes the recording's next part, which will stand at `now` in the trace's history or soon after. If changes() turn
   // an earlier one into it, returns where that one stands; otherwise kNowhere.
   uint64_t compare(proto::ByteSpan bytes, uint64_t now);
-  [[nodiscard]] const proto::Changes& changes() const { return changes_; }
+  [[nodiscard]] const proto::ChangedWords& changes() const { return changes_; }
   // Where the part just compared came to stand; kNowhere if it is not in one piece.
   void place(uint64_t position) { parts_[next_ - 1].position = position; }
 
@@ -45,7 +45,7 @@ class LastRecording {
 
   std::vector<Part> parts_;
   size_t next_ = 0;
-  proto::Changes changes_;
+  proto::ChangedWords changes_;
 };
 
 }  // namespace pushtrace::capture

@@ -4,8 +4,8 @@
 #include <array>
 #include <mutex>
 
+#include "capture/layer/command_buffer.h"
 #include "capture/layer/hooks.h"
-#include "capture/layer/recorder.h"
 #include "capture/os/any_call.h"
 
 namespace pushtrace::capture {
@@ -32,9 +32,9 @@ constinit std::mutex unknownCommandsMutex;
 PFN_vkVoidFunction noteUnknownCommand(size_t index, VkCommandBuffer handle) {
   const UnknownCommand& command = unknownCommands.at(index);
   Device& device = Device::of(handle);
-  if (device.full) device.guard([&] { device.omit(command.name.data()); });
-  if (Recorder* recorder = recorders.find(handle)) {
-    recorder->record(proto::args::CmdUnknown{handle, command.name.data(), command.draws ? VK_TRUE : VK_FALSE});
+  if (device.full) device.guard([&] { device.reportUnrecorded(command.name.data()); });
+  if (CommandBuffer* commandBuffer = trackedCommandBuffers.find(handle)) {
+    commandBuffer->record(proto::args::CmdUnknown{handle, command.name.data(), command.draws ? VK_TRUE : VK_FALSE});
   }
   return device.getProcAddr(device.handle, command.name.data());
 }

@@ -13,7 +13,7 @@ std::string absolutePath(const std::string& path);
 uint64_t randomNumber();
 
 // One line on standard error.
-void say(const std::string& message);
+void printMessage(const std::string& message);
 
 // Runs detached, with every signal blocked: the game's handlers stay on the game's threads.
 void startBackgroundThread(std::function<void()> work);

@@ -51,7 +51,7 @@ uint64_t randomNumber() {
   return static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
 }
 
-void say(const std::string& message) {
+void printMessage(const std::string& message) {
   const std::string line = "pushtrace: " + message + "\n";
   const SignalsBlocked blocked;
   if (write(STDERR_FILENO, line.data(), line.size()) >= 0 || errno != EPIPE) return;

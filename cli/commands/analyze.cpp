@@ -1,5 +1,4 @@
 #include "cli/command.h"
-#include "cli/options.h"
 #include "cli/reporting.h"
 
 namespace pushtrace::cli {

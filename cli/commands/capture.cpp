@@ -1,7 +1,7 @@
+#include "cli/commands/capture.h"
+
 #include "cli/command.h"
-#include "cli/launching.h"
-#include "cli/log.h"
-#include "cli/options.h"
+#include "cli/printing.h"
 #include "common/text.h"
 
 namespace pushtrace::cli {
@@ -50,9 +50,7 @@ class Capture : public Command {
     }
     if (result.traces.empty()) {
       logError(result.whyNothing);
-      if (result.exitCode == 0 && result.signal == 0) {
-        return kExitFailed;
-      }
+      if (result.exitCode == 0 && result.signal == 0) return kExitFailed;
     }
     capture::exitLike(result);
   }
@@ -62,6 +60,28 @@ class Capture : public Command {
 };
 
 }  // namespace
+
+Option waitOption(capture::LaunchOptions& options) {
+  return {.name = "wait",
+          .value = "SECONDS",
+          .help = "How long a process that the program leaves running may take to begin using Vulkan. The default is " +
+                  std::to_string(options.waitLimit.count()) + ".",
+          .set = [&options](const std::string& text) {
+            options.waitLimit = std::chrono::seconds(parseCount(text, 0, UINT32_MAX));
+          }};
+}
+
+capture::LaunchResult launchProgram(capture::LaunchOptions options) {
+  options.onLongWait = [&options] {
+    logInfo("waiting for what " + options.command.front() + " left running; Ctrl-C ends the wait");
+  };
+  capture::LaunchResult result = capture::launch(options);
+  logWarnings(result.warnings);
+  if (!result.hidden.empty()) {
+    logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
+  }
+  return result;
+}
 
 std::unique_ptr<Command> captureCommand() { return std::make_unique<Capture>(); }
 

@@ -2,9 +2,8 @@
 #include <optional>
 
 #include "cli/command.h"
-#include "cli/launching.h"
-#include "cli/log.h"
-#include "cli/options.h"
+#include "cli/commands/capture.h"
+#include "cli/printing.h"
 #include "cli/reporting.h"
 #include "cli/system.h"
 #include "common/error.h"
@@ -113,7 +112,7 @@ class Check : public Command {
 
  private:
   capture::LaunchResult launch() {
-    std::optional<OutputDiversion> diversion;
+    std::optional<StdoutToStderr> diversion;
     if (reporting_.printsData()) {
       diversion.emplace();
     }

@@ -3,8 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/command.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 #include "common/text.h"
 #include "replay/device/instance.h"
 

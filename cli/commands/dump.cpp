@@ -1,9 +1,7 @@
 #include "proto/dump/dump.h"
 
 #include "cli/command.h"
-#include "cli/log.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 
 namespace pushtrace::cli {
 namespace {

@@ -3,8 +3,7 @@
 #include <map>
 
 #include "cli/command.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 
 namespace pushtrace::cli {
 namespace {

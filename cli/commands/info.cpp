@@ -2,9 +2,7 @@
 #include "analyze/report/text.h"
 #include "analyze/summary.h"
 #include "cli/command.h"
-#include "cli/log.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 #include "cli/system.h"
 
 namespace pushtrace::cli {

@@ -3,9 +3,7 @@
 #include <algorithm>
 
 #include "cli/command.h"
-#include "cli/log.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 #include "common/error.h"
 #include "proto/trace/reader.h"
 #include "replay/probe/probe.h"

@@ -1,8 +1,7 @@
-#include "proto/trace/seal.h"
+#include "proto/trace/journal.h"
 
 #include "cli/command.h"
-#include "cli/log.h"
-#include "cli/options.h"
+#include "cli/printing.h"
 #include "proto/trace/reader.h"
 
 namespace pushtrace::cli {

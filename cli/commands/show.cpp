@@ -3,9 +3,7 @@
 #include "analyze/report/json.h"
 #include "analyze/report/text.h"
 #include "cli/command.h"
-#include "cli/log.h"
-#include "cli/options.h"
-#include "cli/output.h"
+#include "cli/printing.h"
 #include "cli/system.h"
 #include "common/error.h"
 

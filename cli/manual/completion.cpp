@@ -10,9 +10,7 @@ bool takesFolder(const Option& option) { return option.value == "DIR"; }
 
 std::vector<std::string> spellings(const Option& option) {
   std::vector<std::string> all = {"--" + option.name};
-  if (option.letter) {
-    all.push_back({'-', option.letter});
-  }
+  if (option.letter) all.push_back({'-', option.letter});
   return all;
 }
 
@@ -22,9 +20,7 @@ std::string firstSentence(const std::string& text) { return text.substr(0, (text
 
 // The variables that make the script offer this option's values.
 std::string bashValues(const Option& option) {
-  if (takesFile(option) || takesFolder(option)) {
-    return takesFile(option) ? "action='file'" : "action='directory'";
-  }
+  if (takesFile(option) || takesFolder(option)) return takesFile(option) ? "action='file'" : "action='directory'";
   return "offers=" + singleQuoted(join(option.choices, " "));
 }
 
@@ -52,9 +48,7 @@ std::string zshSpecification(const Option& option) {
     const std::string others = option.choices.empty() ? " " : "(" + join(option.choices, " ") + ")";
     value = ":" + option.value + ":" + (takesFile(option) ? "_files" : takesFolder(option) ? "_files -/" : others);
   }
-  if (option.name.empty()) {
-    return singleQuoted(value);
-  }
+  if (option.name.empty()) return singleQuoted(value);
   const std::string help = replaceAll(replaceAll(firstSentence(option.help), "[", "\\["), "]", "\\]");
   std::vector<std::string> specifications;
   for (const std::string& spelling : spellings(option)) {
@@ -115,9 +109,7 @@ std::string zshCompletion() {
   for (const Description& command : describeAll()) {
     names += "  " + singleQuoted(command.name + ":" + firstSentence(command.summary)) + "\n";
     cases += "  " + command.name + ") _arguments -S";
-    for (const Option& option : command.options) {
-      cases += " \\\n    " + zshSpecification(option);
-    }
+    for (const Option& option : command.options) cases += " \\\n    " + zshSpecification(option);
     cases += command.program ? " \\\n    '*:::program:_normal' ;;\n" : " ;;\n";
   }
   return "#compdef pushtrace\nlocal -a names=(\n" + names + R"()
@@ -137,9 +129,7 @@ std::string fishCompletion() {
   for (const Description& command : describeAll()) {
     script += "complete -c pushtrace -n __fish_use_subcommand -f -a " + command.name + " -d " +
               singleQuoted(firstSentence(command.summary)) + "\n";
-    for (const Option& option : command.options) {
-      script += fishLine(command, option);
-    }
+    for (const Option& option : command.options) script += fishLine(command, option);
   }
   return script;
 }

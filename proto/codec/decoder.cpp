@@ -6,7 +6,7 @@
 #include "common/error.h"
 #include "proto/codec/scope.h"
 #include "proto/limits.h"
-#include "proto/wire/wire_reader.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "proto/codec/scope.h"
-#include "proto/wire/buffer.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 

@@ -2,16 +2,33 @@
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
+#include <google/protobuf/descriptor.pb.h>
+#include <google/protobuf/dynamic_message.h>
 
 #include <cmath>
 #include <nlohmann/json.hpp>
 #include <ostream>
+#include <string_view>
 
-#include "proto/dump/dynamic_schema.h"
+#include "common/error.h"
 #include "proto/trace/reader.h"
 
 namespace pushtrace::proto {
+
+std::string_view descriptorSet();  // generated
+
 namespace {
+
+struct DynamicSchema {
+  DynamicSchema() {
+    google::protobuf::FileDescriptorSet files;
+    files.ParseFromString(std::string(descriptorSet()));
+    for (const auto& file : files.file()) pool.BuildFile(file);
+  }
+
+  google::protobuf::DescriptorPool pool;
+  google::protobuf::DynamicMessageFactory factory{&pool};
+};
 
 using Json = nlohmann::ordered_json;
 using google::protobuf::FieldDescriptor;
@@ -109,6 +126,13 @@ class Dumper {
 };
 
 }  // namespace
+
+std::unique_ptr<google::protobuf::Message> newMessage(const std::string& name) {
+  static DynamicSchema schema;
+  const google::protobuf::Descriptor* type = schema.pool.FindMessageTypeByName("pushtrace." + name);
+  if (type == nullptr) throw Error("the schema has no message " + name);
+  return std::unique_ptr<google::protobuf::Message>(schema.factory.GetPrototype(type)->New());
+}
 
 std::vector<std::string> dumpJsonLines(const std::filesystem::path& trace, std::ostream& out) {
   TraceReader reader(trace);

@@ -2,7 +2,7 @@
 
 #include "common/error.h"
 #include "proto/trace/journal.h"
-#include "proto/wire/wire_reader.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 

@@ -34,7 +34,7 @@ class TraceBuilder {
   // A call that the program died in.
   template <class Args>
   TraceBuilder& addUnfinished(const Args& arguments) {
-    appendHalf(records(), ++tickets_, Args::kId, &arguments, Scope{.light = !full_}, Part::kInputs);
+    appendCallPart(records(), ++tickets_, Args::kId, &arguments, Scope{.light = !full_}, Part::kInputs);
     return *this;
   }
 

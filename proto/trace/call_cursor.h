@@ -5,7 +5,7 @@
 #include "proto/calls.h"
 #include "proto/codec/decoder.h"
 #include "proto/trace/fields.h"
-#include "proto/wire/wire_reader.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 

@@ -18,7 +18,7 @@ enum : uint32_t { kBatchCompression = 1, kBatchSize, kBatchChecksum, kBatchData 
 enum : uint32_t { kCommandsBuffer = 1, kCommandsCalls };
 enum : uint32_t { kCallListCall = 1 };
 enum : uint32_t { kPatchBuffer = 1, kPatchLengths, kPatchDistances, kPatchFresh, kPatchGaps, kPatchWords };
-enum : uint32_t { kHalfTicket = 1, kHalfCall, kHalfSite };
+enum : uint32_t { kCallPartTicket = 1, kCallPartCall, kCallPartSite };  // of the message Half
 enum : uint32_t { kEndDraws = 1, kEndFrames };
 
 }  // namespace field

@@ -8,9 +8,11 @@
 
 #include <array>
 #include <atomic>
+#include <filesystem>
 #include <optional>
 #include <string>
 
+#include "proto/trace/records.h"
 #include "proto/trace/writer.h"
 
 namespace pushtrace::proto {
@@ -77,5 +79,12 @@ struct JournalTail {
 std::optional<JournalTail> readJournalTail(const std::string& trace, const Header& header);
 
 bool isBeingCaptured(const std::string& trace);
+
+// Completes the trace of a process that died: moves what TRACE.journal holds into it. False if there is no journal.
+// Throws Error if the capture is still running, or the trace cannot be written; the journal then stays.
+bool sealTrace(const std::filesystem::path& trace);
+
+// The totals in the End of a complete trace, read without going through the file.
+std::optional<Totals> readTotals(const std::filesystem::path& trace);
 
 }  // namespace pushtrace::proto

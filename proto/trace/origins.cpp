@@ -7,8 +7,8 @@
 #include "proto/codec/structs.h"
 #include "proto/limits.h"
 #include "proto/trace/call_cursor.h"
-#include "proto/trace/record_file.h"
-#include "proto/trace/seal.h"
+#include "proto/trace/journal.h"
+#include "proto/trace/records.h"
 #include "proto/trace/writer.h"
 
 namespace pushtrace::proto {

@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "proto/wire/buffer.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 

@@ -8,7 +8,7 @@
 
 #include "proto/limits.h"
 #include "proto/trace/records.h"
-#include "proto/wire/wire_reader.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 namespace {
@@ -34,7 +34,7 @@ uint64_t changedBytes(const uint8_t* left, const uint8_t* right, size_t size) {
 
 }  // namespace
 
-bool Changes::find(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord) {
+bool ChangedWords::find(ByteSpan bytes, const uint8_t* predicted, size_t bytesPerWord) {
   constexpr size_t kGraceBytes = 512;
   constexpr size_t kAheadBytes = 2048;
   const size_t size = bytes.size();
@@ -82,7 +82,7 @@ size_t applyWords(std::span<uint8_t> commands, ByteSpan gaps, ByteSpan words) {
 }
 
 void appendPatch(Buffer& out, uint64_t commandBuffer, std::span<const Piece> pieces, ByteSpan fresh,
-                 const Changes& changes) {
+                 const ChangedWords& changes) {
   const auto writeFields = [&] {
     out.fixed64Field(field::kPatchBuffer, commandBuffer);
     for (const auto& [number, member] :

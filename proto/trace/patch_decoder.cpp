@@ -1,6 +1,9 @@
 #include "proto/trace/patch_decoder.h"
 
 #include <array>
+#include <utility>
+
+#include "proto/trace/patch.h"
 
 namespace pushtrace::proto {
 namespace {
@@ -15,6 +18,59 @@ void gather(Buffer& numbers, const WireField& wire) {
 }
 
 }  // namespace
+
+ByteSpan PatchChains::extend(uint64_t source, size_t size, ByteSpan gaps, ByteSpan words) {
+  forgetOld();
+  Link child{.position = history_.end(), .size = size};
+  Link* parent = at(source);
+  if (parent != nullptr && parent->size == size && !parent->bytes.empty()) {
+    child.bytes = std::exchange(parent->bytes, {});
+  } else {
+    parent = nullptr;
+    provide(source, size);
+    history_.copy(source, child.bytes.extend(size + kPatchWord).first(size));
+  }
+  const size_t used = applyWords({child.bytes.data(), size}, gaps, words);
+  if (parent != nullptr) {
+    parent->child = child.position;
+    parent->undo.reserve(gaps.size() + used);
+    parent->undo.append(gaps);
+    parent->undo.append(words.first(used));
+    parent->gapsSize = gaps.size();
+  }
+  history_.keep(size);
+  links_.push_back(std::move(child));
+  begin_ = links_.front().position;
+  end_ = history_.end();
+  return links_.back().bytes.bytes().first(size);
+}
+
+PatchChains::Link* PatchChains::at(uint64_t position) {
+  const auto found = std::ranges::lower_bound(links_, position, {}, &Link::position);
+  return found != links_.end() && found->position == position ? &*found : nullptr;
+}
+
+// What stays may begin before the window, but by less than the history's ring has to spare.
+void PatchChains::forgetOld() {
+  while (!links_.empty() && links_.front().position + links_.front().size + History::kWindow <= history_.end()) {
+    links_.pop_front();
+  }
+}
+
+void PatchChains::writeAll() {
+  forgetOld();
+  for (size_t index = links_.size(); index-- > 0;) {
+    Link& link = links_[index];
+    if (link.bytes.empty()) {
+      link.bytes = std::exchange(at(link.child)->bytes, {});
+      const ByteSpan undo = link.undo.bytes();
+      applyWords({link.bytes.data(), link.size}, undo.first(link.gapsSize), undo.subspan(link.gapsSize));
+    }
+    history_.fill(link.position, link.bytes.bytes().first(link.size));
+  }
+  links_.clear();
+  end_ = 0;
+}
 
 Commands PatchDecoder::expand(ByteSpan patch) {
   for (Buffer* buffer : {&lengths_, &distances_, &gaps_}) buffer->clear();
@@ -31,7 +87,7 @@ Commands PatchDecoder::expand(ByteSpan patch) {
     if (wire.number == field::kPatchWords) words = wire.bytes;
   }
   if (const std::optional<Piece> piece = onlyPiece()) {
-    return {commandBuffer, lineages_.extend(history_.end() - piece->distance, piece->length, gaps_.bytes(), words)};
+    return {commandBuffer, chains_.extend(history_.end() - piece->distance, piece->length, gaps_.bytes(), words)};
   }
   uint8_t* const inPlace = history_.room();
   uint8_t* const first = inPlace != nullptr ? inPlace : spare_.reserve(History::kRoom);
@@ -79,7 +135,7 @@ size_t PatchDecoder::layPieces(uint8_t* commands, WireReader lengths, WireReader
       if (distance > here || !history_.holds(here - distance, piece.size())) {
         throwMalformed("a patch copies from outside the history");
       }
-      lineages_.provide(here - distance, piece.size());
+      chains_.provide(here - distance, piece.size());
       history_.prefetch(here - distance);
       copies[count++] = {piece, here - distance};
     }

@@ -1,12 +1,14 @@
 #include "proto/trace/reader.h"
 
+#include <algorithm>
 #include <map>
 
 #include "common/error.h"
-#include "proto/trace/batch.h"
+#include "proto/limits.h"
 #include "proto/trace/journal.h"
 #include "proto/trace/patch_decoder.h"
-#include "proto/trace/record_file.h"
+#include "proto/trace/records.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 
@@ -117,7 +119,7 @@ class TraceReader::Impl {
       }
       case field::kStarted:
       case field::kFinished:
-        return takeHalf(content);
+        return takeCallPart(content);
       default:
         throwMalformed("a record is of an unknown kind or out of place");
     }
@@ -135,18 +137,18 @@ class TraceReader::Impl {
   }
 
   // Protobuf merges two messages by putting their bytes end to end.
-  bool takeHalf(const WireField& half) {
+  bool takeCallPart(const WireField& part) {
     uint64_t ticket = 0;
     uint32_t site = 0;
     ByteSpan message;
-    WireReader reader(half.bytes);
+    WireReader reader(part.bytes);
     for (WireField wire; reader.next(wire);) {
-      if (wire.number == field::kHalfTicket) ticket = wire.value;
-      if (wire.number == field::kHalfCall) message = wire.bytes;
-      if (wire.number == field::kHalfSite) site = static_cast<uint32_t>(wire.value);
+      if (wire.number == field::kCallPartTicket) ticket = wire.value;
+      if (wire.number == field::kCallPartCall) message = wire.bytes;
+      if (wire.number == field::kCallPartSite) site = static_cast<uint32_t>(wire.value);
     }
     const Call call = parseCall(message);
-    if (half.number == field::kStarted) {
+    if (part.number == field::kStarted) {
       startedBytes_ += call.arguments.size();
       if (started_.size() == kMaxUnfinishedCalls || startedBytes_ > kMaxDecodedBytes || started_.contains(ticket)) {
         throwMalformed("too many calls are unfinished at once");

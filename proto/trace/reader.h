@@ -11,7 +11,7 @@
 
 namespace pushtrace::proto {
 
-// Batches, patches and the two halves of a call are already put together. The bytes last until the next record.
+// Batches, patches and the start and finish of a call are already put together. The bytes last until the next record.
 struct Record {
   enum class Kind : uint8_t {
     kCall,

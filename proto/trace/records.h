@@ -1,9 +1,17 @@
-// The small records of trace.proto, to and from bytes. Each append function writes one element of Trace.record.
+// The records of trace.proto other than Patch, to and from bytes. An append function writes one Trace.record.
 #pragma once
 
+#include <array>
+#include <memory>
+#include <string>
+
+#include "common/file.h"
 #include "proto/codec/encoder.h"
 #include "proto/trace/fields.h"
-#include "proto/wire/buffer.h"
+#include "proto/wire/wire.h"
+
+struct ZSTD_CCtx_s;  // NOLINT(readability-identifier-naming)
+struct ZSTD_DCtx_s;  // NOLINT(readability-identifier-naming)
 
 namespace pushtrace::proto {
 
@@ -29,9 +37,9 @@ void appendRecord(Buffer& out, uint32_t kind, const WriteContent& writeContent, 
 void appendHeader(Buffer& out, const Header& header);
 void appendEnd(Buffer& out, const Totals& totals);
 void appendCall(Buffer& out, CallId id, const void* arguments, const Scope& scope);
-// The `started` half for Part::kInputs, the `finished` one for Part::kOutputs.
-void appendHalf(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part,
-                uint32_t site = 0);
+// A `started` record for Part::kInputs, and a `finished` one for Part::kOutputs.
+void appendCallPart(Buffer& out, uint64_t ticket, CallId id, const void* arguments, const Scope& scope, Part part,
+                    uint32_t site = 0);
 // One element of CallList.call.
 void appendCommand(Buffer& out, CallId id, const void* arguments, const Scope& scope);
 
@@ -55,5 +63,60 @@ struct Commands {
 bool parseHeader(ByteSpan record, Header& header);
 Totals parseEnd(ByteSpan content);
 Commands parseCommands(ByteSpan content);
+
+enum class CompressionEffort : uint8_t {
+  kNone,
+  kLeast,  // finds only long repeats, at about the speed of a copy
+  kNormal,
+};
+
+// A batch is a run of records, compressed and checksummed.
+// `index` counts the batches of a file from 0. It seeds the checksum, so that a lost or moved batch shows too.
+class BatchPacker {
+ public:
+  // Appends one element of Trace.record.
+  void append(Buffer& out, ByteSpan records, const Header& header, uint64_t index, CompressionEffort effort);
+
+ private:
+  std::shared_ptr<ZSTD_CCtx_s> context_;
+  Buffer compressed_;
+};
+
+class BatchUnpacker {
+ public:
+  // The records inside, until the next call. Throws Error if the batch is damaged.
+  ByteSpan unpack(ByteSpan content, const Header& header, uint64_t index);
+
+ private:
+  std::shared_ptr<ZSTD_DCtx_s> context_;
+  Buffer records_;
+};
+
+// The outermost records of a trace file, one at a time.
+class RecordFile {
+ public:
+  // Reads the header. Throws Error for a missing, empty, foreign or newer-format file.
+  explicit RecordFile(const std::string& path);
+
+  // The next Record message, until the next call. False at the end of the file, and for a record that is cut off.
+  bool next(ByteSpan& record);
+
+  [[nodiscard]] const Header& header() const { return header_; }
+  [[nodiscard]] const std::string& path() const { return file_.path(); }
+  [[nodiscard]] uint64_t size() const { return size_; }          // 0 for a pipe
+  [[nodiscard]] uint64_t position() const { return position_; }  // where the last whole record ended
+  [[nodiscard]] bool hasMore() { return fill(1); }
+
+ private:
+  bool fill(size_t size);
+  bool readVarint(size_t& at, uint64_t& value);
+
+  File file_;
+  uint64_t size_;
+  uint64_t position_ = 0;
+  Header header_;
+  Buffer buffer_;
+  size_t taken_ = 0;  // of buffer_
+};
 
 }  // namespace pushtrace::proto

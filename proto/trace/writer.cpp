@@ -1,7 +1,7 @@
 #include "proto/trace/writer.h"
 
 #include "common/error.h"
-#include "proto/wire/wire_reader.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::proto {
 
@@ -39,12 +39,14 @@ void TraceWriter::flush(bool hurry) {
   if (pending_.empty()) return;
   out_.clear();
   const uint64_t added = std::exchange(addedBytes_, 0);
-  const auto pack = [&](Effort effort) { packer_.append(out_, pending_.bytes(), header_, position_.batches, effort); };
-  pack(hurry && pending_.size() < added / 4 ? Effort::kLeast : Effort::kNormal);
+  const auto pack = [&](CompressionEffort effort) {
+    packer_.append(out_, pending_.bytes(), header_, position_.batches, effort);
+  };
+  pack(hurry && pending_.size() < added / 4 ? CompressionEffort::kLeast : CompressionEffort::kNormal);
   // Thousands of equal frames can pack so well that a reader would take them for an attack.
   if (added + pending_.size() > kMaxExpansion * out_.size()) {
     out_.clear();
-    pack(Effort::kNone);
+    pack(CompressionEffort::kNone);
   }
   if (std::max(pending_.size(), out_.size()) > kMaxRecordBytes) throw Error("a call is larger than a trace can hold");
   write(out_.bytes());

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/file.h"
-#include "proto/trace/batch.h"
 #include "proto/trace/patch_encoder.h"
+#include "proto/trace/records.h"
 
 namespace pushtrace::proto {
 

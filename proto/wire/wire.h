@@ -1,10 +1,11 @@
-// Protobuf's wire format: its constants, and unchecked loads and stores.
+// Protobuf's wire format: its constants, unchecked loads and stores, a writer and a reader.
 #pragma once
 
 #include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 #include <span>
 
 #include "common/file.h"
@@ -79,5 +80,105 @@ inline void storeBits(void* to, size_t size, uint64_t bits) {
   *to++ = static_cast<uint8_t>(value);
   return to;
 }
+
+// A growing run of bytes that protobuf fields are appended to. Clearing it keeps its memory.
+class Buffer {
+ public:
+  [[nodiscard]] ByteSpan bytes() const { return {data_.get(), size_}; }
+  [[nodiscard]] uint8_t* data() { return data_.get(); }
+  [[nodiscard]] size_t size() const { return size_; }
+  [[nodiscard]] bool empty() const { return size_ == 0; }
+  void clear() { size_ = 0; }
+
+  // Room for `size` more bytes, to be written directly; commit() then says where the writing ended.
+  uint8_t* reserve(size_t size) {
+    if (capacity_ - size_ < size) grow(size);
+    return data_.get() + size_;
+  }
+  void commit(const uint8_t* end) { size_ = static_cast<size_t>(end - data_.get()); }
+
+  // Appends `size` bytes for the caller to fill.
+  std::span<uint8_t> extend(size_t size) {
+    uint8_t* first = reserve(size);
+    size_ += size;
+    return {first, size};
+  }
+
+  void append(ByteSpan bytes) {
+    if (!bytes.empty()) std::memcpy(extend(bytes.size()).data(), bytes.data(), bytes.size());
+  }
+  void varint(uint64_t value) { commit(storeVarint(reserve(kMaxVarintBytes), value)); }
+
+  void varintField(uint32_t number, uint64_t value);
+  void fixed32Field(uint32_t number, uint32_t value);
+  void fixed64Field(uint32_t number, uint64_t value);
+  void bytesField(uint32_t number, ByteSpan bytes);
+
+  // Appends a length-delimited field whose content is what `writeContent` appends. A lower bound on its size saves
+  // moving it to make room for its length.
+  template <class WriteContent>
+  void messageField(uint32_t number, const WriteContent& writeContent, size_t atLeast = 0) {
+    const size_t lengthBytes = varintSize(atLeast);
+    const size_t content = openMessage(number, lengthBytes);
+    writeContent();
+    closeMessage(content, lengthBytes);
+  }
+
+ private:
+  void grow(size_t extra);
+  size_t openMessage(uint32_t number, size_t lengthBytes);
+  void closeMessage(size_t content, size_t lengthBytes);
+
+  std::unique_ptr<uint8_t[]> data_;  // a vector would zero what it grows by
+  size_t size_ = 0;
+  size_t capacity_ = 0;
+};
+
+// Throws Error. Whoever knows which record is being read adds that.
+[[noreturn]] void throwMalformed(const char* what);
+
+struct WireField {
+  uint32_t number = 0;
+  WireType type = WireType::kVarint;
+  uint64_t value = 0;  // unless the type is kBytes
+  ByteSpan bytes;      // if it is
+};
+
+// Reads protobuf fields from untrusted bytes.
+class WireReader {
+ public:
+  explicit WireReader(ByteSpan bytes) : at_(bytes.data()), end_(bytes.data() + bytes.size()) {}
+
+  [[nodiscard]] bool done() const { return at_ == end_; }
+  [[nodiscard]] ByteSpan rest() const { return {at_, end_}; }
+
+  bool next(WireField& field);
+
+  uint64_t varint() {
+    if (end_ - at_ >= 2) {
+      if (at_[0] < 0x80) return *at_++;
+      if (at_[1] < 0x80) {
+        at_ += 2;
+        return (at_[-2] & 0x7FU) | uint32_t{at_[-1]} << 7U;
+      }
+    }
+    return longVarint();
+  }
+
+  ByteSpan take(uint64_t size) {
+    if (size > static_cast<uint64_t>(end_ - at_)) throwMalformed("a field is longer than its message");
+    at_ += size;
+    return {at_ - size, at_};
+  }
+
+ private:
+  uint64_t longVarint();
+
+  const uint8_t* at_;
+  const uint8_t* end_;
+};
+
+// The member of a message that is one `oneof` of messages: the last one wins. Its number is 0 if there is none.
+WireField chosenField(ByteSpan message);
 
 }  // namespace pushtrace::proto

@@ -1,6 +1,6 @@
 #include "capture/layer/last_recording.h"
 
-#include "proto/trace/history.h"
+#include "proto/trace/patch.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::capture {

@@ -1,9 +1,11 @@
 // libprotobuf is the authority on the wire format: it must read what the layer writes, and the reverse.
+#include <google/protobuf/message.h>
+
 #include <bit>
 #include <numeric>
 
 #include "proto/codec/flat_push.h"
-#include "proto/dump/dynamic_schema.h"
+#include "proto/dump/dump.h"
 #include "proto/trace/call_cursor.h"
 #include "proto/trace/records.h"
 #include "tests/support/catch.h"

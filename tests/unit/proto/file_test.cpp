@@ -1,14 +1,14 @@
+#include <google/protobuf/message.h>
 #include <unistd.h>
 
 #include <fstream>
 #include <random>
 
 #include "common/error.h"
-#include "proto/dump/dynamic_schema.h"
+#include "proto/dump/dump.h"
 #include "proto/trace/builder.h"
 #include "proto/trace/journal.h"
 #include "proto/trace/reader.h"
-#include "proto/trace/seal.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::proto {
@@ -261,16 +261,16 @@ TEST_CASE("sizes past the limits are refused before memory is taken") {
   CHECK_THAT(file.read().error, ContainsSubstring("the limit of"));
 }
 
-TEST_CASE("a call's halves are joined where it finished, and one that never did comes last") {
+TEST_CASE("a call's two parts are joined where it finished, and one that never did comes last") {
   const Scratch file;
   const VkPipelineLayoutCreateInfo info{.flags = 2};
   auto* made = handleFrom<VkPipelineLayout>(77);
   const args::CreatePipelineLayout call{nullptr, &info, nullptr, &made};
   TraceBuilder builder;
   builder.addUnfinished(args::CreateComputePipelines{});
-  appendHalf(builder.records(), 50, call.kId, &call, {}, Part::kInputs);
+  appendCallPart(builder.records(), 50, call.kId, &call, {}, Part::kInputs);
   builder.add(args::QueueWaitIdle{});
-  appendHalf(builder.records(), 50, call.kId, &call, {}, Part::kOutputs);
+  appendCallPart(builder.records(), 50, call.kId, &call, {}, Part::kOutputs);
   builder.write(file.path);
   CHECK(file.read().calls == Calls{"vkQueueWaitIdle", "vkCreatePipelineLayout", "vkCreateComputePipelines?"});
 

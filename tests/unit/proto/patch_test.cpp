@@ -4,7 +4,7 @@
 #include <random>
 
 #include "proto/trace/patch_decoder.h"
-#include "proto/trace/rolling_copy.h"
+#include "proto/trace/patch_encoder.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::proto {
@@ -23,7 +23,7 @@ void disturb(std::mt19937& random, Bytes& bytes, size_t places) {
   if (random() % 4 == 0) ++bytes.back();
 }
 
-Bytes changed(Bytes bytes, const Changes& changes) {
+Bytes changed(Bytes bytes, const ChangedWords& changes) {
   size_t at = 0;
   ByteSpan words = changes.words.bytes();
   for (WireReader gaps(changes.gaps.bytes()); !gaps.done(); words = words.subspan(kPatchWord)) {
@@ -39,7 +39,7 @@ Bytes changed(Bytes bytes, const Changes& changes) {
 
 TEST_CASE("the changes that are found turn the prediction into the bytes") {
   std::mt19937 random(1);
-  Changes changes;
+  ChangedWords changes;
   for (size_t size = 1; size < 9000; size += size < 300 ? 1 : 61) {
     const Bytes predicted = randomBytes(random, size);
     Bytes bytes = predicted;
@@ -53,7 +53,7 @@ TEST_CASE("the changes that are found turn the prediction into the bytes") {
 
 TEST_CASE("a rolling copy follows any changes, or stays as it was") {
   std::mt19937 random(2);
-  Changes changes;
+  ChangedWords changes;
   for (size_t size = 8000; size < 8070; ++size) {
     Bytes held = randomBytes(random, size);
     RollingCopy copy(held);
@@ -77,7 +77,7 @@ TEST_CASE("a rolling copy follows any changes, or stays as it was") {
 TEST_CASE("a rolling copy settles on the places that change, and drops those that rest") {
   Bytes bytes(4096);
   RollingCopy copy(bytes);
-  Changes changes;
+  ChangedWords changes;
   const auto gapsAfter = [&](std::initializer_list<size_t> places) {
     for (const size_t at : places) ++bytes[at];
     REQUIRE(copy.follow(bytes, changes));
@@ -102,7 +102,7 @@ TEST_CASE("patches may copy from any bytes in the window, those of a steady scen
     decoder.remember(bytes);
     history.insert(history.end(), bytes.begin(), bytes.end());
   }
-  Changes changes;
+  ChangedWords changes;
   for (size_t turn = 0; history.size() < 3 * History::kWindow; ++turn) {
     std::vector<Piece> pieces;
     Bytes predicted;

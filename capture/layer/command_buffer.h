@@ -1,0 +1,105 @@
+// The layer's state for a VkCommandBuffer. Vulkan lets one thread at a time use it, so it needs no lock.
+#pragma once
+
+#include "capture/full/gpu_writes.h"
+#include "capture/layer/device.h"
+#include "proto/codec/flat_push.h"
+
+namespace pushtrace::capture {
+
+class CommandBuffer {
+ public:
+  CommandBuffer() = default;
+  CommandBuffer(Device& device, bool secondary) : device_(&device), secondary_(secondary) {}
+
+  [[nodiscard]] Device& device() const { return *device_; }
+  [[nodiscard]] uint64_t draws() const { return draws_; }
+  [[nodiscard]] const CommandEffects* effects() const { return effects_.get(); }
+
+  // The hot path, which calls nothing: no lock, allocation or system call. False if the command needs more than a few
+  // stores or the slot is full, which is once in 32 KiB; record() then does the job.
+  template <class Args>
+  [[gnu::always_inline]] bool recordQuickly(const Args& command) noexcept {
+    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) {
+      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatPush(command));
+    } else if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
+      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatCommand(command));
+    }
+    return false;
+  }
+
+  template <class Args>
+  void record(const Args& command) noexcept {
+    if (slot_ == nullptr) return;
+    if (hasEffects(command)) noteEffects(command);
+    if constexpr (Args::kFlat) {
+      if (const proto::FlatCommand flat(command); flat.fits()) {
+        makeRoom(flat.size());
+        if (store<Args>(flat)) return;
+      }
+    }
+    if constexpr (Args::kDraw) ++draws_;
+    encode(Args::kId, &command);
+  }
+
+  void record(const proto::args::BeginCommandBuffer& command) noexcept;
+  void record(const proto::args::EndCommandBuffer& command) noexcept;
+  void record(const proto::args::CmdExecuteCommands& command) noexcept;
+
+  // Ends a recording that the program resets or frees without ending it.
+  void close() noexcept;
+
+ private:
+  template <class Args, class Flat>
+  [[gnu::always_inline]] bool store(const Flat& flat) noexcept {
+    proto::JournalSlot& slot = *slot_;
+    const uint32_t used = slot.used.load(std::memory_order_relaxed);
+    if (!flat.fits() || used + flat.size() > proto::JournalSlot::kCapacity) [[unlikely]] {
+      return false;
+    }
+    if constexpr (Args::kDraw) ++draws_;
+    // Fetched a little with each command, the last recording is at hand by the time it is compared.
+    __builtin_prefetch(ahead_ + used, 0, 2);
+    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) __builtin_prefetch(ahead_ + used + 64, 0, 2);
+    flat.write(&slot.bytes[used]);
+    slot.used.store(used + flat.size(), std::memory_order_release);
+    return true;
+  }
+
+  template <class Args>
+  [[gnu::always_inline]] bool hasEffects(const Args& command) const noexcept {
+    if constexpr (
+        requires { effects_->note(command); } || requires { effects_->note(command, draws_); }) {
+      return effects_ && effects_->wants(command);
+    }
+    return false;
+  }
+
+  template <class Args>
+  void noteEffects(const Args& command) noexcept {
+    if constexpr (requires { effects_->note(command); }) {
+      device_->guard([&] { effects_->note(command); });
+    } else if constexpr (requires { effects_->note(command, draws_); }) {
+      device_->guard([&] { effects_->note(command, draws_); });
+    }
+  }
+
+  // Returns where the next `size` bytes go.
+  uint32_t makeRoom(uint32_t size) noexcept;
+  void emptySlot() noexcept;
+  void lookAhead() noexcept;
+  void encode(proto::CallId id, const void* arguments) noexcept;
+
+  Device* device_ = nullptr;
+  proto::JournalSlot* slot_ = nullptr;       // from vkBeginCommandBuffer to vkEndCommandBuffer
+  const uint8_t* ahead_ = nullptr;           // what the slot will be compared with; only ever prefetched
+  uint64_t draws_ = 0;                       // those of its secondaries too
+  std::unique_ptr<CommandEffects> effects_;  // null in light capture
+  bool secondary_ = false;
+  proto::Buffer scratch_;
+  LastRecording last_;
+};
+
+extern constinit HandleMap<CommandBuffer, 14> trackedCommandBuffers;
+
+}  // namespace pushtrace::capture

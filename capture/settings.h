@@ -1,0 +1,38 @@
+// The environment variables that steer the layer, and what it makes of them. docs/capturing.md describes them.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "capture/status_file.h"
+
+namespace pushtrace::capture {
+namespace environment {
+
+inline constexpr const char* kCapture = "PUSHTRACE_CAPTURE";  // read by the loader, through the manifest
+inline constexpr const char* kDisable = "PUSHTRACE_DISABLE";  // likewise
+inline constexpr const char* kOutput = "PUSHTRACE_OUTPUT";
+inline constexpr const char* kFull = "PUSHTRACE_FULL";
+inline constexpr const char* kFrames = "PUSHTRACE_FRAMES";
+inline constexpr const char* kStatusFile = "PUSHTRACE_STATUS_FILE";  // set by the launcher alone
+
+// `fallback` if the variable is unset or empty.
+std::string value(const char* name, const char* fallback = "");
+
+}  // namespace environment
+
+struct Settings {
+  static Settings fromEnvironment();
+
+  // Does nothing without a launcher.
+  void tellLauncher(StatusEntry::Kind kind, const std::string& text) const;
+  [[nodiscard]] bool launcherIsGone() const;
+
+  std::string output;
+  std::string statusFile;  // empty without a launcher
+  bool full = false;
+  uint64_t frames = 0;  // 0 for no limit
+  std::string error;    // about a value that makes no sense
+};
+
+}  // namespace pushtrace::capture

@@ -11,10 +11,13 @@ UNRECORDED_CALLS = [
     r"vkCopyMemoryToImage",  # recorded as ptCopyMemoryToImage, which knows the size of the pixels
     r"vkQueueBindSparse",  # full capture hides the sparse features
 ]
+# They say which code a pipeline means when it later gives an identifier in its place.
+MODULE_IDENTIFIER_QUERIES = r"vkGetShaderModule(CreateInfo)?IdentifierEXT"
 # Queries that are recorded all the same: they hand out handles or addresses, or are waits in disguise.
 RECORDED_QUERIES = [
     r"vkGet(DeviceQueue2?|SwapchainImagesKHR|BufferDeviceAddress)",
     r"vkGet(FenceStatus|EventStatus|QueryPoolResults|SemaphoreCounterValue)",
+    MODULE_IDENTIFIER_QUERIES,
 ]
 
 # Each draw, dispatch and ray-trace command, by the bind point whose shaders it runs. The first match holds.
@@ -40,6 +43,7 @@ TRAITS = {
 
 LIGHT_CALLS = [
     *DRAWS,
+    MODULE_IDENTIFIER_QUERIES,
     *(TRAITS[trait] for trait in ("SetsHeapState", "SetsLayoutState", "EndsPass")),
     r"ptDescribe(Process|Device|PushLimits|Frame|HostType|Site)|ptOmit|ptCmd(Unknown|Origin)",
     r"vk(Create|Destroy)Buffer|vkGetBufferDeviceAddress",

@@ -17,7 +17,7 @@ std::string toText(const replay::Instance& instance) {
     text += fmt::format("{}: {}{}\n", device.index, printable(device.name),
                         &device == &instance.choose("") ? " (default)" : "");
     text += fmt::format("   {}, Vulkan {}{}{}\n", replay::deviceTypeName(device.properties.deviceType),
-                        replay::versionText(device.properties.apiVersion), device.driver.empty() ? "" : ", ",
+                        versionText(device.properties.apiVersion), device.driver.empty() ? "" : ", ",
                         printable(device.driver));
     text += fmt::format("   {} bytes of push constants, {} descriptor sets\n", limits.maxPushConstantsSize,
                         limits.maxBoundDescriptorSets);
@@ -32,7 +32,7 @@ std::string toJson(const replay::Instance& instance) {
                        {"name", device.name},
                        {"type", replay::deviceTypeName(device.properties.deviceType)},
                        {"driver", device.driver},
-                       {"api_version", replay::versionText(device.properties.apiVersion)},
+                       {"api_version", versionText(device.properties.apiVersion)},
                        {"max_push_constants_size", device.properties.limits.maxPushConstantsSize},
                        {"max_bound_descriptor_sets", device.properties.limits.maxBoundDescriptorSets},
                        {"default", &device == &instance.choose("")}});

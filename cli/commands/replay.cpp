@@ -1,25 +1,16 @@
-#include "replay/pixels/replay.h"
-
 #include <algorithm>
 
 #include "cli/command.h"
 #include "cli/printing.h"
 #include "common/error.h"
 #include "proto/trace/reader.h"
+#include "replay/pixel_replay.h"
 #include "replay/probe/probe.h"
 
 namespace pushtrace::cli {
 namespace {
 
 constexpr uint64_t kLongestWaitSeconds = 86400;
-
-std::vector<replay::FrameRange> parseFrames(const std::string& list) {
-  std::vector<replay::FrameRange> frames;
-  for (const Interval range : parseNumberList(list)) {
-    frames.push_back({range.begin, range.end - 1});
-  }
-  return frames;
-}
 
 class Replay : public Command {
  public:
@@ -98,7 +89,7 @@ class Replay : public Command {
         {.name = "frames",
          .value = "LIST",
          .help = "The frames to save, compare or experiment on, as in 0,10,20-29. The default is all.",
-         .set = [this](const std::string& list) { pixels_.frames = parseFrames(list); }},
+         .set = [this](const std::string& list) { pixels_.frames = parseNumberList(list); }},
         {.name = "check",
          .help = "Only list where the device differs from what the trace needs.",
          .set = turnOn(pixels_.checkOnly)},

@@ -1,6 +1,6 @@
 #include "examples/robot_arm/canvas.h"
 
-#include "replay/image/png.h"
+#include "replay/image/image.h"
 
 namespace robot_arm {
 namespace {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "replay/device/physical_device.h"
+#include "replay/device/instance.h"
 
 namespace pushtrace::replay {
 

@@ -7,7 +7,7 @@ namespace pushtrace::replay::pixels {
 bool AddressMap::add(uint64_t buffer, VkDeviceAddress captured, VkDeviceAddress replayed, VkDeviceSize size) {
   if (captured == 0 || captured >= UINT64_MAX - size - 1) return false;
   if (!buffers_.emplace(buffer, Addresses{captured, replayed}).second) return false;
-  ranges_.add(captured, size + 1, buffer);
+  ranges_.add({captured, captured + size + 1}, buffer);
   everUsed_.add({captured, captured + size + 1});
   lowest_ = std::min(lowest_, captured);
   highest_ = std::max(highest_, captured + size);
@@ -21,9 +21,9 @@ void AddressMap::remove(uint64_t buffer) {
 std::optional<VkDeviceAddress> AddressMap::translate(VkDeviceAddress captured) const {
   if (captured < lowest_ || captured > highest_) return std::nullopt;
   std::optional<VkDeviceAddress> replayed;
-  ranges_.forEachOverlap(captured, 1, [&](const auto& range) {
-    const VkDeviceSize offset = captured - range.begin;
-    const bool pastEnd = offset + 1 == range.size;
+  ranges_.forEachOverlap({captured, captured + 1}, [&](const auto& range) {
+    const VkDeviceSize offset = captured - range.interval.begin;
+    const bool pastEnd = captured + 1 == range.interval.end;
     if (!replayed || !pastEnd) replayed = buffers_.at(range.value).replayed + offset;
   });
   return replayed;

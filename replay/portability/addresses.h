@@ -4,11 +4,9 @@
 #include <volk.h>
 
 #include <optional>
-#include <span>
 #include <unordered_map>
 
-#include "common/intervals.h"
-#include "replay/portability/range_index.h"
+#include "common/interval_map.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -40,7 +38,7 @@ class AddressMap {
   };
 
   std::unordered_map<uint64_t, Addresses> buffers_;
-  RangeIndex<uint64_t> ranges_;
+  IntervalMap<uint64_t> ranges_;
   IntervalSet everUsed_;
   VkDeviceAddress lowest_ = UINT64_MAX;  // ever: nearly all data falls outside
   VkDeviceAddress highest_ = 0;

@@ -2,19 +2,66 @@
 
 #include <fmt/core.h>
 
-#include <cstring>
-
 #include "common/error.h"
-#include "replay/device/device.h"
-#include "replay/portability/memory_types.h"
-#include "replay/portability/range_index.h"
+#include "common/intervals.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
 constexpr VkDeviceSize kBlockSize = VkDeviceSize{32} << 20U;
+constexpr VkDeviceSize kMaxDeferredBytes = VkDeviceSize{256} << 20U;
+
+constexpr VkMemoryPropertyFlags kMappable = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+// Types with any other flag need a feature or a special kind of resource.
+constexpr VkMemoryPropertyFlags kOrdinary =
+    kMappable | VK_MEMORY_PROPERTY_HOST_CACHED_BIT | VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT;
+
+bool isMappable(const VkMemoryType& type) { return (type.propertyFlags & kMappable) == kMappable; }
+
+int score(VkMemoryPropertyFlags flags, bool forHost) {
+  const auto has = [&](VkMemoryPropertyFlags flag) { return (flags & flag) != 0 ? 1 : 0; };
+  // Replay reads host memory back, which is slow unless it is cached; and mappable device memory is scarce.
+  if (forHost) return 2 * has(VK_MEMORY_PROPERTY_HOST_CACHED_BIT) - has(VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+  return 2 * has(VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT) - has(VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT);
+}
 
 }  // namespace
+
+std::vector<uint32_t> rankMemoryTypes(const VkPhysicalDeviceMemoryProperties& device, uint32_t typeBits, bool forHost) {
+  std::vector<uint32_t> ranked;
+  for (uint32_t index = 0; index < device.memoryTypeCount; ++index) {
+    const VkMemoryType& type = device.memoryTypes[index];
+    const bool allowed = (typeBits >> index & 1U) != 0 && (type.propertyFlags & ~kOrdinary) == 0;
+    if (allowed && (!forHost || isMappable(type))) ranked.push_back(index);
+  }
+  std::ranges::stable_sort(ranked, std::greater(),
+                           [&](uint32_t index) { return score(device.memoryTypes[index].propertyFlags, forHost); });
+  return ranked;
+}
+
+void DeferredFrees::add(Resource& destroyed, VkDeviceSize size) {
+  const auto entry = resources_.insert(resources_.end(), &destroyed);
+  bytes_ += size;
+  // The entry goes with the memory, whether that is reclaimed or the resource loses its last owner.
+  destroyed.backing = {&destroyed, [this, entry, size, memory = destroyed.backing](const Resource* /*unowned*/) {
+                         resources_.erase(entry);
+                         bytes_ -= size;
+                       }};
+}
+
+bool DeferredFrees::reclaimOldest() {
+  if (resources_.empty()) return false;
+  Resource& oldest = *resources_.front();
+  oldest.reclaimed = oldest.device->hasReclaimed = true;
+  oldest.mapped = {};
+  oldest.memory.reset();
+  oldest.backing.reset();
+  return true;
+}
+
+void DeferredFrees::trim() {
+  while (bytes_ > kMaxDeferredBytes) reclaimOldest();
+}
 
 class Allocator::Block : public std::enable_shared_from_this<Block> {
  public:
@@ -24,7 +71,7 @@ class Allocator::Block : public std::enable_shared_from_this<Block> {
         size_(size),
         mapped_(static_cast<uint8_t*>(mapped)),
         heapUse_(heapUse),
-        free_{{0, size}} {
+        free_(Interval{0, size}) {
     heapUse_ += size_;
   }
   Block(const Block&) = delete;
@@ -32,47 +79,38 @@ class Allocator::Block : public std::enable_shared_from_this<Block> {
   ~Block() { heapUse_ -= size_; }
 
   // Null if there is no room.
-  std::shared_ptr<Placement> take(const VkMemoryRequirements& requirements) {
-    for (const auto& gap : free_) {
-      const auto [begin, end] = gap;  // a copy, since the gap is erased below
-      const VkDeviceSize offset = alignUp(begin, requirements.alignment);
-      if (offset > end || requirements.size > end - offset) continue;
-      const VkDeviceSize taken = offset + requirements.size;
-      free_.erase(begin);
-      if (taken != end) free_.emplace(taken, end);
+  std::shared_ptr<Suballocation> take(const VkMemoryRequirements& requirements) {
+    for (const Interval gap : free_) {
+      const VkDeviceSize offset = alignUp(gap.begin, requirements.alignment);
+      if (offset > gap.end || requirements.size > gap.end - offset) continue;
+      const Interval taken{gap.begin, offset + requirements.size};
+      free_ -= taken;
 
       uint8_t* mapped = mapped_ != nullptr ? mapped_ + offset : nullptr;
       if (mapped != nullptr) std::memset(mapped, 0, requirements.size);
-      const auto giveBack = [block = shared_from_this(), first = begin, taken](const Placement* placement) {
-        block->release(first, taken);
-        delete placement;
+      const auto giveBack = [block = shared_from_this(), taken](const Suballocation* suballocation) {
+        block->free_.add(taken);
+        delete suballocation;
       };
-      return {new Placement{memory_.get(), offset, requirements.size, type_, mapped}, giveBack};
+      return {new Suballocation{memory_.get(), offset, requirements.size, type_, mapped}, giveBack};
     }
     return nullptr;
   }
 
  private:
-  void release(VkDeviceSize begin, VkDeviceSize end) {
-    if (const auto next = free_.extract(end)) end = next.mapped();
-    const auto after = free_.lower_bound(begin);
-    if (after != free_.begin() && std::prev(after)->second == begin) begin = std::prev(after)->first;
-    free_[begin] = end;
-  }
-
   Unique<VkDeviceMemory> memory_;
   uint32_t type_;
   VkDeviceSize size_;
   uint8_t* mapped_;
   VkDeviceSize& heapUse_;
-  std::map<VkDeviceSize, VkDeviceSize> free_;  // begin to end; no two touch
+  IntervalSet free_;
 };
 
 MemoryRequest Allocator::requestFor(VkBuffer buffer) const {
   VkMemoryDedicatedRequirements dedicated{VK_STRUCTURE_TYPE_MEMORY_DEDICATED_REQUIREMENTS};
   VkMemoryRequirements2 needs{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2, &dedicated};
   const VkBufferMemoryRequirementsInfo2 info{VK_STRUCTURE_TYPE_BUFFER_MEMORY_REQUIREMENTS_INFO_2, nullptr, buffer};
-  if (apiVersion_ >= VK_API_VERSION_1_1) {
+  if (physical_.apiVersion >= VK_API_VERSION_1_1) {
     vkGetBufferMemoryRequirements2(device_, &info, &needs);
   } else {
     vkGetBufferMemoryRequirements(device_, buffer, &needs.memoryRequirements);
@@ -85,7 +123,7 @@ MemoryRequest Allocator::requestFor(VkImage image, bool linear) const {
   VkMemoryDedicatedRequirements dedicated{VK_STRUCTURE_TYPE_MEMORY_DEDICATED_REQUIREMENTS};
   VkMemoryRequirements2 needs{VK_STRUCTURE_TYPE_MEMORY_REQUIREMENTS_2, &dedicated};
   const VkImageMemoryRequirementsInfo2 info{VK_STRUCTURE_TYPE_IMAGE_MEMORY_REQUIREMENTS_INFO_2, nullptr, image};
-  if (apiVersion_ >= VK_API_VERSION_1_1) {
+  if (physical_.apiVersion >= VK_API_VERSION_1_1) {
     vkGetImageMemoryRequirements2(device_, &info, &needs);
   } else {
     vkGetImageMemoryRequirements(device_, image, &needs.memoryRequirements);
@@ -95,23 +133,24 @@ MemoryRequest Allocator::requestFor(VkImage image, bool linear) const {
           .dedicatedImage = dedicated.requiresDedicatedAllocation != VK_FALSE ? image : VK_NULL_HANDLE};
 }
 
-std::shared_ptr<Placement> Allocator::allocate(const MemoryRequest& request) {
+std::shared_ptr<Suballocation> Allocator::allocate(const MemoryRequest& request) {
   do {
-    for (const uint32_t type : rankMemoryTypes(memory_, request.requirements.memoryTypeBits, request.forHost)) {
-      if (auto placement = allocateIn(type, request)) return placement;
+    for (const uint32_t type :
+         rankMemoryTypes(physical_.memory, request.requirements.memoryTypeBits, request.forHost)) {
+      if (auto suballocation = allocateIn(type, request)) return suballocation;
     }
-  } while (makeRoom_());
+  } while (deferredFrees_.reclaimOldest());
   throw Error(fmt::format("the device has no {}memory left for {} bytes", request.forHost ? "host-visible " : "",
                           request.requirements.size));
 }
 
-std::shared_ptr<Placement> Allocator::allocateIn(uint32_t type, const MemoryRequest& request) {
+std::shared_ptr<Suballocation> Allocator::allocateIn(uint32_t type, const MemoryRequest& request) {
   const VkMemoryRequirements& requirements = request.requirements;
   if (!request.dedicated() && requirements.size <= kBlockSize / 2) {
     Blocks& blocks = blocks_[{type, request.linear}];
     std::erase_if(blocks.all, [](const auto& block) { return block.expired(); });
     for (const auto& block : blocks.all) {
-      if (auto placement = block.lock()->take(requirements)) return placement;
+      if (auto suballocation = block.lock()->take(requirements)) return suballocation;
     }
     blocks.newest = newBlock(type, kBlockSize, request);
     if (blocks.newest) {
@@ -125,8 +164,8 @@ std::shared_ptr<Placement> Allocator::allocateIn(uint32_t type, const MemoryRequ
 
 std::shared_ptr<Allocator::Block> Allocator::newBlock(uint32_t type, VkDeviceSize size, const MemoryRequest& request) {
   // A software driver would go on allocating until the machine runs out.
-  const uint32_t heap = memory_.memoryTypes[type].heapIndex;
-  if (size > memory_.memoryHeaps[heap].size - heapUse_[heap]) return nullptr;
+  const uint32_t heap = physical_.memory.memoryTypes[type].heapIndex;
+  if (size > physical_.memory.memoryHeaps[heap].size - heapUse_[heap]) return nullptr;
 
   VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, nullptr, size, type};
   VkMemoryDedicatedAllocateInfo dedicated{VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO, nullptr,
@@ -140,7 +179,8 @@ std::shared_ptr<Allocator::Block> Allocator::newBlock(uint32_t type, VkDeviceSiz
   if (vkAllocateMemory(device_, &info, nullptr, &handle) != VK_SUCCESS) return nullptr;
   Unique<VkDeviceMemory> memory(device_, vkFreeMemory, handle);
   void* mapped = nullptr;
-  if (isMappable(memory_.memoryTypes[type])) check(vkMapMemory(device_, handle, 0, size, 0, &mapped), "vkMapMemory");
+  if (isMappable(physical_.memory.memoryTypes[type]))
+    check(vkMapMemory(device_, handle, 0, size, 0, &mapped), "vkMapMemory");
   return std::make_shared<Block>(std::move(memory), type, size, mapped, heapUse_[heap]);
 }
 

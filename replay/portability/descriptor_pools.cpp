@@ -1,9 +1,5 @@
 #include "replay/portability/descriptor_pools.h"
 
-#include <algorithm>
-
-#include "replay/device/device.h"
-
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -13,7 +9,7 @@ constexpr uint32_t kMaxSlack = 4;  // a multi-planar image may take several desc
 
 }  // namespace
 
-std::shared_ptr<VkDescriptorSet_T> SetSupply::take(uint32_t variableCount) {
+std::shared_ptr<VkDescriptorSet_T> DescriptorSetAllocator::take(uint32_t variableCount) {
   std::vector<Spare>& spare = spare_[variableCount];
   if (spare.empty()) grow(variableCount, spare);
   auto [pool, set, used] = spare.back();
@@ -23,12 +19,12 @@ std::shared_ptr<VkDescriptorSet_T> SetSupply::take(uint32_t variableCount) {
     check(vkFreeDescriptorSets(device_, pool, 1, &set), "vkFreeDescriptorSets");
     check(allocate(pool, variableCount, {&set, 1}), "vkAllocateDescriptorSets");
   }
-  return {set, [supply = shared_from_this(), &spare, home = pool](VkDescriptorSet freed) {
+  return {set, [allocator = shared_from_this(), &spare, home = pool](VkDescriptorSet freed) {
             spare.push_back({home, freed, true});
           }};
 }
 
-void SetSupply::grow(uint32_t variableCount, std::vector<Spare>& spare) {
+void DescriptorSetAllocator::grow(uint32_t variableCount, std::vector<Spare>& spare) {
   uint64_t perSet = 1;
   for (const auto& [number, binding] : layout_.bindings)
     perSet += binding.variableCount ? variableCount : binding.count;
@@ -48,7 +44,8 @@ void SetSupply::grow(uint32_t variableCount, std::vector<Spare>& spare) {
   for (const VkDescriptorSet set : sets) spare.push_back({pools_.back().get(), set, false});
 }
 
-VkResult SetSupply::allocate(VkDescriptorPool pool, uint32_t variableCount, std::span<VkDescriptorSet> sets) const {
+VkResult DescriptorSetAllocator::allocate(VkDescriptorPool pool, uint32_t variableCount,
+                                          std::span<VkDescriptorSet> sets) const {
   const auto count = static_cast<uint32_t>(sets.size());
   const std::vector layouts(count, driverHandle<VkDescriptorSetLayout>(&layout_));
   const std::vector counts(variableCount != 0 ? count : 0, variableCount);  // Vulkan's default is 0
@@ -59,7 +56,7 @@ VkResult SetSupply::allocate(VkDescriptorPool pool, uint32_t variableCount, std:
   return vkAllocateDescriptorSets(device_, &info, sets.data());
 }
 
-Unique<VkDescriptorPool> SetSupply::makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const {
+Unique<VkDescriptorPool> DescriptorSetAllocator::makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const {
   std::map<VkDescriptorType, uint32_t> counts;
   VkDescriptorPoolInlineUniformBlockCreateInfo blocks{
       VK_STRUCTURE_TYPE_DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO};
@@ -91,15 +88,9 @@ Unique<VkDescriptorPool> SetSupply::makePool(uint32_t sets, uint32_t variableCou
   return pool;
 }
 
-std::shared_ptr<VkDescriptorSet_T> takeSet(VkDevice device, SetLayout& layout, uint32_t variableCount) {
-  if (!layout.supply) layout.supply = std::make_shared<SetSupply>(device, layout);
-  return layout.supply->take(variableCount);
-}
-
-void reportPoolRoom(const DescriptorPool& pool, MismatchLog& log) {
-  if (pool.setRoom >= 0 && std::ranges::all_of(pool.room, [](const auto& room) { return room.second >= 0; })) return;
-  log.adapt("descriptor-pool", "descriptor pools",
-            "the program takes more from " + pool.describe() + " than it declared, so replay uses pools that grow");
+std::shared_ptr<VkDescriptorSet_T> allocateSet(VkDevice device, DescriptorSetLayout& layout, uint32_t variableCount) {
+  if (!layout.allocator) layout.allocator = std::make_shared<DescriptorSetAllocator>(device, layout);
+  return layout.allocator->take(variableCount);
 }
 
 }  // namespace pushtrace::replay::pixels

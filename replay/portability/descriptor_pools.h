@@ -2,19 +2,14 @@
 // only for the driver that it ran on.
 #pragma once
 
-#include <map>
-#include <memory>
-#include <vector>
-
-#include "replay/pixels/model/objects.h"
-#include "replay/portability/mismatch_log.h"
+#include "replay/engine/objects.h"
 
 namespace pushtrace::replay::pixels {
 
 // The pools for one layout. Its sets are all alike, so a new one always fits where one was freed.
-class SetSupply : public std::enable_shared_from_this<SetSupply> {
+class DescriptorSetAllocator : public std::enable_shared_from_this<DescriptorSetAllocator> {
  public:
-  SetSupply(VkDevice device, const SetLayout& layout) : device_(device), layout_(layout) {}
+  DescriptorSetAllocator(VkDevice device, const DescriptorSetLayout& layout) : device_(device), layout_(layout) {}
 
   // The set comes back when its last owner goes, which must be before the layout does.
   std::shared_ptr<VkDescriptorSet_T> take(uint32_t variableCount);
@@ -31,14 +26,12 @@ class SetSupply : public std::enable_shared_from_this<SetSupply> {
   [[nodiscard]] Unique<VkDescriptorPool> makePool(uint32_t sets, uint32_t variableCount, uint32_t slack) const;
 
   VkDevice device_;
-  const SetLayout& layout_;
+  const DescriptorSetLayout& layout_;
   std::vector<Unique<VkDescriptorPool>> pools_;
   std::map<uint32_t, std::vector<Spare>> spare_;  // by variable count
   std::map<uint32_t, uint32_t> made_;
 };
 
-std::shared_ptr<VkDescriptorSet_T> takeSet(VkDevice device, SetLayout& layout, uint32_t variableCount);
-
-void reportPoolRoom(const DescriptorPool& pool, MismatchLog& log);
+std::shared_ptr<VkDescriptorSet_T> allocateSet(VkDevice device, DescriptorSetLayout& layout, uint32_t variableCount);
 
 }  // namespace pushtrace::replay::pixels

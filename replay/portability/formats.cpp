@@ -2,9 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
-#include <vector>
-
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -29,38 +26,17 @@ std::span<const VkFormat> familyOf(VkFormat format) {
 
 const char* nameOf(VkFormat format) { return proto::findFormat(format)->name; }
 
-// Empty if the device can make the image in `format`.
-std::string obstacle(const Demands& demands, const VkImageCreateInfo& info, VkFormat format) {
-  VkImageFormatProperties most{};
-  const VkResult result = vkGetPhysicalDeviceImageFormatProperties(
-      demands.offered().device().handle, format, info.imageType, info.tiling, info.usage, info.flags, &most);
-  if (result != VK_SUCCESS) {
-    return fmt::format("the device does not have it for {} images with usage {:#x}",
-                       info.tiling == VK_IMAGE_TILING_LINEAR ? "linear" : "optimal", info.usage);
-  }
-  if ((most.sampleCounts & info.samples) == 0) {
-    return fmt::format("the device does not have it with {} samples", static_cast<uint32_t>(info.samples));
-  }
-  const VkExtent3D size = info.extent;
-  if (size.width > most.maxExtent.width || size.height > most.maxExtent.height || size.depth > most.maxExtent.depth ||
-      info.mipLevels > most.maxMipLevels || info.arrayLayers > most.maxArrayLayers) {
-    return fmt::format("the device does not have it in {}x{}x{} with {} levels and {} layers", size.width, size.height,
-                       size.depth, info.mipLevels, info.arrayLayers);
-  }
-  return {};
-}
-
 }  // namespace
 
-void FormatPlanner::noteImage(const VkImageCreateInfo& info, bool presentable, Demands& demands) {
-  if (!demands.unmet.empty()) return;  // the format itself may be of an extension that the device lacks
+void FormatPlan::noteImage(const VkImageCreateInfo& info, bool presentable, DeviceSupport& support) {
+  if (support.hasUnmet()) return;  // the format itself may be of an extension that the device lacks
   Uses& uses = formats_[info.format];
-  const std::string reason = obstacle(demands, info, info.format);
+  const std::string reason = support.whyNoImage(info, info.format);
   if (!reason.empty()) {
     const bool replaceable = presentable || proto::findFormat(info.format)->depthBits != 0;
-    const auto fits = [&](VkFormat other) { return obstacle(demands, info, other).empty(); };
+    const auto fits = [&](VkFormat other) { return support.whyNoImage(info, other).empty(); };
     if (!replaceable || std::ranges::none_of(familyOf(info.format), fits)) {
-      return demands.cannot("format", nameOf(info.format), reason);
+      return support.addUnmet("format", nameOf(info.format), reason);
     }
     uses.needsSubstitute = true;
   }
@@ -68,27 +44,27 @@ void FormatPlanner::noteImage(const VkImageCreateInfo& info, bool presentable, D
   uses.rawAccess = uses.rawAccess || info.tiling == VK_IMAGE_TILING_LINEAR;
 }
 
-void FormatPlanner::noteRawAccess(VkFormat format, VkImageAspectFlags aspects) {
+void FormatPlan::noteRawAccess(VkFormat format, VkImageAspectFlags aspects) {
   if (aspects != VK_IMAGE_ASPECT_STENCIL_BIT) formats_[format].rawAccess = true;  // stencil is one byte in them all
 }
 
-void FormatPlanner::finish(Demands& demands) const {
+void FormatPlan::finish(const DeviceSupport& support) {
   for (const auto& [format, each] : formats_) {
     const Uses& uses = each;
     if (!uses.needsSubstitute) continue;
     const auto family = familyOf(format);
     const auto substitute = std::ranges::find_if(family, [&](VkFormat other) {
       return std::ranges::all_of(uses.images,
-                                 [&](const auto& image) { return obstacle(demands, image.second, other).empty(); });
+                                 [&](const auto& image) { return support.whyNoImage(image.second, other).empty(); });
     });
     if (substitute == family.end() || uses.rawAccess) {
-      demands.log().add({Verdict::kBlocking, "format", nameOf(format),
+      support.log().add({Verdict::kBlocking, "format", nameOf(format),
                          uses.rawAccess ? "the device lacks it, and no other will do: the program copies its texels"
                                         : "the device lacks it, and no one substitute fits all its images"});
       continue;
     }
-    demands.plan().substitutes[format] = *substitute;
-    demands.log().adapt("format", nameOf(format),
+    substitutes_[format] = *substitute;
+    support.log().adapt("format", nameOf(format),
                         fmt::format("the device lacks it, so {} is used", nameOf(*substitute)));
   }
 }

@@ -4,20 +4,24 @@
 // program never sees the texels' bits, so copying to or from such an image blocks the replay.
 #pragma once
 
-#include <map>
 #include <tuple>
 
-#include "replay/portability/demands.h"
+#include "replay/portability/device_support.h"
 
 namespace pushtrace::replay::pixels {
 
-class FormatPlanner {
+class FormatPlan {
  public:
-  void noteImage(const VkImageCreateInfo& info, bool presentable, Demands& demands);
+  void noteImage(const VkImageCreateInfo& info, bool presentable, DeviceSupport& support);
   // A copy reads or writes the bits of these aspects.
   void noteRawAccess(VkFormat format, VkImageAspectFlags aspects);
-  // Puts the substitutes in the plan.
-  void finish(Demands& demands) const;
+  // Chooses the substitutes.
+  void finish(const DeviceSupport& support);
+
+  [[nodiscard]] VkFormat formatFor(VkFormat captured) const {
+    const auto found = substitutes_.find(captured);
+    return found == substitutes_.end() ? captured : found->second;
+  }
 
  private:
   using Kind = std::tuple<VkImageType, VkImageTiling, VkImageUsageFlags, VkImageCreateFlags, VkSampleCountFlagBits>;
@@ -29,6 +33,7 @@ class FormatPlanner {
   };
 
   std::map<VkFormat, Uses> formats_;
+  std::map<VkFormat, VkFormat> substitutes_;
 };
 
 }  // namespace pushtrace::replay::pixels

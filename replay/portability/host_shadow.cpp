@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <cstring>
+#include <cstdlib>
 
 #include "common/error.h"
 #include "proto/wire/wire.h"
@@ -14,13 +14,39 @@ constexpr VkDeviceSize kWord = sizeof(VkDeviceAddress);
 
 }  // namespace
 
-Window::~Window() {
+bool PitchMapping::identical() const {
+  return captured.offset == replayed.offset && captured.rowPitch == replayed.rowPitch &&
+         (!sliced || captured.depthPitch == replayed.depthPitch);
+}
+
+void PitchMapping::forEachPiece(VkDeviceSize begin, VkDeviceSize size, const PieceVisitor& visit) const {
+  const VkDeviceSize rowBytes = std::min(captured.rowPitch, replayed.rowPitch);
+  if (rowBytes == 0 || begin + size <= captured.offset) return;
+  const VkDeviceSize end = std::min(begin + size - captured.offset, captured.size);
+  const VkDeviceSize slicePitch = sliced && captured.depthPitch != 0 ? captured.depthPitch : captured.size;
+  const VkDeviceSize sliceBytes = sliced ? replayed.depthPitch : replayed.size;
+
+  for (VkDeviceSize at = std::max(begin, captured.offset) - captured.offset; at < end;) {
+    const VkDeviceSize inSlice = at % slicePitch;
+    const VkDeviceSize column = inSlice % captured.rowPitch;
+    const VkDeviceSize step = std::min({captured.rowPitch - column, slicePitch - inSlice, end - at});
+    const VkDeviceSize inReplayedSlice = inSlice / captured.rowPitch * replayed.rowPitch + column;
+    const VkDeviceSize target = at / slicePitch * sliceBytes + inReplayedSlice;
+    if (column < rowBytes && inReplayedSlice < sliceBytes && target < replayed.size) {
+      visit(captured.offset + at, replayed.offset + target,
+            std::min({step, rowBytes - column, replayed.size - target}));
+    }
+    at += step;
+  }
+}
+
+MappedRange::~MappedRange() {
   if (shadow) shadow->detach(*this);
 }
 
-void Window::forEachPiece(VkDeviceSize begin, VkDeviceSize bytes, const PieceVisitor& visit) const {
+void MappedRange::forEachPiece(VkDeviceSize begin, VkDeviceSize bytes, const PieceVisitor& visit) const {
   const auto visitInside = [&](VkDeviceSize captured, VkDeviceSize replayed, VkDeviceSize length) {
-    if (replayed < placement->size) visit(captured, replayed, std::min(length, placement->size - replayed));
+    if (replayed < suballocation->size) visit(captured, replayed, std::min(length, suballocation->size - replayed));
   };
   if (!pitches.empty()) {
     for (const PitchMapping& mapping : pitches) mapping.forEachPiece(begin, bytes, visitInside);
@@ -38,24 +64,24 @@ HostShadow::HostShadow(VkDeviceSize size, const AddressMap& addresses)
   if (!bytes_) throw Error(fmt::format("this machine has no memory for a mapping of {} bytes", size));
 }
 
-void HostShadow::attach(Window& window) {
-  window.size = std::min(window.size, size_ - window.offset);
-  window.shadow = shared_from_this();
-  windows_.add(window.offset, window.size, &window);
-  forwardTo(window, window.offset, window.offset + window.size);
+void HostShadow::attach(MappedRange& range) {
+  range.size = std::min(range.size, size_ - range.offset);
+  range.shadow = shared_from_this();
+  mappedRanges_.add({range.offset, range.offset + range.size}, &range);
+  forwardTo(range, range.offset, range.offset + range.size);
 }
 
-void HostShadow::detach(Window& window) {
-  windows_.remove(window.offset, &window);
-  const bool lastOwner = window.shadow.use_count() == 1;
-  if (!window.deviceWrites || lastOwner) return;
+void HostShadow::detach(MappedRange& range) {
+  mappedRanges_.remove(range.offset, &range);
+  const bool lastOwner = range.shadow.use_count() == 1;
+  if (!range.deviceWrites || lastOwner) return;
 
   std::vector<std::pair<VkDeviceSize, VkDeviceAddress>> captured;
-  const auto last = pointers_.lower_bound(window.offset + window.size);
-  for (auto at = pointers_.lower_bound(window.offset); at != last; ++at)
+  const auto last = pointers_.lower_bound(range.offset + range.size);
+  for (auto at = pointers_.lower_bound(range.offset); at != last; ++at)
     captured.emplace_back(at->first, wordAt(at->first));
-  window.forEachPiece(0, window.size, [&](VkDeviceSize from, VkDeviceSize to, VkDeviceSize length) {
-    std::memcpy(bytes_.get() + window.offset + from, window.placement->mapped + to, length);
+  range.forEachPiece(0, range.size, [&](VkDeviceSize from, VkDeviceSize to, VkDeviceSize length) {
+    std::memcpy(bytes_.get() + range.offset + from, range.suballocation->mapped + to, length);
   });
   // The shadow holds captured addresses, so those that the device left alone are put back.
   for (const auto& [offset, address] : captured) {
@@ -99,17 +125,18 @@ void HostShadow::refreshAddresses() {
 }
 
 void HostShadow::forward(VkDeviceSize begin, VkDeviceSize end) const {
-  windows_.forEachOverlap(begin, end - begin, [&](const auto& entry) {
-    forwardTo(*entry.value, std::max(begin, entry.begin), std::min(end, entry.begin + entry.size));
+  mappedRanges_.forEachOverlap({begin, end}, [&](const auto& entry) {
+    const Interval shared = entry.interval & Interval{begin, end};
+    forwardTo(*entry.value, shared.begin, shared.end);
   });
 }
 
-void HostShadow::forwardTo(const Window& window, VkDeviceSize begin, VkDeviceSize end) const {
-  window.forEachPiece(begin - window.offset, end - begin, [&](VkDeviceSize from, VkDeviceSize to, VkDeviceSize length) {
-    const VkDeviceSize source = window.offset + from;
-    uint8_t* target = window.placement->mapped + to;
+void HostShadow::forwardTo(const MappedRange& range, VkDeviceSize begin, VkDeviceSize end) const {
+  range.forEachPiece(begin - range.offset, end - begin, [&](VkDeviceSize from, VkDeviceSize to, VkDeviceSize length) {
+    const VkDeviceSize source = range.offset + from;
+    uint8_t* target = range.suballocation->mapped + to;
     std::memcpy(target, bytes_.get() + source, length);
-    if (!window.pitches.empty()) return;
+    if (!range.pitches.empty()) return;
     for (auto at = pointers_.lower_bound(source); at != pointers_.end() && at->first + kWord <= source + length; ++at) {
       proto::store(target + (at->first - source), at->second);
     }

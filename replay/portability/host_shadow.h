@@ -2,34 +2,42 @@
 // wherever replay has placed those. A resource that is bound later starts with what the shadow holds.
 #pragma once
 
-#include <cstdlib>
-#include <map>
-#include <memory>
-#include <span>
-#include <vector>
-
 #include "replay/portability/addresses.h"
 #include "replay/portability/allocator.h"
 #include "replay/portability/offset_alignment.h"
-#include "replay/portability/row_pitch.h"
 
 namespace pushtrace::replay::pixels {
 
 class HostShadow;
 
-// A range of a captured allocation and its place in the replay: one resource, or a group of aliases.
-struct Window {
-  Window() = default;
-  Window(const Window&) = delete;
-  Window& operator=(const Window&) = delete;
-  ~Window();
+// `size` bytes at `captured` belong at `replayed`. Both count from the start of the resource.
+using PieceVisitor = std::function<void(VkDeviceSize captured, VkDeviceSize replayed, VkDeviceSize size)>;
 
-  // For a range counted from the window's start. Pieces lie inside the placement.
+// One subresource of a linear image. Each device pads rows and slices in its own way, so host bytes move row by row.
+struct PitchMapping {
+  VkSubresourceLayout captured;
+  VkSubresourceLayout replayed;
+  bool sliced;  // the image is 3D; otherwise depthPitch means nothing
+
+  [[nodiscard]] bool identical() const;
+  // Visits the parts of a captured range that hold texels. No row is longer than the smaller pitch, so the format
+  // need not be known.
+  void forEachPiece(VkDeviceSize begin, VkDeviceSize size, const PieceVisitor& visit) const;
+};
+
+// A range of a captured allocation and its place in the replay: one resource, or a group of aliases.
+struct MappedRange {
+  MappedRange() = default;
+  MappedRange(const MappedRange&) = delete;
+  MappedRange& operator=(const MappedRange&) = delete;
+  ~MappedRange();
+
+  // For a range counted from the mapped range's start. Pieces lie inside the suballocation.
   void forEachPiece(VkDeviceSize begin, VkDeviceSize bytes, const PieceVisitor& visit) const;
 
   VkDeviceSize offset = 0;
   VkDeviceSize size = 0;
-  std::shared_ptr<Placement> placement;
+  std::shared_ptr<Suballocation> suballocation;
   std::vector<PitchMapping> pitches;       // of a linear image that the devices lay out differently
   const ShiftedCopies* shifted = nullptr;  // of a buffer
   bool deviceWrites = true;
@@ -41,8 +49,8 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   // Throws Error if the host has not that much memory.
   HostShadow(VkDeviceSize size, const AddressMap& addresses);
 
-  // Fills the window, which gets later writes too until it goes. What the device wrote then stays in the shadow.
-  void attach(Window& window);
+  // Fills the mapped range, which gets later writes too until it goes. What the device wrote then stays in the shadow.
+  void attach(MappedRange& range);
   void write(VkDeviceSize offset, std::span<const uint8_t> bytes);
 
   // A new buffer may have the captured address of an old one. The program's pointer to it is then the same as before,
@@ -51,19 +59,20 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   [[nodiscard]] bool holdsAddresses() const { return !pointers_.empty(); }
 
  private:
-  friend struct Window;
+  friend struct MappedRange;
 
-  void detach(Window& window);
+  void detach(MappedRange& range);
   void notePointers(VkDeviceSize& begin, VkDeviceSize& end);
   void forward(VkDeviceSize begin, VkDeviceSize end) const;
-  void forwardTo(const Window& window, VkDeviceSize begin, VkDeviceSize end) const;
+  void forwardTo(const MappedRange& range, VkDeviceSize begin, VkDeviceSize end) const;
   [[nodiscard]] VkDeviceAddress wordAt(VkDeviceSize offset) const;
 
   VkDeviceSize size_;
   std::unique_ptr<uint8_t, void (*)(void*)> bytes_;  // calloc, so that untouched pages cost nothing
   const AddressMap& addresses_;
-  std::map<VkDeviceSize, VkDeviceAddress> pointers_;  // the words taken for addresses, and what the windows hold there
-  RangeIndex<Window*> windows_;
+  // The words taken for addresses, and what the mapped ranges hold there.
+  std::map<VkDeviceSize, VkDeviceAddress> pointers_;
+  IntervalMap<MappedRange*> mappedRanges_;
 };
 
 }  // namespace pushtrace::replay::pixels

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "common/intervals.h"
 #include "proto/codec/scope.h"
-#include "replay/portability/demands.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -45,43 +45,42 @@ VkDeviceSize ShiftedCopies::place(VkDeviceSize offset) const {
   return copy == starts.end() ? offset : copy->second + offset;
 }
 
-void AlignmentPlanner::noteOffset(const Buffer& buffer, VkDescriptorType type, VkDeviceSize offset,
-                                  const Demands& demands) {
+void AlignmentPlan::noteOffset(const Buffer& buffer, VkDescriptorType type, VkDeviceSize offset,
+                               const DeviceSupport& support) {
   const AlignmentLimit limit = limitOf(type);
-  const VkDeviceSize needed = demands.offered().limits().*limit.value;
-  if (needed <= demands.captured().properties.limits.*limit.value || offset % needed == 0) return;
+  const VkDeviceSize needed = support.limits().*limit.value;
+  if (needed <= support.capturedLimits().*limit.value || offset % needed == 0) return;
   const auto [found, isNew] = misaligned_.try_emplace(buffer.serial);
   if (isNew) found->second = {buffer.describe(), limit.name, buffer.size, {}};
-  found->second.remainders.insert(offset % largestAlignment(demands.offered().limits()));
+  found->second.remainders.insert(offset % largestAlignment(support.limits()));
 }
 
-void AlignmentPlanner::noteStorageUse(const Buffer& buffer, uint32_t binding) {
+void AlignmentPlan::noteStorageUse(const Buffer& buffer, uint32_t binding) {
   storageUses_.emplace(buffer.serial, binding);
 }
 
-void AlignmentPlanner::noteDeviceWrite(const Buffer& buffer) { written_.insert(buffer.serial); }
+void AlignmentPlan::noteDeviceWrite(const Buffer& buffer) { written_.insert(buffer.serial); }
 
-bool AlignmentPlanner::isAtWritableBinding(uint64_t buffer, const Demands& demands) const {
+bool AlignmentPlan::isAtWritableBinding(uint64_t buffer, const DeviceSupport& support) const {
   const auto first = storageUses_.lower_bound({buffer, 0});
   const auto last = storageUses_.lower_bound({buffer + 1, 0});
-  return std::any_of(first, last, [&](const auto& use) { return demands.writableBindings.contains(use.second); });
+  return std::any_of(first, last, [&](const auto& use) { return support.writableBindings.contains(use.second); });
 }
 
-void AlignmentPlanner::finish(Demands& demands, const WriteTest& shaderWrites,
-                              std::unordered_map<uint64_t, ShiftedCopies>& shifts) const {
-  const VkDeviceSize alignment = largestAlignment(demands.offered().limits());
+void AlignmentPlan::finish(const DeviceSupport& support, const WriteTest& shaderWrites) {
+  const VkDeviceSize alignment = largestAlignment(support.limits());
   for (const auto& [serial, buffer] : misaligned_) {
     const ShiftedCopies copies(buffer.size, alignment, buffer.remainders);
     const bool tooLarge = copies.totalSize > INT32_MAX;  // dynamic offsets have 32 bits
-    if (tooLarge || written_.contains(serial) || (isAtWritableBinding(serial, demands) && shaderWrites(serial))) {
-      demands.log().add(
+    if (tooLarge || written_.contains(serial) || (isAtWritableBinding(serial, support) && shaderWrites(serial))) {
+      support.log().add(
           {Verdict::kBlocking, "alignment", buffer.limit,
            fmt::format("{} is bound at offsets that the device does not allow, and cannot be copied because {}",
                        buffer.name, tooLarge ? "it is too large" : "the device may write to it")});
       continue;
     }
-    shifts.emplace(serial, copies);
-    demands.log().adapt("alignment", buffer.limit,
+    shifts_.emplace(serial, copies);
+    support.log().adapt("alignment", buffer.limit,
                         "buffers that are bound at finer offsets hold shifted copies of their bytes");
   }
 }

@@ -9,21 +9,11 @@
 // Host writes and transfers go to every copy. A shader would write only one, so its buffers cannot be adapted.
 #pragma once
 
-#include <volk.h>
-
-#include <cstdint>
-#include <functional>
-#include <map>
-#include <set>
-#include <string>
-#include <unordered_map>
 #include <unordered_set>
-#include <vector>
+
+#include "replay/portability/device_support.h"
 
 namespace pushtrace::replay::pixels {
-
-class Demands;
-struct Buffer;
 
 struct ShiftedCopies {
   ShiftedCopies(VkDeviceSize bufferSize, VkDeviceSize alignment, const std::set<VkDeviceSize>& remainders);
@@ -36,18 +26,24 @@ struct ShiftedCopies {
   std::map<VkDeviceSize, VkDeviceSize> starts;  // of each copy, by the remainder that it serves; the original serves 0
 };
 
-class AlignmentPlanner {
+class AlignmentPlan {
  public:
   // A descriptor or view of that type starts at `offset`.
-  void noteOffset(const Buffer& buffer, VkDescriptorType type, VkDeviceSize offset, const Demands& demands);
+  void noteOffset(const Buffer& buffer, VkDescriptorType type, VkDeviceSize offset, const DeviceSupport& support);
   void noteStorageUse(const Buffer& buffer, uint32_t binding);
   // By a command that is not repeated for each copy.
   void noteDeviceWrite(const Buffer& buffer);
 
   // `shaderWrites` is exact and slow, so it is asked only about a buffer at a binding number that some shader writes.
   using WriteTest = std::function<bool(uint64_t buffer)>;
-  void finish(Demands& demands, const WriteTest& shaderWrites,
-              std::unordered_map<uint64_t, ShiftedCopies>& shifts) const;
+  void finish(const DeviceSupport& support, const WriteTest& shaderWrites);
+
+  [[nodiscard]] bool shiftsAny() const { return !shifts_.empty(); }
+  // Null for a buffer that stays as it is.
+  [[nodiscard]] const ShiftedCopies* copiesOf(const Buffer& buffer) const {
+    const auto found = shifts_.find(buffer.serial);
+    return found == shifts_.end() ? nullptr : &found->second;
+  }
 
  private:
   struct Misaligned {
@@ -57,11 +53,12 @@ class AlignmentPlanner {
     std::set<VkDeviceSize> remainders;
   };
 
-  [[nodiscard]] bool isAtWritableBinding(uint64_t buffer, const Demands& demands) const;
+  [[nodiscard]] bool isAtWritableBinding(uint64_t buffer, const DeviceSupport& support) const;
 
   std::map<uint64_t, Misaligned> misaligned_;
   std::set<std::pair<uint64_t, uint32_t>> storageUses_;
   std::unordered_set<uint64_t> written_;
+  std::unordered_map<uint64_t, ShiftedCopies> shifts_;
 };
 
 }  // namespace pushtrace::replay::pixels

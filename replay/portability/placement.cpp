@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "replay/device/device.h"
-
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -15,37 +13,94 @@ constexpr VkBufferUsageFlags2 kOnlyRead = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_
                                           VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT | VK_BUFFER_USAGE_INDEX_BUFFER_BIT |
                                           VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT;
 
-bool fits(const MemoryRequest& request, const Placement& placement, VkDeviceSize offset) {
+bool fits(const MemoryRequest& request, const Suballocation& suballocation, VkDeviceSize offset) {
   const VkMemoryRequirements& needs = request.requirements;
-  return (needs.memoryTypeBits >> placement.type & 1U) != 0 && offset + needs.size <= placement.size &&
-         alignUp(placement.offset + offset, needs.alignment) == placement.offset + offset;
+  return (needs.memoryTypeBits >> suballocation.type & 1U) != 0 && offset + needs.size <= suballocation.size &&
+         alignUp(suballocation.offset + offset, needs.alignment) == suballocation.offset + offset;
 }
 
 }  // namespace
 
-void Placer::bind(Buffer& buffer) {
+void AliasFinder::bind(const Binding& binding) {
+  const size_t index = members_.size();
+  members_.push_back({binding, index, true});
+  byResource_[binding.resource] = index;
+
+  IntervalMap<size_t>& space = spaces_[binding.space];
+  const Interval bytes{binding.offset, binding.offset + binding.size};
+  std::vector<size_t> overlapping;
+  space.forEachOverlap(bytes, [&](const auto& entry) { overlapping.push_back(entry.value); });
+  for (const size_t other : overlapping) {
+    const Member& member = members_[other];
+    const bool inherits = member.binding.offset == binding.offset && member.binding.size >= binding.size;
+    if (member.alive || inherits) members_[rootOf(other)].parent = rootOf(index);
+    if (!member.alive) space.remove(member.binding.offset, other);
+  }
+  space.add(bytes, index);
+}
+
+void AliasFinder::unbind(uint64_t resource) {
+  const auto found = byResource_.find(resource);
+  if (found == byResource_.end()) return;
+  Member& member = members_[found->second];
+  member.alive = false;
+  if (!member.binding.leavesContents) spaces_[member.binding.space].remove(member.binding.offset, found->second);
+  byResource_.erase(found);
+}
+
+size_t AliasFinder::rootOf(size_t member) {
+  while (members_[member].parent != member) {
+    members_[member].parent = members_[members_[member].parent].parent;
+    member = members_[member].parent;
+  }
+  return member;
+}
+
+AliasPlan AliasFinder::finish() {
+  std::vector<uint64_t> sizes(members_.size());
+  for (size_t index = 0; index < members_.size(); ++index) ++sizes[rootOf(index)];
+
+  AliasPlan plan;
+  std::unordered_map<size_t, size_t> groupOfRoot;
+  for (size_t index = 0; index < members_.size(); ++index) {
+    const size_t root = rootOf(index);
+    if (sizes[root] == 1) continue;
+    const Binding& binding = members_[index].binding;
+    const auto [found, isNew] = groupOfRoot.try_emplace(root, plan.groups.size());
+    if (isNew) plan.groups.push_back({.begin = binding.offset, .members = sizes[root]});
+    AliasGroup& group = plan.groups[found->second];
+    group.begin = std::min(group.begin, binding.offset);
+    group.end = std::max(group.end, binding.offset + binding.size);
+    group.usage |= binding.usage;
+    group.hasImages = group.hasImages || binding.usage == 0;
+    plan.groupOf[binding.resource] = found->second;
+  }
+  return plan;
+}
+
+void MemoryBinder::bind(Buffer& buffer) {
   const auto handle = driverHandle<VkBuffer>(&buffer);
-  auto window = std::make_shared<Window>();
-  window->size = buffer.size;
-  window->shifted = buffer.shifted;
-  window->deviceWrites = (buffer.usage & ~kOnlyRead) != 0;
-  const VkDeviceSize offset = place(buffer, allocator_.requestFor(handle), std::move(window));
-  const Placement& placement = *buffer.window->placement;
-  check(vkBindBufferMemory(device_, handle, placement.memory, placement.offset + offset), "vkBindBufferMemory");
+  auto range = std::make_shared<MappedRange>();
+  range->size = buffer.size;
+  range->shifted = buffer.shifted;
+  range->deviceWrites = (buffer.usage & ~kOnlyRead) != 0;
+  const VkDeviceSize offset = place(buffer, allocator_.requestFor(handle), std::move(range));
+  const Suballocation& suballocation = *buffer.mappedRange->suballocation;
+  check(vkBindBufferMemory(device_, handle, suballocation.memory, suballocation.offset + offset), "vkBindBufferMemory");
 }
 
-void Placer::bind(Image& image) {
+void MemoryBinder::bind(Image& image) {
   const auto handle = driverHandle<VkImage>(&image);
-  auto window = std::make_shared<Window>();
-  window->size = image.capturedSize;
-  window->pitches = pitchesOf(image);
+  auto range = std::make_shared<MappedRange>();
+  range->size = image.capturedSize;
+  range->pitches = pitchesOf(image);
   const bool linear = image.info.tiling == VK_IMAGE_TILING_LINEAR;
-  const VkDeviceSize offset = place(image, allocator_.requestFor(handle, linear), std::move(window));
-  const Placement& placement = *image.window->placement;
-  check(vkBindImageMemory(device_, handle, placement.memory, placement.offset + offset), "vkBindImageMemory");
+  const VkDeviceSize offset = place(image, allocator_.requestFor(handle, linear), std::move(range));
+  const Suballocation& suballocation = *image.mappedRange->suballocation;
+  check(vkBindImageMemory(device_, handle, suballocation.memory, suballocation.offset + offset), "vkBindImageMemory");
 }
 
-std::vector<PitchMapping> Placer::pitchesOf(const Image& image) const {
+std::vector<PitchMapping> MemoryBinder::pitchesOf(const Image& image) const {
   if (image.info.tiling != VK_IMAGE_TILING_LINEAR) return {};
   std::vector<PitchMapping> pitches;
   for (const Subresource& each : image.capturedLayouts) {
@@ -57,7 +112,7 @@ std::vector<PitchMapping> Placer::pitchesOf(const Image& image) const {
   return pitches;
 }
 
-VkDeviceSize Placer::place(Resource& resource, MemoryRequest request, std::shared_ptr<Window> alone) {
+VkDeviceSize MemoryBinder::place(Resource& resource, MemoryRequest request, std::shared_ptr<MappedRange> alone) {
   request.forHost = request.linear && resource.memory && resource.memory->shadow;
   if (alignUp(resource.offset, request.requirements.alignment) != resource.offset) {
     log_.adapt("alignment", "resource offsets", "the device aligns resources more coarsely, so they are placed afresh");
@@ -66,11 +121,12 @@ VkDeviceSize Placer::place(Resource& resource, MemoryRequest request, std::share
     log_.adapt("memory", "dedicated allocations", "resources get them where the device requires it");
 
   VkDeviceSize offset = 0;
-  if (const auto group = plan_.aliases.groupOf.find(resource.serial); group != plan_.aliases.groupOf.end()) {
-    const std::shared_ptr<Window> shared = groupWindow(resource, group->second, request);
+  if (const auto group = aliases_.groupOf.find(resource.serial); group != aliases_.groupOf.end()) {
+    const std::shared_ptr<MappedRange> shared = rangeOfGroup(resource, group->second, request);
     const bool laidOutAlike = alone->pitches.empty() && alone->shifted == nullptr;
-    if (laidOutAlike && !request.dedicated() && fits(request, *shared->placement, resource.offset - shared->offset)) {
-      resource.window = shared;
+    if (laidOutAlike && !request.dedicated() &&
+        fits(request, *shared->suballocation, resource.offset - shared->offset)) {
+      resource.mappedRange = shared;
       offset = resource.offset - shared->offset;
     } else {
       log_.adapt("memory", "aliased resources",
@@ -79,31 +135,33 @@ VkDeviceSize Placer::place(Resource& resource, MemoryRequest request, std::share
                              resource.describe()));
     }
   }
-  if (!resource.window) {
+  if (!resource.mappedRange) {
     alone->offset = resource.offset;
     open(*alone, resource, request);
-    resource.window = std::move(alone);
+    resource.mappedRange = std::move(alone);
   }
-  resource.backing = resource.window->placement;
-  if (request.forHost) resource.mapped = {resource.window->placement->mapped + offset, request.requirements.size};
+  resource.backing = resource.mappedRange->suballocation;
+  if (request.forHost)
+    resource.mapped = {resource.mappedRange->suballocation->mapped + offset, request.requirements.size};
   return offset;
 }
 
-std::shared_ptr<Window> Placer::groupWindow(const Resource& resource, size_t index, const MemoryRequest& first) {
-  const AliasGroup& group = plan_.aliases.groups[index];
+std::shared_ptr<MappedRange> MemoryBinder::rangeOfGroup(const Resource& resource, size_t index,
+                                                        const MemoryRequest& first) {
+  const AliasGroup& group = aliases_.groups[index];
   OpenGroup& state = groups_[index];
-  if (!state.window) {
-    state.window = std::make_shared<Window>();
-    state.window->offset = group.begin;
-    state.window->size = group.end - group.begin;
-    open(*state.window, resource, requestForGroup(group, first));
+  if (!state.range) {
+    state.range = std::make_shared<MappedRange>();
+    state.range->offset = group.begin;
+    state.range->size = group.end - group.begin;
+    open(*state.range, resource, requestForGroup(group, first));
   }
-  std::shared_ptr<Window> window = state.window;
+  std::shared_ptr<MappedRange> range = state.range;
   if (++state.members == group.members) groups_.erase(index);
-  return window;
+  return range;
 }
 
-MemoryRequest Placer::requestForGroup(const AliasGroup& group, MemoryRequest first) const {
+MemoryRequest MemoryBinder::requestForGroup(const AliasGroup& group, MemoryRequest first) const {
   VkMemoryRequirements& needs = first.requirements;
   const VkDeviceSize span = group.end - group.begin;
   VkMemoryRequirements covering{std::max(needs.size, span) + kGroupMargin, kGroupMargin};
@@ -124,9 +182,9 @@ MemoryRequest Placer::requestForGroup(const AliasGroup& group, MemoryRequest fir
   return {needs, first.forHost, first.linear};
 }
 
-void Placer::open(Window& window, const Resource& resource, const MemoryRequest& request) {
-  window.placement = allocator_.allocate(request);
-  if (request.forHost) resource.memory->shadow->attach(window);
+void MemoryBinder::open(MappedRange& range, const Resource& resource, const MemoryRequest& request) {
+  range.suballocation = allocator_.allocate(request);
+  if (request.forHost) resource.memory->shadow->attach(range);
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -1,12 +1,9 @@
 // Queues. All of a program's are folded onto one that can do everything, so nothing is ever owned by another family.
 #pragma once
 
-#include "replay/device/physical_device.h"
-#include "replay/portability/mismatch_log.h"
+#include <volk.h>
 
 namespace pushtrace::replay::pixels {
-
-void reportQueues(const VkDeviceCreateInfo& info, const PhysicalDevice& device, MismatchLog& log);
 
 void foldSharing(auto& createInfo) {
   createInfo.sharingMode = VK_SHARING_MODE_EXCLUSIVE;

@@ -4,7 +4,7 @@
 
 #include <unordered_map>
 
-#include "replay/pixels/model/bounds.h"
+#include "replay/engine/objects.h"
 
 namespace pushtrace::replay::pixels {
 namespace {

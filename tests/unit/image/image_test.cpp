@@ -5,8 +5,6 @@
 #include <random>
 
 #include "common/error.h"
-#include "replay/image/difference.h"
-#include "replay/image/png.h"
 #include "replay/image/screenshots.h"
 #include "tests/support/catch.h"
 

@@ -6,10 +6,8 @@
 
 #include "common/error.h"
 #include "proto/wire/wire.h"
-#include "replay/pixels/replay.h"
-#include "replay/portability/aliasing.h"
-#include "replay/portability/host_shadow.h"
-#include "replay/portability/memory_types.h"
+#include "replay/pixel_replay.h"
+#include "replay/portability/placement.h"
 #include "replay/portability/queue_families.h"
 #include "replay/portability/shader_summary.h"
 #include "tests/support/catch.h"
@@ -19,21 +17,22 @@ namespace {
 
 using Bytes = std::vector<uint8_t>;
 
-// A window onto plain host memory.
+// A mapped range in plain host memory.
 struct FakeResource {
   FakeResource(HostShadow& shadow, VkDeviceSize offset, VkDeviceSize size, const ShiftedCopies* shifted = nullptr)
       : bytes(shifted != nullptr ? shifted->totalSize : size) {
-    window->offset = offset;
-    window->size = size;
-    window->shifted = shifted;
-    window->placement = std::make_shared<Placement>(Placement{VK_NULL_HANDLE, 0, bytes.size(), 0, bytes.data()});
-    shadow.attach(*window);
+    range->offset = offset;
+    range->size = size;
+    range->shifted = shifted;
+    range->suballocation =
+        std::make_shared<Suballocation>(Suballocation{VK_NULL_HANDLE, 0, bytes.size(), 0, bytes.data()});
+    shadow.attach(*range);
   }
 
   [[nodiscard]] uint64_t word(size_t offset) const { return proto::load<uint64_t>(&bytes[offset]); }
 
   Bytes bytes;
-  std::unique_ptr<Window> window = std::make_unique<Window>();
+  std::unique_ptr<MappedRange> range = std::make_unique<MappedRange>();
 };
 
 Bytes bytesOf(uint64_t word) {
@@ -117,7 +116,7 @@ TEST_CASE("a resource starts with what the host or the device left in its place"
   FakeResource first(*shadow, 8, 4);
   CHECK(first.bytes == Bytes{3, 4, 0, 0});
   first.bytes[3] = 9;
-  first.window.reset();
+  first.range.reset();
   shadow->write(8, Bytes{7});
   CHECK(first.bytes[0] == 3);
   CHECK(FakeResource(*shadow, 6, 6).bytes == Bytes{1, 2, 7, 4, 0, 9});
@@ -168,7 +167,7 @@ TEST_CASE("pointers in mapped memory stay translated") {
     CHECK(table.word(16) == 0xCC0020);
   }
   SECTION("in the next resource at their place") {
-    table.window.reset();
+    table.range.reset();
     shadow->write(8, Bytes{0x20});
     CHECK(FakeResource(*shadow, 8, 8).word(0) == 0xBB0060);
   }

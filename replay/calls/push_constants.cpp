@@ -1,0 +1,38 @@
+// The program's pushes. Most take the execution pass's fast path instead, and portability/extra_pushes.h adds others.
+
+#include "replay/calls/calls.h"
+
+namespace pushtrace::replay::pixels {
+namespace {
+
+// A push outside its layout's ranges is a finding, and is replayed; one outside the device's storage is not.
+template <class Call>
+void trackPush(DecodedCall& decoded, Call& call) {
+  const auto& push = parametersOf(call);
+  require(push.layout != VK_NULL_HANDLE || chainedLayoutOf(push) != nullptr, "the push has no layout");
+  const uint32_t limit = decoded.device->properties.limits.maxPushConstantsSize;
+  if (uint64_t{push.offset} + push.size > limit)
+    requireRange(*decoded.device, "bytes of push constants", push.offset, push.size, limit);
+  require(push.pValues != nullptr, "the push has no values");
+}
+
+// Both forms are made through Vulkan 1.0's.
+template <class Call>
+void executePush(DecodedCall& decoded, Call& call) {
+  const auto& push = parametersOf(call);
+  const VkPipelineLayout layout = driverLayoutOf(decoded, push.layout, chainedLayoutOf(push));
+  ReplayDevice& device = replayDeviceOf(decoded);
+  require(push.offset + push.size <= device.plan.support.limits().maxPushConstantsSize,
+          "the push ends past this device's maxPushConstantsSize");
+  device.call(args::CmdPushConstants{decoded.recording->commands.get(), layout, push.stageFlags, push.offset, push.size,
+                                     push.pValues});
+}
+
+}  // namespace
+
+void addPushConstantCalls(CallTables& calls) {
+  calls.track.add<trackPush<args::CmdPushConstants>, trackPush<args::CmdPushConstants2>>();
+  calls.execute.add<executePush<args::CmdPushConstants>, executePush<args::CmdPushConstants2>>();
+}
+
+}  // namespace pushtrace::replay::pixels

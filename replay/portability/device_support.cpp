@@ -1,0 +1,333 @@
+#include "replay/portability/device_support.h"
+
+#include <fmt/core.h>
+
+namespace pushtrace::replay::pixels {
+namespace {
+
+// Extensions without a feature struct, and the features that took their place in the core.
+constexpr std::pair<const char*, const char*> kImpliedFeatures[] = {
+    {VK_KHR_SHADER_DRAW_PARAMETERS_EXTENSION_NAME, "shaderDrawParameters"},
+    {VK_KHR_DRAW_INDIRECT_COUNT_EXTENSION_NAME, "drawIndirectCount"},
+    {VK_KHR_SAMPLER_MIRROR_CLAMP_TO_EDGE_EXTENSION_NAME, "samplerMirrorClampToEdge"},
+    {VK_EXT_DESCRIPTOR_INDEXING_EXTENSION_NAME, "descriptorIndexing"},
+    {VK_EXT_SAMPLER_FILTER_MINMAX_EXTENSION_NAME, "samplerFilterMinmax"},
+    {VK_EXT_SHADER_VIEWPORT_INDEX_LAYER_EXTENSION_NAME, "shaderOutputViewportIndex"},
+    {VK_EXT_SHADER_VIEWPORT_INDEX_LAYER_EXTENSION_NAME, "shaderOutputLayer"},
+    {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME, "pushDescriptor"}};
+
+// Calls and structs that need a feature, whatever they hold.
+constexpr std::pair<std::string_view, const char*> kFeaturesByName[] = {
+    {"vkCmdDrawIndirectCount", "drawIndirectCount"},
+    {"vkCmdDrawIndexedIndirectCount", "drawIndirectCount"},
+    {"vkCmdDrawMultiEXT", "multiDraw"},
+    {"vkCmdDrawMultiIndexedEXT", "multiDraw"},
+    {"vkCmdSetLogicOpEXT", "extendedDynamicState2LogicOp"},
+    {"vkCmdSetPatchControlPointsEXT", "extendedDynamicState2PatchControlPoints"},
+    {"vkCmdBeginConditionalRenderingEXT", "conditionalRendering"},
+    {"vkCreateSamplerYcbcrConversion", "samplerYcbcrConversion"},
+    {"vkCreateShadersEXT", "shaderObject"},
+    {"vkTransitionImageLayout", "hostImageCopy"},
+    {"VkGraphicsPipelineLibraryCreateInfoEXT", "graphicsPipelineLibrary"},
+    {"VkMutableDescriptorTypeCreateInfoEXT", "mutableDescriptorType"},
+    {"VkSamplerCustomBorderColorCreateInfoEXT", "customBorderColors"}};
+
+// The replayer stands in for the window system and for debugging aids, so it neither enables nor misses them.
+bool isForPresentingOrDebugging(std::string_view name) {
+  constexpr std::string_view kWords[] = {"swapchain", "present",       "hdr_metadata",
+                                         "debug_",    "frameBoundary", "frame_boundary"};
+  return std::ranges::any_of(kWords, [&](std::string_view word) { return name.find(word) != std::string_view::npos; });
+}
+
+// Structs about where the captured program's memory and devices were. The replay has its own, and leaves them out.
+bool describesPlacement(std::string_view structName) {
+  constexpr std::string_view kWords[] = {"DeviceGroup", "ExternalMemory", "OpaqueCapture", "Swapchain", "VkDebugUtils"};
+  return structName.starts_with("Vk") && std::ranges::any_of(kWords, [&](std::string_view word) {
+           return structName.find(word) != std::string_view::npos;
+         });
+}
+
+// The picture is the same without these, so they are left out where the device does not know them.
+bool isOnlyHint(std::string_view name) {
+  return name == "VkImageFormatListCreateInfo" || name == "VkDebugUtilsObjectNameInfoEXT" ||
+         name == "VkPipelineRobustnessCreateInfo";
+}
+
+// Replay makes these through their Vulkan 1.0 forms, or through ordinary sets.
+bool isReplacedByCoreCalls(std::string_view name) {
+  return name == "vkCmdPushConstants2" || name == "vkCmdBindDescriptorSets2" || name == "vkCmdPushDescriptorSet" ||
+         name == "vkCmdPushDescriptorSet2";
+}
+
+bool isEnum(const proto::Field& field) {
+  const std::string_view type = field.type;
+  return field.kind == proto::Kind::kScalar && field.elementSize == sizeof(uint32_t) && type.starts_with("Vk") &&
+         type.find("Flag") == std::string_view::npos && type != "VkBool32" && type != "VkSampleMask";
+}
+
+// vkCmdSetPolygonModeEXT has the feature extendedDynamicState3PolygonMode, and so on.
+std::string dynamicStateFeature(std::string_view call) {
+  constexpr std::string_view kPrefix = "vkCmdSet";
+  constexpr std::string_view kSuffix = "EXT";
+  if (!call.starts_with(kPrefix) || !call.ends_with(kSuffix)) return {};
+  return "extendedDynamicState3" +
+         std::string(call.substr(kPrefix.size(), call.size() - kPrefix.size() - kSuffix.size()));
+}
+
+// The extension that brought an enum's value; null for a value of the core, or of an extension that is not known.
+const char* extensionOfValue(uint32_t value) {
+  constexpr uint32_t kFirstExtensionValue = 1'000'000'000;
+  constexpr uint32_t kValuesPerExtension = 1000;
+  if (value < kFirstExtensionValue) return nullptr;
+  const auto all = proto::allExtensions();
+  const auto found =
+      std::ranges::find(all, (value - kFirstExtensionValue) / kValuesPerExtension + 1, &proto::ExtensionInfo::number);
+  return found == all.end() ? nullptr : found->name;
+}
+
+// Many KHR extensions are an EXT extension under another name.
+std::string khronosName(std::string_view extension) {
+  constexpr std::string_view kPrefix = "VK_EXT_";
+  return extension.starts_with(kPrefix) ? "VK_KHR_" + std::string(extension.substr(kPrefix.size())) : std::string();
+}
+
+const char* whyAbsent(std::string_view extension) {
+  const proto::ExtensionInfo* known = proto::findExtension(extension);
+  return known != nullptr && known->support == proto::Support::kFull ? "the device lacks it"
+                                                                     : "replay does not cover it";
+}
+
+std::string shortVersion(uint32_t version) {
+  return fmt::format("Vulkan {}.{}", VK_API_VERSION_MAJOR(version), VK_API_VERSION_MINOR(version));
+}
+
+}  // namespace
+
+DeviceSupport::DeviceSupport(const DeviceFeatures& offered, const VkDeviceCreateInfo& info,
+                             const StructTable<DeviceSupport>& requirements, MismatchLog& log)
+    : offered_(offered), requirements_(requirements), log_(log), askedFeatures_(requestedFeatures(info)) {
+  for (const char* name : proto::elements(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
+    if (!isForPresentingOrDebugging(name)) askedExtensions_.emplace(name);
+  }
+  std::erase_if(askedFeatures_, isForPresentingOrDebugging);
+  for (const std::string& name : askedExtensions_) {
+    if (offered.hasExtension(name)) enabledExtensions_.insert(name);
+  }
+}
+
+void DeviceSupport::describeCaptured(const Device& captured) {
+  capturedVersion_ = captured.apiVersion;
+  capturedLimits_ = captured.properties.limits;
+}
+
+const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Message& message) {
+  const auto [found, isNew] = inspections_.try_emplace(&message);
+  Inspection& inspection = found->second;
+  if (!isNew) return inspection;
+  inspection.requirements = requirements_.find(message);
+  const std::string_view name = message.name;
+  const bool core10 = !providersOf(name).empty() && coreVersionOf(providersOf(name).front()) == VK_API_VERSION_1_0;
+  const bool standsAlone = proto::findCall(name) != nullptr || message.chainNumber != 0;
+  inspection.needsProvider =
+      standsAlone && !core10 && !isOnlyHint(name) && !isReplacedByCoreCalls(name) && !describesPlacement(name);
+  for (const proto::Field& field : message.fields) {
+    if (field.output) continue;
+    if (isEnum(field)) inspection.enums.push_back(&field);
+    if (field.kind == proto::Kind::kHandle) inspection.handles.push_back(&field);
+  }
+  for (const auto& [user, feature] : kFeaturesByName) {
+    if (user == name) inspection.features.emplace_back(feature);
+  }
+  if (std::string feature = dynamicStateFeature(name); !feature.empty())
+    inspection.features.push_back(std::move(feature));
+  return inspection;
+}
+
+void DeviceSupport::needAllOf(const proto::Message& message, void* value) {
+  proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) { inspect(inner, each); });
+}
+
+void DeviceSupport::inspect(const proto::Message& message, void* value) {
+  const Inspection& inspection = inspectionOf(message);
+  if (inspection.needsProvider) needProvider(message.name);
+  for (const std::string& feature : inspection.features) needFeature(feature, message.name);
+  for (const auto need : inspection.requirements) need(*this, value);
+
+  for (const proto::Field* field : inspection.enums) {
+    const proto::Elements values = proto::elementsOf(*field, value);
+    for (uint64_t i = 0; i < values.count; ++i) {
+      const char* extension = extensionOfValue(proto::load<uint32_t>(values[i]));
+      if (extension != nullptr) needExtension(extension, std::string("a ") + field->type);
+    }
+  }
+  for (const proto::Field* field : inspection.handles) {
+    const proto::Elements handles = proto::elementsOf(*field, value);
+    for (uint64_t i = 0; i < handles.count; ++i) {
+      if (const auto* object = proto::load<Object*>(handles[i])) needObject(*object);
+    }
+  }
+}
+
+bool DeviceSupport::wasAvailable(std::string_view provider) const {
+  const uint32_t version = coreVersionOf(provider);
+  return version != 0 ? version <= capturedVersion_ : askedExtensions_.contains(provider);
+}
+
+bool DeviceSupport::hasInCore(std::string_view extension) const {
+  const proto::ExtensionInfo* known = proto::findExtension(extension);
+  if (known == nullptr || known->promotedTo == 0 || known->promotedTo > physical().apiVersion) return false;
+  return std::ranges::all_of(
+      kImpliedFeatures, [&](const auto& row) { return row.first != extension || offered_.hasFeature(row.second); });
+}
+
+bool DeviceSupport::enablesProviderOf(std::string_view structOrCall) const {
+  return offered_.hasInCore(structOrCall) ||
+         std::ranges::any_of(providersOf(structOrCall),
+                             [&](std::string_view provider) { return enabledExtensions_.contains(provider); });
+}
+
+// Enables `extension`, if the device has it, to do the job of a version or extension that it lacks.
+bool DeviceSupport::enableInstead(std::string_view extension, std::string_view wanted) {
+  if (!offered_.hasExtension(extension)) return false;
+  if (!enabledExtensions_.emplace(extension).second) return true;
+  for (std::string& feature : offered_.featuresOf(extension)) enabledFeatures_.insert(std::move(feature));
+  const uint32_t version = coreVersionOf(wanted);
+  log_.adapt("extension", std::string(extension),
+             fmt::format("enabled in place of {}", version != 0 ? shortVersion(version) : std::string(wanted)));
+  return true;
+}
+
+void DeviceSupport::lackProvider(std::string_view provider, std::string_view use) {
+  if (const uint32_t version = coreVersionOf(provider)) return needVersion(version, use);
+  addUnmet("extension", std::string(provider), fmt::format("{}, and {} needs it", whyAbsent(provider), use));
+}
+
+void DeviceSupport::needFeature(std::string_view feature, std::string_view use) {
+  if (offered_.hasFeature(feature)) return;
+  for (const auto& [extension, implied] : kImpliedFeatures) {
+    if (implied != feature || !(askedFor(feature) || askedExtensions_.contains(extension))) continue;
+    if (enableInstead(extension, feature)) return;
+    if (!askedFor(feature)) return lackProvider(extension, use);
+  }
+  if (askedFor(feature))
+    addUnmet("feature", std::string(feature), fmt::format("the device lacks it, and {} needs it", use));
+}
+
+void DeviceSupport::needFeatures(std::string_view use, std::initializer_list<FeatureUse> features) {
+  for (const FeatureUse& each : features) {
+    if (each.used) needFeature(each.feature, use);
+  }
+}
+
+void DeviceSupport::needExtension(std::string_view extension, std::string_view use) {
+  const proto::ExtensionInfo* known = proto::findExtension(extension);
+  const bool wasCore = known != nullptr && known->promotedTo != 0 && known->promotedTo <= capturedVersion_;
+  if (enabledExtensions_.contains(extension) || !(wasCore || askedExtensions_.contains(extension))) return;
+  const std::string twin = khronosName(extension);
+  if (hasInCore(extension) || hasInCore(twin) || enableInstead(extension, "the core") || enableInstead(twin, extension))
+    return;
+  lackProvider(extension, use);
+}
+
+void DeviceSupport::needProvider(std::string_view structOrCall) {
+  if (enablesProviderOf(structOrCall)) return;
+  const auto providers = providersOf(structOrCall);
+  auto wanted = std::ranges::find_if(providers, [&](std::string_view each) { return wasAvailable(each); });
+  // A struct of an extension that was not enabled meant nothing to the captured driver either. A call has to be made.
+  if (wanted == providers.end() && proto::findCall(structOrCall) != nullptr) wanted = providers.begin();
+  if (wanted == providers.end()) return;
+  if (std::ranges::any_of(providers, [&](std::string_view each) { return enableInstead(each, *wanted); })) return;
+  lackProvider(*wanted, structOrCall);
+}
+
+void DeviceSupport::needVersion(uint32_t version, std::string_view use) {
+  if (version <= physical().apiVersion) return;
+  addUnmet("api-version", shortVersion(version),
+           fmt::format("the device has {}, and {} needs more", shortVersion(physical().apiVersion), use));
+}
+
+void DeviceSupport::needLimit(std::string_view limit, uint64_t needed, uint64_t offered) {
+  if (needed <= offered) return;
+  addUnmet("limit", std::string(limit), fmt::format("the trace needs {}, and the device has {}", needed, offered));
+}
+
+void DeviceSupport::needBufferFormat(VkFormat format, VkFormatFeatureFlags anyOf, const char* use) {
+  const proto::FormatInfo* known = proto::findFormat(format);
+  require(known != nullptr, "the format is unknown");
+  VkFormatProperties properties{};
+  vkGetPhysicalDeviceFormatProperties(physical().handle, format, &properties);
+  if ((properties.bufferFeatures & anyOf) != 0) return;
+  addUnmet("format", known->name, fmt::format("the device does not have it for {}", use));
+}
+
+std::string DeviceSupport::whyNoImage(const VkImageCreateInfo& info, VkFormat format) const {
+  VkImageFormatProperties most{};
+  const VkResult result = vkGetPhysicalDeviceImageFormatProperties(physical().handle, format, info.imageType,
+                                                                   info.tiling, info.usage, info.flags, &most);
+  if (result != VK_SUCCESS) {
+    return fmt::format("the device does not have it for {} images with usage {:#x}",
+                       info.tiling == VK_IMAGE_TILING_LINEAR ? "linear" : "optimal", info.usage);
+  }
+  if ((most.sampleCounts & info.samples) == 0) {
+    return fmt::format("the device does not have it with {} samples", static_cast<uint32_t>(info.samples));
+  }
+  const VkExtent3D size = info.extent;
+  if (size.width > most.maxExtent.width || size.height > most.maxExtent.height || size.depth > most.maxExtent.depth ||
+      info.mipLevels > most.maxMipLevels || info.arrayLayers > most.maxArrayLayers) {
+    return fmt::format("the device does not have it in {}x{}x{} with {} levels and {} layers", size.width, size.height,
+                       size.depth, info.mipLevels, info.arrayLayers);
+  }
+  return {};
+}
+
+void DeviceSupport::needNullDescriptors() {
+  require(askedFor("nullDescriptor"), "a descriptor or vertex buffer is null, which the program did not enable");
+  needFeature("nullDescriptor", "a null descriptor or vertex buffer");
+}
+
+void DeviceSupport::addUnmet(std::string kind, std::string subject, std::string detail) {
+  if (std::ranges::any_of(unmet_, [&](const Mismatch& each) { return each.subject == subject; })) return;
+  unmet_.push_back({Verdict::kBlocking, std::move(kind), std::move(subject), std::move(detail)});
+}
+
+void DeviceSupport::needObject(const Object& object) {
+  for (const Mismatch& each : object.unmet) addUnmet(each.kind, each.subject, each.detail);
+}
+
+void DeviceSupport::finish() {
+  const std::string unused = ", and no use of it was found";
+  if (VK_API_VERSION_MINOR(capturedVersion_) > VK_API_VERSION_MINOR(physical().apiVersion)) {
+    log_.add({Verdict::kDropped, "api-version", shortVersion(capturedVersion_),
+              fmt::format("the device has {}, which is enough", shortVersion(physical().apiVersion))});
+  }
+  for (const std::string& name : askedExtensions_) {
+    if (offered_.hasExtension(name) || hasInCore(name) || hasInCore(khronosName(name))) continue;
+    log_.add({Verdict::kDropped, "extension", name, whyAbsent(name) + unused});
+  }
+  for (const std::string& name : askedFeatures_) {
+    if (!offered_.hasFeature(name)) {
+      log_.add({Verdict::kDropped, "feature", name, "the device lacks it" + unused});
+      continue;
+    }
+    enabledFeatures_.insert(name);
+    if (const auto extension = offered_.extensionFor(name); !extension.empty()) enabledExtensions_.emplace(extension);
+  }
+  for (const auto& [extension, feature] : kImpliedFeatures) {
+    const bool wanted = askedExtensions_.contains(extension) || enabledExtensions_.contains(extension);
+    if (wanted && offered_.hasFeature(feature)) enabledFeatures_.emplace(feature);
+  }
+}
+
+bool DeviceSupport::accepts(std::string_view structName) const {
+  return !describesPlacement(structName) && enablesProviderOf(structName);
+}
+
+UniqueDevice DeviceSupport::createDevice() const {
+  DeviceRequest request;
+  for (const std::string& name : enabledExtensions_) request.extensions.push_back(name.c_str());
+  proto::Decoder memory;
+  offered_.enable(enabledFeatures_, request, memory);
+  return replay::createDevice(physical(), std::move(request));
+}
+
+}  // namespace pushtrace::replay::pixels

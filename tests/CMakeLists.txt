@@ -80,7 +80,7 @@ target_compile_options(shown_frames PRIVATE -fno-sanitize=all)  # it is loaded i
 target_link_options(shown_frames PRIVATE -fno-sanitize=all)
 target_link_libraries(shown_frames PRIVATE PkgConfig::xcb ${CMAKE_DL_LIBS})
 pushtrace_unit_tests(image pushtrace_replay)
-pushtrace_unit_tests(pixels pushtrace_replay)
+pushtrace_unit_tests(replay pushtrace_replay)
 
 if(TARGET pushtrace_layer32)
   add_executable(program32 programs/program32.cpp "${VOLK_SOURCE_DIR}/volk.c")

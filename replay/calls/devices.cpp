@@ -69,9 +69,9 @@ void trackUnknownCommand(DecodedCall& /*decoded*/, args::CmdUnknown& call) {
 void addDeviceCalls(CallTables& calls) {
   calls.track.add<trackCreateDevice, trackDescribeDevice, trackObjectName, trackUnknownCommand>();
   calls.plan.add<planCreateDevice, planDescribeDevice>();
-  calls.emulate
-      .ignore<args::GetDeviceQueue, args::GetDeviceQueue2, args::CmdSetDeviceMask, args::DebugMarkerSetObjectNameEXT,
-              args::CmdDebugMarkerBeginEXT, args::CmdDebugMarkerEndEXT, args::CmdDebugMarkerInsertEXT>();
+  calls.emulate.ignore<args::GetDeviceQueue, args::GetDeviceQueue2, args::CmdSetDeviceMask,
+                       args::DebugMarkerSetObjectNameEXT, args::CmdDebugMarkerBeginEXT, args::CmdDebugMarkerEndEXT,
+                       args::CmdDebugMarkerInsertEXT, args::CmdOrigin, args::CmdUnknown>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -239,6 +239,7 @@ TEST_CASE("no call that needs a stand-in object reaches the driver") {
   for (const proto::CallInfo& call : proto::allCalls()) {
     if (!call.full || !callTables().reachesDriver(call.id)) continue;
     INFO(call.name);
+    CHECK(std::string_view(call.name).starts_with("vk"));      // no driver knows the layer's own records
     CHECK(!std::string_view(call.name).starts_with("vkGet"));  // the driver would write to what the trace gave
     for (const proto::Field& field : call.arguments->fields) CHECK(!standIns.contains(field.objectType));
   }

@@ -65,6 +65,40 @@ LOGGED_BEFORE = [
 # Bad push constants make drivers crash in these, so their inputs go first and their outputs follow.
 LOGGED_AROUND = [r"vkCreate(PipelineLayout|ShaderModule|ShadersEXT|(Graphics|Compute|RayTracing)Pipelines.*)"]
 
+# Calls, structs, extensions and features that a replay does not take as they are.
+REPLAY_LISTS = {
+    # A replay stands in for the window system and for debugging aids, so it neither enables nor misses these.
+    "PresentingOrDebugging": [
+        r"VK_\w+_(swapchain|present|presentable|debug|hdr_metadata|frame_boundary)(_\w+)?",
+        r"(swapchain|present)[A-Z]\w*|frameBoundary",
+    ],
+    # About where the program's memory, devices and windows were. A replay has its own, and leaves these out.
+    "LeftOutStructs": [r"Vk\w*(DeviceGroup|ExternalMemory|OpaqueCapture|Swapchain)\w*|VkDebugUtils\w+"],
+    # The picture is the same without these, so they are left out where the device does not know them.
+    "HintStructs": [r"VkImageFormatListCreateInfo|VkPipelineRobustnessCreateInfo"],
+    # Made through their Vulkan 1.0 forms, or through ordinary descriptor sets, so any device will do.
+    "LoweredCalls": [r"vkCmd(PushConstants2|BindDescriptorSets2|PushDescriptorSet2?)"],
+    # Their formats are those of buffers, and only images get substitutes.
+    "BufferFormatStructs": [r"VkBufferViewCreateInfo|VkVertexInputAttributeDescription(2EXT)?"],
+}
+
+# The feature that a call or struct needs whatever it holds. A name that is no feature is skipped.
+NEEDED_FEATURES = {
+    r"vkCmdDraw(Indexed)?IndirectCount": "drawIndirectCount",
+    r"vkCmdDrawMulti(Indexed)?EXT": "multiDraw",
+    r"vkCmdSet(LogicOp|PatchControlPoints)EXT": r"extendedDynamicState2\1",
+    r"vkCmdSet(\w+)EXT": r"extendedDynamicState3\1",
+    r"vkCmdBeginConditionalRenderingEXT": "conditionalRendering",
+    r"vkCreateSamplerYcbcrConversion": "samplerYcbcrConversion",
+    r"vkCreateShadersEXT": "shaderObject",
+    r"vkTransitionImageLayout": "hostImageCopy",
+    r"VkGraphicsPipelineLibraryCreateInfoEXT": "graphicsPipelineLibrary",
+    r"VkMutableDescriptorTypeCreateInfoEXT": "mutableDescriptorType",
+    r"VkSamplerCustomBorderColorCreateInfoEXT": "customBorderColors",
+}
+# A device must not be given both one of these and the structs that it replaces.
+FEATURES_OF_A_VERSION = r"VkPhysicalDeviceVulkan1\dFeatures"
+
 # These get one-byte tags in the Call message.
 HOT_CALLS = """vkCmdPushConstants vkCmdDraw vkCmdDrawIndexed vkCmdBindPipeline vkCmdBindDescriptorSets
     vkCmdBindVertexBuffers vkCmdBindIndexBuffer vkCmdDispatch vkCmdSetViewport vkCmdSetScissor vkCmdPushConstants2

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cpp
 import ledger
+import replay_lists
 from model import Model, read_extensions
 from registry import Registry
 
@@ -24,7 +25,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("registry", type=Path, help="vk.xml")
     parser.add_argument("--schema", type=Path, default=HERE.parent / "schema" / "vulkan.proto")
-    parser.add_argument("--output", type=Path, help="write calls.h and tables.cpp into this folder")
+    parser.add_argument("--output", type=Path, help="write the C++ into this folder")
     parser.add_argument("--update", action="store_true", help="append what is new to the schema")
     options = parser.parse_args()
 
@@ -37,6 +38,7 @@ def main() -> None:
     if options.output:
         write_if_changed(options.output / "calls.h", cpp.calls_header(model))
         write_if_changed(options.output / "tables.cpp", cpp.tables_source(model))
+        write_if_changed(options.output / "replay_lists.h", replay_lists.header(model))
 
 
 if __name__ == "__main__":

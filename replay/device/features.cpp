@@ -5,6 +5,7 @@
 
 #include "common/error.h"
 #include "proto/codec/structs.h"
+#include "proto/replay_lists.h"
 
 namespace pushtrace::replay {
 namespace {
@@ -20,8 +21,7 @@ constexpr std::pair<const char*, uint32_t> kMandatoryFeatures[] = {
     {"synchronization2", VK_API_VERSION_1_3}};
 
 bool holdsFeatures(const proto::Message& message) {
-  const std::string_view name = message.name;
-  return name.starts_with("VkPhysicalDevice") && name.find("Features") != std::string_view::npos;
+  return message.name == kBaseFeatures || isListed(proto::lists::kFeatureStructs, message.name);
 }
 
 bool isFlag(const proto::Field& field) { return std::string_view(field.type) == "VkBool32"; }
@@ -31,6 +31,10 @@ bool isSet(const void* owner, const proto::Field& field) {
 }
 
 }  // namespace
+
+bool isListed(std::span<const std::string_view> list, std::string_view name) {
+  return std::ranges::find(list, name) != list.end();
+}
 
 std::span<const std::string_view> providersOf(std::string_view name) {
   static const auto kProviders = [] {
@@ -72,15 +76,8 @@ DeviceFeatures::DeviceFeatures(const PhysicalDevice& device) : device_(device) {
   note(structNamed(kBaseFeatures), &base, {});
   if (device.apiVersion < VK_API_VERSION_1_1) return;
 
-  // The structs of whole versions go first: a device must not be given both them and the structs that they replace.
-  for (const bool ofVersion : {true, false}) {
-    for (const proto::Message* message : proto::allStructs()) {
-      const bool chained =
-          message->chainNumber != 0 && message->structureType != VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2;
-      const bool isVersion = std::string_view(message->name).starts_with("VkPhysicalDeviceVulkan1");
-      if (chained && holdsFeatures(*message) && isVersion == ofVersion) queryFeatures(*message);
-    }
-  }
+  // The structs of whole versions come first: a device must not be given both them and the structs that they replace.
+  for (const std::string_view name : proto::lists::kFeatureStructs) queryFeatures(structNamed(name));
   for (const auto& [name, version] : kMandatoryFeatures) {
     if (device.apiVersion >= version) features_.at(name).supported = true;
   }

@@ -12,6 +12,8 @@ namespace pushtrace::replay {
 
 using NameSet = std::set<std::string, std::less<>>;
 
+// For the lists of proto/replay_lists.h, which come from the generator's table of exceptions.
+bool isListed(std::span<const std::string_view> list, std::string_view name);
 // The schema's description of a struct that it is known to have.
 const proto::Message& structNamed(std::string_view name);
 // The core versions and extensions that bring a struct or call.

@@ -1,5 +1,7 @@
 #include "replay/portability/argument_rewriter.h"
 
+#include "proto/replay_lists.h"
+
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -31,11 +33,6 @@ constexpr FeatureBits kFeatureBits[] = {
 
 bool isPresentLayout(uint64_t layout) {
   return layout == VK_IMAGE_LAYOUT_PRESENT_SRC_KHR || layout == VK_IMAGE_LAYOUT_SHARED_PRESENT_KHR;
-}
-
-// Substitutes are for images only.
-bool describesBufferData(std::string_view name) {
-  return name == "VkBufferViewCreateInfo" || name.starts_with("VkVertexInputAttributeDescription");
 }
 
 }  // namespace
@@ -70,7 +67,7 @@ const ArgumentRewriter::Recipe& ArgumentRewriter::recipeOf(const proto::Message&
     const auto byType = kEditsByType.find(field.type);
     if (field.kind == proto::Kind::kHandle) recipe.edits.emplace_back(&field, Edit::kHandle);
     if (field.kind == proto::Kind::kChain) recipe.edits.emplace_back(&field, Edit::kChain);
-    if (byType != kEditsByType.end() && !describesBufferData(message.name))
+    if (byType != kEditsByType.end() && !isListed(proto::lists::kBufferFormatStructs, message.name))
       recipe.edits.emplace_back(&field, byType->second);
   }
   return recipe;

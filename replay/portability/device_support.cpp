@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "proto/replay_lists.h"
+
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -16,63 +18,7 @@ constexpr std::pair<const char*, const char*> kImpliedFeatures[] = {
     {VK_EXT_SHADER_VIEWPORT_INDEX_LAYER_EXTENSION_NAME, "shaderOutputLayer"},
     {VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME, "pushDescriptor"}};
 
-// Calls and structs that need a feature, whatever they hold.
-constexpr std::pair<std::string_view, const char*> kFeaturesByName[] = {
-    {"vkCmdDrawIndirectCount", "drawIndirectCount"},
-    {"vkCmdDrawIndexedIndirectCount", "drawIndirectCount"},
-    {"vkCmdDrawMultiEXT", "multiDraw"},
-    {"vkCmdDrawMultiIndexedEXT", "multiDraw"},
-    {"vkCmdSetLogicOpEXT", "extendedDynamicState2LogicOp"},
-    {"vkCmdSetPatchControlPointsEXT", "extendedDynamicState2PatchControlPoints"},
-    {"vkCmdBeginConditionalRenderingEXT", "conditionalRendering"},
-    {"vkCreateSamplerYcbcrConversion", "samplerYcbcrConversion"},
-    {"vkCreateShadersEXT", "shaderObject"},
-    {"vkTransitionImageLayout", "hostImageCopy"},
-    {"VkGraphicsPipelineLibraryCreateInfoEXT", "graphicsPipelineLibrary"},
-    {"VkMutableDescriptorTypeCreateInfoEXT", "mutableDescriptorType"},
-    {"VkSamplerCustomBorderColorCreateInfoEXT", "customBorderColors"}};
-
-// The replayer stands in for the window system and for debugging aids, so it neither enables nor misses them.
-bool isForPresentingOrDebugging(std::string_view name) {
-  constexpr std::string_view kWords[] = {"swapchain", "present",       "hdr_metadata",
-                                         "debug_",    "frameBoundary", "frame_boundary"};
-  return std::ranges::any_of(kWords, [&](std::string_view word) { return name.find(word) != std::string_view::npos; });
-}
-
-// Structs about where the captured program's memory and devices were. The replay has its own, and leaves them out.
-bool describesPlacement(std::string_view structName) {
-  constexpr std::string_view kWords[] = {"DeviceGroup", "ExternalMemory", "OpaqueCapture", "Swapchain", "VkDebugUtils"};
-  return structName.starts_with("Vk") && std::ranges::any_of(kWords, [&](std::string_view word) {
-           return structName.find(word) != std::string_view::npos;
-         });
-}
-
-// The picture is the same without these, so they are left out where the device does not know them.
-bool isOnlyHint(std::string_view name) {
-  return name == "VkImageFormatListCreateInfo" || name == "VkDebugUtilsObjectNameInfoEXT" ||
-         name == "VkPipelineRobustnessCreateInfo";
-}
-
-// Replay makes these through their Vulkan 1.0 forms, or through ordinary sets.
-bool isReplacedByCoreCalls(std::string_view name) {
-  return name == "vkCmdPushConstants2" || name == "vkCmdBindDescriptorSets2" || name == "vkCmdPushDescriptorSet" ||
-         name == "vkCmdPushDescriptorSet2";
-}
-
-bool isEnum(const proto::Field& field) {
-  const std::string_view type = field.type;
-  return field.kind == proto::Kind::kScalar && field.elementSize == sizeof(uint32_t) && type.starts_with("Vk") &&
-         type.find("Flag") == std::string_view::npos && type != "VkBool32" && type != "VkSampleMask";
-}
-
-// vkCmdSetPolygonModeEXT has the feature extendedDynamicState3PolygonMode, and so on.
-std::string dynamicStateFeature(std::string_view call) {
-  constexpr std::string_view kPrefix = "vkCmdSet";
-  constexpr std::string_view kSuffix = "EXT";
-  if (!call.starts_with(kPrefix) || !call.ends_with(kSuffix)) return {};
-  return "extendedDynamicState3" +
-         std::string(call.substr(kPrefix.size(), call.size() - kPrefix.size() - kSuffix.size()));
-}
+bool isForPresentingOrDebugging(std::string_view name) { return isListed(proto::lists::kPresentingOrDebugging, name); }
 
 // The extension that brought an enum's value; null for a value of the core, or of an extension that is not known.
 const char* extensionOfValue(uint32_t value) {
@@ -128,18 +74,17 @@ const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Messag
   const std::string_view name = message.name;
   const bool core10 = !providersOf(name).empty() && coreVersionOf(providersOf(name).front()) == VK_API_VERSION_1_0;
   const bool standsAlone = proto::findCall(name) != nullptr || message.chainNumber != 0;
-  inspection.needsProvider =
-      standsAlone && !core10 && !isOnlyHint(name) && !isReplacedByCoreCalls(name) && !describesPlacement(name);
+  const bool dispensable = isListed(proto::lists::kHintStructs, name) ||
+                           isListed(proto::lists::kLeftOutStructs, name) || isListed(proto::lists::kLoweredCalls, name);
+  inspection.needsProvider = standsAlone && !core10 && !dispensable;
   for (const proto::Field& field : message.fields) {
     if (field.output) continue;
-    if (isEnum(field)) inspection.enums.push_back(&field);
+    if (isListed(proto::lists::kEnumTypes, field.type)) inspection.enums.push_back(&field);
     if (field.kind == proto::Kind::kHandle) inspection.handles.push_back(&field);
   }
-  for (const auto& [user, feature] : kFeaturesByName) {
+  for (const auto& [user, feature] : proto::lists::kNeededFeatures) {
     if (user == name) inspection.features.emplace_back(feature);
   }
-  if (std::string feature = dynamicStateFeature(name); !feature.empty())
-    inspection.features.push_back(std::move(feature));
   return inspection;
 }
 
@@ -150,7 +95,7 @@ void DeviceSupport::needAllOf(const proto::Message& message, void* value) {
 void DeviceSupport::inspect(const proto::Message& message, void* value) {
   const Inspection& inspection = inspectionOf(message);
   if (inspection.needsProvider) needProvider(message.name);
-  for (const std::string& feature : inspection.features) needFeature(feature, message.name);
+  for (const char* feature : inspection.features) needFeature(feature, message.name);
   for (const auto need : inspection.requirements) need(*this, value);
 
   for (const proto::Field* field : inspection.enums) {
@@ -319,7 +264,7 @@ void DeviceSupport::finish() {
 }
 
 bool DeviceSupport::accepts(std::string_view structName) const {
-  return !describesPlacement(structName) && enablesProviderOf(structName);
+  return !isListed(proto::lists::kLeftOutStructs, structName) && enablesProviderOf(structName);
 }
 
 UniqueDevice DeviceSupport::createDevice() const {

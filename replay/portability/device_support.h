@@ -69,7 +69,7 @@ class DeviceSupport {
     std::span<const StructTable<DeviceSupport>::Handler> requirements;
     std::vector<const proto::Field*> enums;
     std::vector<const proto::Field*> handles;
-    std::vector<std::string> features;
+    std::vector<const char*> features;
     bool needsProvider = false;
   };
 

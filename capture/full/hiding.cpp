@@ -1,9 +1,11 @@
-// Keeps the extensions and features that full capture cannot record out of every query.
+// Keeps the extensions that full capture cannot record, and their features and properties, out of every query. Their
+// commands need no hiding: the loader refuses to enable such an extension, and drivers hand out only enabled commands.
 #include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
 #include "capture/layer/hooks.h"
 #include "capture/layer/instance.h"
 #include "capture/os/process.h"
+#include "proto/properties.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -50,7 +52,11 @@ void hide(VkPhysicalDeviceFeatures& features) {
   }
 }
 
-bool isOfHiddenExtension(VkStructureType type) {
+bool isHiddenPropertyStruct(VkStructureType type) {
+  return std::ranges::count(proto::kFullCaptureProperties, type) == 0;
+}
+
+bool isHiddenFeatureStruct(VkStructureType type) {
   const proto::Message* message = proto::findStruct(type);
   return message == nullptr || std::ranges::none_of(proto::allOrigins(), [&](const proto::Origin& origin) {
            return std::string_view(origin.name) == message->name &&
@@ -84,20 +90,19 @@ VKAPI_ATTR void VKAPI_CALL getFeatures(VkPhysicalDevice physical, VkPhysicalDevi
 
 // The structs of hidden extensions are kept out of the driver's sight, so they stay as a driver without them leaves
 // them.
-void queryShownFeatures(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2* features, VkBaseOutStructure* link) {
-  while (link->pNext != nullptr && !isOfHiddenExtension(link->pNext->sType)) link = link->pNext;
-  if (VkBaseOutStructure* hidden = link->pNext) {
-    link->pNext = hidden->pNext;
-    queryShownFeatures(physical, features, link);
-    link->pNext = hidden;
-    return;
-  }
-  Instance::of(physical).next.getFeatures2(physical, features);
+template <class Query>
+void queryWithout(bool (*isHidden)(VkStructureType), VkBaseOutStructure* link, const Query& query) {
+  while (link->pNext != nullptr && !isHidden(link->pNext->sType)) link = link->pNext;
+  VkBaseOutStructure* hidden = link->pNext;
+  if (hidden == nullptr) return query();
+  link->pNext = hidden->pNext;
+  queryWithout(isHidden, link, query);
+  link->pNext = hidden;
 }
 
 VKAPI_ATTR void VKAPI_CALL getFeatures2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2* features) {
   auto* first = reinterpret_cast<VkBaseOutStructure*>(features);
-  queryShownFeatures(physical, features, first);
+  queryWithout(isHiddenFeatureStruct, first, [&] { Instance::of(physical).next.getFeatures2(physical, features); });
   hide(features->features);
   for (VkBaseOutStructure* link = first->pNext; link != nullptr; link = link->pNext) hide(*link);
 }
@@ -113,7 +118,8 @@ VKAPI_ATTR void VKAPI_CALL getProperties(VkPhysicalDevice physical, VkPhysicalDe
 }
 
 VKAPI_ATTR void VKAPI_CALL getProperties2(VkPhysicalDevice physical, VkPhysicalDeviceProperties2* properties) {
-  Instance::of(physical).next.getProperties2(physical, properties);
+  queryWithout(isHiddenPropertyStruct, reinterpret_cast<VkBaseOutStructure*>(properties),
+               [&] { Instance::of(physical).next.getProperties2(physical, properties); });
   hide(properties->properties);
 }
 

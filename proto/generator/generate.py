@@ -39,6 +39,7 @@ def main() -> None:
         write_if_changed(options.output / "calls.h", cpp.calls_header(model))
         write_if_changed(options.output / "tables.cpp", cpp.tables_source(model))
         write_if_changed(options.output / "replay_lists.h", replay_lists.header(model))
+        write_if_changed(options.output / "properties.h", cpp.properties_header(model))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ configure_file(layer/manifest.json.in
 
 # What the layer and the launcher both use.
 add_library(pushtrace_capture_shared STATIC settings.cpp status_file.cpp os/process_posix.cpp)
-target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_base Threads::Threads)
+target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_base Threads::Threads ${CMAKE_DL_LIBS})
 
 # The layer's objects have a name of their own, so that unit tests can link those that they need.
 file(GLOB sources CONFIGURE_DEPENDS layer/*.cpp full/*.cpp)

@@ -36,6 +36,18 @@ void Settings::tellLauncher(StatusEntry::Kind kind, const std::string& text) con
   if (!statusFile.empty()) appendStatus(statusFile, {kind, os::processId(), text});
 }
 
+void Settings::warn(const std::string& text) const {
+  if (statusFile.empty()) os::printMessage(text);
+  tellLauncher(StatusEntry::Kind::kWarning, text);
+}
+
+void Settings::requireLauncher() const {
+  if (!launcherIsGone()) return;
+  if (File::exists(statusFile)) throw Error("`pushtrace capture` has ended");
+  throw Error("`pushtrace capture` has ended, or a sandbox hides " + statusFile.substr(0, statusFile.rfind('/') + 1) +
+              " from this process; if so, share that folder with it or put the trace elsewhere");
+}
+
 bool Settings::launcherIsGone() const {
   if (statusFile.empty()) return false;
   try {

@@ -26,7 +26,11 @@ struct Settings {
 
   // Does nothing without a launcher.
   void tellLauncher(StatusEntry::Kind kind, const std::string& text) const;
+  // Through the launcher, or else on standard error.
+  void warn(const std::string& text) const;
   [[nodiscard]] bool launcherIsGone() const;
+  // Throws Error if there is a launcher and this process cannot reach it.
+  void requireLauncher() const;
 
   std::string output;
   std::string statusFile;  // empty without a launcher

@@ -12,7 +12,13 @@
 namespace pushtrace::capture {
 
 struct StatusEntry {
-  enum class Kind : char { kInstance = 'I', kTrace = 'T', kHidden = 'H', kFailure = 'F' };
+  enum class Kind : char {
+    kInstance = 'I',  // its text is the engine's name
+    kTrace = 'T',
+    kHidden = 'H',
+    kWarning = 'W',
+    kFailure = 'F',
+  };
 
   Kind kind;
   uint32_t processId;

@@ -30,6 +30,10 @@ fs::path freeName(const fs::path& output, uint32_t processId) {
   return numberedName(output, processId, attempt);
 }
 
+void addOnce(std::vector<std::string>& texts, const std::string& text) {
+  if (std::ranges::find(texts, text) == texts.end()) texts.push_back(text);
+}
+
 CapturedTrace complete(const std::string& path, std::vector<std::string>& warnings) {
   try {
     proto::sealTrace(path);
@@ -74,10 +78,8 @@ void collectTraces(const std::vector<StatusEntry>& entries, const fs::path& outp
     if (entry.kind == StatusEntry::Kind::kTrace && fs::exists(entry.text)) {
       found.push_back({complete(entry.text, result.warnings), entry.processId});
     }
-    if (entry.kind == StatusEntry::Kind::kHidden &&
-        std::ranges::find(result.hidden, entry.text) == result.hidden.end()) {
-      result.hidden.push_back(entry.text);
-    }
+    if (entry.kind == StatusEntry::Kind::kHidden) addOnce(result.hidden, entry.text);
+    if (entry.kind == StatusEntry::Kind::kWarning) addOnce(result.warnings, entry.text);
   }
   if (found.empty()) return;
   // A trace that is cut short has no totals, so only sizes can be compared then.

@@ -5,6 +5,7 @@
 
 #include "capture/launch/collect_traces.h"
 #include "capture/launch/layer_setup.h"
+#include "capture/settings.h"
 #include "capture/status_file.h"
 #include "common/error.h"
 #include "proto/trace/journal.h"
@@ -36,8 +37,9 @@ std::string explainIncomplete(const std::vector<StatusEntry>& entries, const std
   return cut == traces.end() ? "" : cut->path.string() + " is cut short";
 }
 
-std::string explainNothing(const std::string& program, const std::vector<StatusEntry>& entries,
-                           const LayerSetup& layer) {
+// A layer that cannot reach the status file cannot say so there, so silence does not prove that Vulkan went unused.
+std::string explainNothing(const std::string& program, const std::vector<StatusEntry>& entries, const LayerSetup& layer,
+                           const std::filesystem::path& folder) {
   if (const StatusEntry* failure = findEntry(entries, Kind::kFailure)) return failure->text;
   if (findEntry(entries, Kind::kInstance) != nullptr) {
     return program + " started Vulkan but made no device; see its own messages, and `pushtrace devices`";
@@ -49,9 +51,20 @@ std::string explainNothing(const std::string& program, const std::vector<StatusE
   if (!layer.has32BitLayer() && os::is32BitProgram(os::findProgram(program))) {
     return program + " is a 32-bit program and this pushtrace has no 32-bit layer; " + kGet32;
   }
-  return program + " made no Vulkan instance; it may need a switch to use Vulkan, have found no driver, or have " +
-         "started its game with a clean environment or through a launcher that was already running" +
+  const std::string sandbox = "cannot see the layer or write to " + folder.string();
+  if (!environment::value("STEAM_COMPAT_TOOL_PATHS").empty()) {
+    return "nothing was recorded: Steam's container " + sandbox + ", or the game does not use Vulkan; keep pushtrace " +
+           "and the trace under your home folder, and leave PRESSURE_VESSEL_IMPORT_VULKAN_LAYERS unset";
+  }
+  return "the layer reported no Vulkan instance; " + program + " may need a switch to use Vulkan, have found no " +
+         "driver, or have started its game with a clean environment, through a launcher that was already running, " +
+         "or in a sandbox that " + sandbox +
          (layer.has32BitLayer() ? "" : std::string("; for a 32-bit game, ") + kGet32);
+}
+
+bool usesVkd3d(const std::vector<StatusEntry>& entries) {
+  return std::ranges::any_of(
+      entries, [](const StatusEntry& entry) { return entry.kind == Kind::kInstance && entry.text == "vkd3d"; });
 }
 
 std::vector<std::string> journalsInUse(const StatusFile& statusFile) {
@@ -118,7 +131,12 @@ LaunchResult launch(const LaunchOptions& options) {
   const std::vector<StatusEntry> entries = statusFile.read();
   collectTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, result);
   result.whyIncomplete = explainIncomplete(entries, result.traces);
-  if (result.traces.empty()) result.whyNothing = explainNothing(options.command[0], entries, layer);
+  if (result.traces.empty())
+    result.whyNothing = explainNothing(options.command[0], entries, layer, output.parent_path());
+  if (LayerSetup::bypassesVkd3dCache() && usesVkd3d(entries)) {
+    result.notes.push_back(std::string("added ") + kVkd3dIgnoreCache + " to " + kVkd3dConfig +
+                           ", so that vkd3d-proton shows the shaders that it has cached; loading may take longer");
+  }
   return result;
 }
 

@@ -37,8 +37,9 @@ struct LaunchResult {
   std::vector<CapturedTrace> traces;  // busiest first; that one has the name that was asked for
   std::vector<std::string> hidden;    // what full capture hid from the program
   std::vector<std::string> warnings;
-  std::string whyIncomplete;  // empty if every process that made a device has a whole trace
-  std::string whyNothing;     // if `traces` is empty: one line on why that may be
+  std::vector<std::string> notes;  // what the launcher changed for the program
+  std::string whyIncomplete;       // empty if every process that made a device has a whole trace
+  std::string whyNothing;          // if `traces` is empty: one line on why that may be
 };
 
 // Passes on the program's input, output and signals. Throws Error if the program, the layer or the output is unusable.

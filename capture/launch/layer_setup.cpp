@@ -26,12 +26,13 @@ std::string LayerSetup::loaderFilter() {
   return layers.empty() ? "" : "VK_LOADER_LAYERS_DISABLE=" + layers;
 }
 
-// The layer is an implicit one. That leaves the user's own layer settings alone, and puts it nearest to the program.
+bool LayerSetup::bypassesVkd3dCache() {
+  return environment::value(kVkd3dConfig).find("pipeline_library_") == std::string::npos;
+}
+
 os::EnvironmentChanges LayerSetup::variables(const LaunchOptions& options, const std::filesystem::path& output,
                                              const std::string& statusFile) const {
   os::EnvironmentChanges changes = {
-      {"XDG_DATA_DIRS",
-       dataFolder_.string() + ":" + environment::value("XDG_DATA_DIRS", "/usr/local/share:/usr/share")},
       {environment::kCapture, "1"},
       {environment::kDisable, std::nullopt},
       {environment::kOutput, output.string()},
@@ -39,13 +40,25 @@ os::EnvironmentChanges LayerSetup::variables(const LaunchOptions& options, const
       {environment::kFrames, std::to_string(options.frames)},
       {environment::kStatusFile, statusFile},
   };
-  if (const std::string only = environment::value("VK_IMPLICIT_LAYER_PATH"); !only.empty()) {
-    changes["VK_IMPLICIT_LAYER_PATH"] = manifestFolder_.string() + ":" + only;
+  const auto prepend = [&](const char* name, const std::string& item, char separator, const char* fallback = "") {
+    const std::string others = environment::value(name, fallback);
+    changes[name] = others.empty() ? item : item + separator + others;
+  };
+
+  // The layer is an implicit one, which leaves the user's own layer settings alone. Of those, the first that the loader
+  // finds is nearest to the program, and sees no overlay's draws. It searches in the order of these lines, and Steam
+  // puts its overlay between the last two. Loaders before 1.3.296 know only the XDG variables.
+  if (!environment::value("VK_IMPLICIT_LAYER_PATH").empty()) prepend("VK_IMPLICIT_LAYER_PATH", manifestFolder_, ':');
+  prepend("VK_ADD_IMPLICIT_LAYER_PATH", manifestFolder_, ':');
+  prepend("XDG_CONFIG_DIRS", dataFolder_, ':', "/etc/xdg");
+  prepend("XDG_DATA_DIRS", dataFolder_, ':', "/usr/local/share:/usr/share");
+  if (!loaderFilter().empty()) prepend("VK_LOADER_LAYERS_ALLOW", "VK_LAYER_PUSHTRACE_*", ',');
+
+  // Steam's container brings in the layers by itself, but not the folder of the trace and the status file.
+  if (const std::string folder = output.parent_path(); folder.find(':') == std::string::npos) {
+    prepend("PRESSURE_VESSEL_FILESYSTEMS_RW", folder, ':');
   }
-  if (!loaderFilter().empty()) {
-    const std::string others = environment::value("VK_LOADER_LAYERS_ALLOW");
-    changes["VK_LOADER_LAYERS_ALLOW"] = "VK_LAYER_PUSHTRACE_*" + (others.empty() ? "" : "," + others);
-  }
+  if (bypassesVkd3dCache()) prepend(kVkd3dConfig, kVkd3dIgnoreCache, ',');
   return changes;
 }
 

@@ -51,7 +51,7 @@ CallLog* CallLog::ofProcess(const Settings& settings) noexcept {
   if (std::exchange(logWasTried, true)) return processLog;
   try {
     if (!settings.error.empty()) throw Error(settings.error);
-    if (settings.launcherIsGone()) throw Error("`pushtrace capture` has ended");
+    settings.requireLauncher();
     processLog = new CallLog(settings);
   } catch (const std::exception& error) {
     reportFailure(settings, error.what(), "nothing is recorded, and the program goes on");

@@ -4,6 +4,7 @@
 
 #include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
+#include "capture/os/process.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -18,6 +19,18 @@ auto* takeLink(const void* next, VkStructureType type) {
   auto* info = proto::findInChain<LoaderInfo>(next, type);
   while (info->function != VK_LAYER_LINK_INFO) info = proto::findInChain<LoaderInfo>(info->pNext, type);
   return std::exchange(const_cast<LoaderInfo*>(info)->u.pLayerInfo, info->u.pLayerInfo->pNext);
+}
+
+// Steam's container puts all manifests into one folder, so there the file system decides the order of the layers.
+void warnIfBehindSteamOverlay(const Settings& settings, const VkLayerInstanceLink* below) {
+  constexpr std::string_view kOverlay = "steamoverlayvulkanlayer.so";
+  if (!os::isLibraryLoaded(kOverlay)) return;
+  for (; below != nullptr; below = below->pNext) {
+    if (os::isInLibrary(reinterpret_cast<const void*>(below->pfnNextGetInstanceProcAddr), kOverlay)) return;
+  }
+  settings.warn(
+      "Steam's overlay was loaded between the program and pushtrace, so its draws count as the program's; "
+      "to leave them out, set DISABLE_VK_LAYER_VALVE_steam_overlay_1=1");
 }
 
 void loadFunctions(Instance& instance) {
@@ -96,21 +109,22 @@ VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCall
                         VkInstance* handle) try {
   auto instance = std::make_unique<Instance>();
   instance->settings = Settings::fromEnvironment();
-  instance->getProcAddr =
-      takeLink<VkLayerInstanceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO)
-          ->pfnNextGetInstanceProcAddr;
+  const auto* link = takeLink<VkLayerInstanceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO);
+  instance->getProcAddr = link->pfnNextGetInstanceProcAddr;
+  warnIfBehindSteamOverlay(instance->settings, link);
   const auto create = reinterpret_cast<PFN_vkCreateInstance>(instance->getProcAddr(VK_NULL_HANDLE, "vkCreateInstance"));
   const VkResult result = create(info, allocator, handle);
   if (result != VK_SUCCESS) return result;
 
   instance->handle = *handle;
-  if (info->pApplicationInfo != nullptr) {
-    instance->apiVersion = std::max(instance->apiVersion, info->pApplicationInfo->apiVersion);
-  }
+  const VkApplicationInfo application =
+      info->pApplicationInfo != nullptr ? *info->pApplicationInfo : VkApplicationInfo{};
+  instance->apiVersion = std::max(instance->apiVersion, application.apiVersion);
   loadFunctions(*instance);
   const args::CreateInstance creation{info, allocator, handle, result};
   proto::appendCall(instance->creation, creation.kId, &creation, {});
-  instance->settings.tellLauncher(StatusEntry::Kind::kInstance, "");
+  instance->settings.tellLauncher(StatusEntry::Kind::kInstance,
+                                  application.pEngineName != nullptr ? application.pEngineName : "");
   instances.insert(dispatchKey(*handle), std::move(instance));
   return result;
 } catch (const std::exception&) {

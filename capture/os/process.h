@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <string_view>
 
 namespace pushtrace::capture::os {
 
@@ -11,6 +12,9 @@ uint32_t processId();
 std::string programName();
 std::string absolutePath(const std::string& path);
 uint64_t randomNumber();
+
+bool isLibraryLoaded(std::string_view fileName);
+bool isInLibrary(const void* code, std::string_view fileName);
 
 // One line on standard error.
 void printMessage(const std::string& message);

@@ -1,3 +1,5 @@
+#include <dlfcn.h>
+#include <link.h>
 #include <pthread.h>
 #include <sys/random.h>
 #include <unistd.h>
@@ -29,6 +31,10 @@ class SignalsBlocked {
   sigset_t before_{};
 };
 
+bool hasFileName(std::string_view path, std::string_view fileName) {
+  return path.substr(path.rfind('/') + 1) == fileName;
+}
+
 }  // namespace
 
 uint32_t processId() { return static_cast<uint32_t>(getpid()); }
@@ -49,6 +55,18 @@ uint64_t randomNumber() {
   uint64_t number = 0;
   if (getrandom(&number, sizeof number, GRND_NONBLOCK) == sizeof number) return number;
   return static_cast<uint64_t>(std::chrono::system_clock::now().time_since_epoch().count());
+}
+
+bool isLibraryLoaded(std::string_view fileName) {
+  const auto matches = [](dl_phdr_info* library, size_t /*size*/, void* wanted) {
+    return hasFileName(library->dlpi_name, *static_cast<std::string_view*>(wanted)) ? 1 : 0;
+  };
+  return dl_iterate_phdr(matches, &fileName) != 0;
+}
+
+bool isInLibrary(const void* code, std::string_view fileName) {
+  Dl_info library{};
+  return dladdr(code, &library) != 0 && hasFileName(library.dli_fname, fileName);
 }
 
 void printMessage(const std::string& message) {

@@ -77,6 +77,7 @@ capture::LaunchResult launchProgram(capture::LaunchOptions options) {
   };
   capture::LaunchResult result = capture::launch(options);
   logWarnings(result.warnings);
+  for (const std::string& note : result.notes) logInfo(note);
   if (!result.hidden.empty()) {
     logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
   }

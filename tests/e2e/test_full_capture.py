@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from harness import NO_DRIVER, run
+from harness import EXIT_UNSUPPORTED, NO_DRIVER, run
+from layer_support import HOST
 from scenes import ZOO, differing_frames, read_frames, replay_frames
 
 GPU_MARK = bytes.fromhex("cafe")  # in every word that the scenes' shaders write
@@ -81,6 +82,20 @@ def test_what_cannot_be_recorded_is_hidden_and_named(pushtrace, null_driver, tmp
     assert not hidden & {"VK_KHR_swapchain", "VK_KHR_push_descriptor", "VK_EXT_graphics_pipeline_library"}
     for text in (pushtrace.captured.stderr, pushtrace("info", trace, env=NO_DRIVER).stdout):
         assert [name for name in hidden if name not in text] == []
+
+
+@pytest.mark.parametrize("driver", ["null_driver", "lavapipe"])
+def test_hidden_extensions_have_no_features_or_properties(pushtrace, request, driver):
+    env = request.getfixturevalue(driver)
+    bare = run(HOST, "heaps", 0, env=env, ok=[0, EXIT_UNSUPPORTED])
+    *values, name = bare.stdout.splitlines()[0].split(" ", 3)
+    if driver == "lavapipe" and values == ["0", "0", "0"]:
+        pytest.skip("this lavapipe has neither descriptor heaps nor ray tracing")
+    assert values != ["0", "0", "0"] and name
+    pushtrace.capture(HOST, "heaps", 0, env=env, ok=[bare.returncode])
+    assert pushtrace.captured.stdout == bare.stdout
+    pushtrace.capture(HOST, "heaps", 0, env=env, full=True, ok=[EXIT_UNSUPPORTED])
+    assert pushtrace.captured.stdout == f"0 0 0 {name}\n"
 
 
 def answers(pushtrace, trace, lavapipe):

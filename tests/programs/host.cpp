@@ -1,5 +1,6 @@
 // A program that treats its layers badly, in the way that its first argument names. A round is one submit of pushes
 // and dispatches; each push holds the round's number and noise.
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/descriptor.pb.h>
@@ -10,6 +11,7 @@
 #include <array>
 #include <csignal>
 #include <cstdio>
+#include <iostream>
 #include <map>
 #include <random>
 #include <thread>
@@ -211,6 +213,70 @@ void drawsAtExit(uint32_t rounds) {
   worker->run(rounds);
 }
 
+// For each name on its input, prints the library that a call by that name enters first.
+void lookUp(uint32_t /*unused*/) {
+  const Gpu gpu;
+  for (std::string name; std::cin >> name;) {
+    Dl_info library{};
+    const bool found = dladdr(reinterpret_cast<void*>(vkGetDeviceProcAddr(gpu.device, name.c_str())), &library) != 0;
+    std::printf("%s %s\n", name.c_str(), found ? library.dli_fname : "none");
+  }
+}
+
+// Calls each command named on its input between two dispatches. The parameters are those of the spy layer's stand-in.
+void callByName(uint32_t /*unused*/) {
+  using Command = VkResult (*)(VkCommandBuffer, uint32_t, float, uint64_t, const char*, int32_t, uint32_t, double,
+                               uint64_t, uint32_t, float);
+  Worker worker;
+  worker.gpu.run([&](VkCommandBuffer commands) {
+    const std::array<uint32_t, 2> values = {1, 2};
+    vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, worker.pipeline);
+    vkCmdPushConstants(commands, worker.layout, kStage, 0, sizeof values, values.data());
+    vkCmdDispatch(commands, 1, 1, 1);
+    for (std::string name; std::cin >> name;) {
+      const auto command = reinterpret_cast<Command>(vkGetDeviceProcAddr(worker.gpu.device, name.c_str()));
+      if (command == nullptr) fail("there is no " + name);
+      const VkResult result = command(commands, 1, 2.5F, 3ULL << 40U, "four", -5, 6, 7.25, 8ULL << 40U, 9, 10.5F);
+      if (result != VK_ERROR_FRAGMENTED_POOL) fail("the result of " + name + " was changed");
+    }
+    vkCmdDispatch(commands, 1, 1, 1);
+  });
+}
+
+// Prints what it learns of descriptor heaps without looking at the list of extensions, and of core Vulkan beside them.
+void askForHeaps(uint32_t /*unused*/) {
+  const Gpu gpu;
+  VkPhysicalDeviceDescriptorHeapFeaturesEXT feature{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT};
+  VkPhysicalDeviceFeatures2 features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, &feature};
+  vkGetPhysicalDeviceFeatures2(gpu.physical, &features);
+
+  VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
+  VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT,
+                                                    &driver};
+  VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR, &heaps};
+  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &rays};
+  vkGetPhysicalDeviceProperties2(gpu.physical, &properties);
+  if (properties.pNext != &rays || rays.pNext != &heaps || heaps.pNext != &driver) fail("the chain was changed");
+  std::printf("%u %u %u %s\n", feature.descriptorHeap, static_cast<uint32_t>(heaps.maxPushDataSize),
+              rays.shaderGroupHandleSize, driver.driverName);
+  std::fflush(stdout);
+
+  const Gpu withHeaps({.extensions = {VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME}});
+}
+
+// Gives the engine name that vkd3d-proton gives.
+void asVkd3d(uint32_t /*unused*/) {
+  check(volkInitialize());
+  const VkApplicationInfo application{
+      VK_STRUCTURE_TYPE_APPLICATION_INFO, nullptr, nullptr, 0, "vkd3d", 0, VK_API_VERSION_1_3};
+  const VkInstanceCreateInfo info{VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, nullptr, 0, &application};
+  VkInstance instance = VK_NULL_HANDLE;
+  check(vkCreateInstance(&info, nullptr, &instance));
+  volkLoadInstance(instance);
+  const Gpu gpu({.instance = instance});
+}
+
 // The process ends only when its last thread has.
 void endsMainThread(uint32_t rounds) {
   Worker().run(rounds - 1);
@@ -242,6 +308,10 @@ int main(int argc, char** argv) {
       {"protobuf", ownProtobuf},
       {"descriptors", takesDescriptors},
       {"thread-exit", endsMainThread},
+      {"look-up", lookUp},
+      {"call-by-name", callByName},
+      {"heaps", askForHeaps},
+      {"vkd3d", asVkd3d},
       {"at-exit", drawsAtExit}};
   if (argc != 3 || !modes.contains(argv[1])) fail("usage: host MODE COUNT");
   modes.at(argv[1])(static_cast<uint32_t>(std::stoul(argv[2])));

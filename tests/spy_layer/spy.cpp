@@ -1,11 +1,13 @@
 // Stands in for the driver in tests and benchmarks, for programs with one kind of device.
 //   SPY_LOG=FILE     appends a line for each submit and present: its name, the time and the process's CPU time, in ns
 //   SPY_CRASH=NAME   raises SIGSEGV inside that call, the third time that it comes
+//   SPY_OFFERS=1     offers every command that the driver lacks, as a function that prints its arguments
 #include <fcntl.h>
 #include <unistd.h>
 #include <vulkan/vk_layer.h>
 
 #include <atomic>
+#include <cinttypes>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
@@ -58,6 +60,12 @@ struct Spy<Result (*)(Parameters...)> {
   }
 };
 
+VkResult printArguments(VkCommandBuffer /*commands*/, uint32_t a, float b, uint64_t c, const char* d, int32_t e,
+                        uint32_t f, double g, uint64_t h, uint32_t i, float j) {
+  std::printf("%u %g %" PRIu64 " %s %d %u %g %" PRIu64 " %u %g\n", a, b, c, d, e, f, g, h, i, j);
+  return VK_ERROR_FRAGMENTED_POOL;
+}
+
 PFN_vkVoidFunction getDeviceProcAddr(VkDevice device, const char* name) {
   const std::string_view wanted = name;
   if (wanted == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
@@ -69,6 +77,9 @@ PFN_vkVoidFunction getDeviceProcAddr(VkDevice device, const char* name) {
   PUSHTRACE_SPY(vkCmdPushConstants)
   PUSHTRACE_SPY(vkCreateComputePipelines)
 #undef PUSHTRACE_SPY
+  if (next == nullptr && wanted.starts_with("vkCmd") && std::getenv("SPY_OFFERS") != nullptr) {
+    return reinterpret_cast<PFN_vkVoidFunction>(printArguments);
+  }
   return next;
 }
 

@@ -57,6 +57,23 @@ find_file(VULKAN_REGISTRY vk.xml PATHS "${VULKAN_INCLUDE_DIR}/.." PATH_SUFFIXES 
 add_library(vulkan_headers INTERFACE)
 target_include_directories(vulkan_headers SYSTEM INTERFACE "${VULKAN_INCLUDE_DIR}")
 
+function(pushtrace_check_spirv_headers result folder)
+  file(STRINGS "${folder}/spirv/unified1/spirv.hpp11" line REGEX "PushConstantBanksNV")
+  if(NOT line)
+    set(${result} FALSE PARENT_SCOPE)
+  endif()
+endfunction()
+
+find_path(SPIRV_INCLUDE_DIR spirv/unified1/spirv.core.grammar.json HINTS "${VULKAN_INCLUDE_DIR}" "${PUSHTRACE_DEPS}/include"
+          VALIDATOR pushtrace_check_spirv_headers)
+if(NOT SPIRV_INCLUDE_DIR)
+  pushtrace_fetch(spirv_headers KhronosGroup/SPIRV-Headers vulkan-sdk-1.4.350.1)
+  set(SPIRV_INCLUDE_DIR "${spirv_headers_SOURCE_DIR}/include")
+endif()
+if(NOT SPIRV_INCLUDE_DIR STREQUAL VULKAN_INCLUDE_DIR)
+  target_include_directories(vulkan_headers SYSTEM INTERFACE "${SPIRV_INCLUDE_DIR}")
+endif()
+
 find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)

@@ -2,10 +2,22 @@
 add_library(pushtrace_base STATIC file_posix.cpp intervals.cpp)
 target_link_libraries(pushtrace_base PUBLIC vulkan_headers)
 target_compile_definitions(pushtrace_base PRIVATE _FILE_OFFSET_BITS=64)
+
+# Likewise: the part of spirv/ that walks a module and finds its stores.
+set(grammar "${SPIRV_INCLUDE_DIR}/spirv/unified1/spirv.core.grammar.json")
+set(rows "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv/grammar.inc")
+file(MAKE_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv")
+add_custom_command(OUTPUT "${rows}" DEPENDS spirv/grammar.py "${grammar}" VERBATIM
+  COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/spirv/grammar.py" "${grammar}" "${rows}")
+set(walker spirv/descriptors.cpp spirv/module.cpp spirv/pointers.cpp)
+add_library(pushtrace_spirv STATIC ${walker} "${rows}")
+target_include_directories(pushtrace_spirv PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
+target_link_libraries(pushtrace_spirv PUBLIC pushtrace_base)
 if(PUSHTRACE_LAYER_ONLY)
   return()
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS spirv/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" spirv/*.cpp)
+list(REMOVE_ITEM sources ${walker})
 add_library(pushtrace_common STATIC hash.cpp stages.cpp text.cpp ${sources})
-target_link_libraries(pushtrace_common PUBLIC pushtrace_base PRIVATE fmt::fmt PkgConfig::spirv_tools PkgConfig::xxhash)
+target_link_libraries(pushtrace_common PUBLIC pushtrace_spirv PRIVATE fmt::fmt PkgConfig::xxhash)

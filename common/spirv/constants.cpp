@@ -25,12 +25,18 @@ bool Constants::isNegative(Id id) const {
   return type.opcode == Op::OpTypeInt && type[1] != 0;
 }
 
+bool Constants::isZero(Id id) const {
+  const auto zero = [&](Id scalar) { return value(scalar) == uint64_t{0}; };
+  const Instruction* found = module_.find(id);
+  if (found && found->opcode == Op::OpConstantComposite) return std::ranges::all_of(found->operands, zero);
+  return zero(id) || (found && found->opcode == Op::OpConstantNull);
+}
+
 const Constants::Number* Constants::find(Id id) const {
   const auto found = numbers_.find(id);
   return found == numbers_.end() ? nullptr : &found->second;
 }
 
-// 0 for a type that is neither integer nor boolean.
 uint32_t Constants::widthOf(Id type) const {
   const Instruction* found = module_.find(type);
   if (found && found->opcode == Op::OpTypeBool) return 1;

@@ -20,23 +20,26 @@ class Constants {
   // Of a scalar, zero-extended. None if it is only known at run time.
   [[nodiscard]] std::optional<uint64_t> value(Id id) const;
   [[nodiscard]] bool isNegative(Id id) const;
+  // Whether it is 0 in every component.
+  [[nodiscard]] bool isZero(Id id) const;
 
- private:
   struct Number {
     uint64_t bits = 0;
     uint32_t width = 0;
     [[nodiscard]] int64_t asSigned() const { return static_cast<int64_t>(bits << (64 - width)) >> (64 - width); }
   };
+  // The result is not cut to its width. None for an operation that is not on integers, and for a division by zero.
+  static std::optional<uint64_t> arithmetic(Op opcode, Number left, Number right);
+  [[nodiscard]] uint32_t widthOf(Id type) const;  // 0 for a type that is neither integer nor boolean
 
+ private:
   void evaluate(const Instruction& instruction, const Specialization& specialization);
   void noteStore(const Instruction& store);
   void noteBranch(const Instruction& branch);
   [[nodiscard]] std::optional<uint64_t> merge(std::span<const uint32_t> operands) const;
-  [[nodiscard]] uint32_t widthOf(Id type) const;
   [[nodiscard]] const Number* find(Id id) const;
   [[nodiscard]] std::optional<uint64_t> extract(std::span<const uint32_t> operands) const;
   [[nodiscard]] std::optional<uint64_t> compute(Op opcode, std::span<const uint32_t> operands) const;
-  static std::optional<uint64_t> arithmetic(Op opcode, Number left, Number right);
   static std::optional<uint64_t> division(Op opcode, Number left, Number right);
   static std::optional<uint64_t> comparison(Op opcode, Number left, Number right);
 

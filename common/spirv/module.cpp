@@ -1,75 +1,81 @@
 #include "common/spirv/module.h"
 
-#include <fmt/core.h>
-#include <spirv-tools/libspirv.h>
 #include <spirv/unified1/NonSemanticShaderDebugInfo100.h>
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstring>
-#include <memory>
+#include <string_view>
 
 namespace pushtrace::spirv {
 namespace {
 
-constexpr size_t kHeaderWords = 5;
-constexpr uint32_t kNewestVersion = 0x10600;
 constexpr size_t kLongestText = 1024;
 
-constexpr std::array kLayoutDecorations = {spv::Decoration::Offset, spv::Decoration::ArrayStride,
-                                           spv::Decoration::MatrixStride, spv::Decoration::RowMajor,
-                                           spv::Decoration::SpecId};
+constexpr std::array kGroupedDecorations = {spv::Decoration::Offset,       spv::Decoration::ArrayStride,
+                                            spv::Decoration::MatrixStride, spv::Decoration::RowMajor,
+                                            spv::Decoration::SpecId,       spv::Decoration::DescriptorSet,
+                                            spv::Decoration::Binding,      spv::Decoration::BufferBlock};
 
-struct UseCollector {
-  std::vector<Module::Use> uses;
-  uint32_t next = 0;
+struct OperandLayout {
+  uint16_t opcode;
+  uint8_t required;
+  // A letter for each operand after the type and the result: `i` an id, `l` a literal, `m` memory operands, and `.`
+  // for one from which on no id matters. Words past the last letter are taken for ids.
+  std::string_view pattern;
 };
 
-spv_result_t collectUses(void* user, const spv_parsed_instruction_t* parsed) {
-  auto& collector = *static_cast<UseCollector*>(user);
-  for (const spv_parsed_operand_t& operand : std::span(parsed->operands, parsed->num_operands)) {
-    if (operand.type == SPV_OPERAND_TYPE_ID) collector.uses.push_back({parsed->words[operand.offset], collector.next});
-  }
-  ++collector.next;
-  return SPV_SUCCESS;
+// From the grammar that comes with the headers. SPIRV-Tools' parser would do, but it rejects a whole module for one
+// enumerant that is newer than itself, and the layer cannot link it.
+constexpr OperandLayout kOperandLayouts[] = {
+#include "common/spirv/grammar.inc"
+};
+
+// Null for an instruction that is newer than the headers.
+const OperandLayout* layoutOf(Op opcode) {
+  const auto number = static_cast<uint16_t>(opcode);
+  const OperandLayout* found =
+      std::lower_bound(std::begin(kOperandLayouts), std::end(kOperandLayouts), number,
+                       [](const OperandLayout& row, uint16_t key) { return row.opcode < key; });
+  return found != std::end(kOperandLayouts) && found->opcode == number ? found : nullptr;
 }
 
-// The operands that may be ids, for when there is no grammar to say which are.
-std::span<const uint32_t> possibleIds(const Instruction& instruction) {
-  const auto first = [&](size_t count) {
-    return instruction.operands.first(std::min(count, instruction.operands.size()));
-  };
-  switch (instruction.opcode) {
-    case Op::OpLine:
-    case Op::OpFunction:
-    case Op::OpLoopMerge:
-    case Op::OpSelectionMerge:
-      return {};
-    case Op::OpLoad:
-    case Op::OpCompositeExtract:
-    case Op::OpSwitch:
-    case Op::OpBranchConditional:
-    case Op::OpArrayLength:
-      return first(1);
-    case Op::OpStore:
-    case Op::OpCopyMemory:
-    case Op::OpCompositeInsert:
-    case Op::OpVectorShuffle:
-      return first(2);
-    case Op::OpVariable:
-      return instruction.from(1);
-    case Op::OpExtInst:
-      return instruction.from(2);
-    default:
-      return instruction.operands;
+size_t memoryOperandWords(uint32_t mask) {
+  using Access = spv::MemoryAccessMask;
+  constexpr Access kWithParameter = Access::Aligned | Access::MakePointerAvailable | Access::MakePointerVisible;
+  return 1 + std::popcount(mask & static_cast<uint32_t>(kWithParameter));
+}
+
+// Calls `visit(position)` for each operand that is an id, or may be one.
+void forEachId(const Instruction& instruction, const auto& visit) {
+  const OperandLayout* layout = layoutOf(instruction.opcode);
+  const std::string_view pattern = layout ? layout->pattern : "";
+  for (size_t position = 0, i = 0; position < instruction.operands.size(); ++i) {
+    const char kind = i < pattern.size() ? pattern[i] : 'i';
+    if (kind == '.') return;
+    if (kind == 'i') visit(position);
+    position += kind == 'm' ? memoryOperandWords(instruction.operands[position]) : 1;
   }
+}
+
+Unreadable faultIn(const Instruction& instruction, const char* what) {
+  return Unreadable("instruction " + std::to_string(instruction.index) + " " + what);
 }
 
 }  // namespace
 
 uint32_t Instruction::operator[](size_t position) const {
-  if (position >= operands.size()) throw Unreadable(fmt::format("instruction {} lacks an operand", index));
+  if (position >= operands.size()) throw faultIn(*this, "lacks an operand");
   return operands[position];
+}
+
+bool Instruction::known() const { return layoutOf(opcode) != nullptr; }
+
+std::vector<Id> Instruction::ids() const {
+  std::vector<Id> found;
+  forEachId(*this, [&](size_t position) { found.push_back(operands[position]); });
+  return found;
 }
 
 std::string Instruction::text(size_t position) const {
@@ -78,49 +84,64 @@ std::string Instruction::text(size_t position) const {
   return {characters, strnlen(characters, std::min(words.size_bytes(), kLongestText))};
 }
 
-Module::Module(std::span<const uint32_t> code) {
+Module::Module(std::span<const uint32_t> code) : code_(code) {
   if (code.size() < kHeaderWords || code[0] != spv::MagicNumber) throw Unreadable("it does not start like SPIR-V");
-  extended_ = code[1] > kNewestVersion;
-  split(code);
-  for (const Instruction& instruction : instructions_) index(instruction);
-  findUses(code);
-  std::erase_if(uses_,
-                [&](Use use) { return use.user < firstFunction_ || isDebugInformation(instructions_[use.user]); });
-  std::sort(uses_.begin(), uses_.end());
-  uses_.erase(std::unique(uses_.begin(), uses_.end()), uses_.end());
+  newer_ = version() > spv::Version;
+  split();
+  definitions_.reserve(instructions_.size());
+  for (const Instruction& instruction : instructions_) {
+    check(instruction);
+    index(instruction);
+  }
+  findUses();
 }
 
-void Module::split(std::span<const uint32_t> code) {
-  for (code = code.subspan(kHeaderWords); !code.empty();) {
-    const size_t length = code[0] >> spv::WordCountShift;
-    Instruction instruction{.opcode = static_cast<Op>(code[0] & spv::OpCodeMask)};
+void Module::split() {
+  for (std::span<const uint32_t> rest = code_.subspan(kHeaderWords); !rest.empty();) {
+    const size_t length = rest[0] >> spv::WordCountShift;
+    Instruction instruction{.opcode = static_cast<Op>(rest[0] & spv::OpCodeMask)};
     instruction.index = static_cast<uint32_t>(instructions_.size());
-    bool hasResult = true;
-    bool hasType = true;
+    bool hasResult = false;
+    bool hasType = false;
     spv::HasResultAndType(instruction.opcode, &hasResult, &hasType);
     const size_t head = 1 + size_t{hasType} + size_t{hasResult};
-    if (length < head || length > code.size()) {
-      throw Unreadable(fmt::format("instruction {} is cut short", instruction.index));
+    if (length < head || length > rest.size()) throw faultIn(instruction, "is cut short");
+    if (hasType) instruction.type = rest[1];
+    if (hasResult) instruction.result = rest[head - 1];
+    if ((hasType && instruction.type == 0) || (hasResult && instruction.result == 0)) {
+      throw faultIn(instruction, "has the id 0");
     }
-    if (hasType) instruction.type = code[1];
-    if (hasResult) instruction.result = code[head - 1];
-    instruction.operands = code.subspan(head, length - head);
+    instruction.operands = rest.subspan(head, length - head);
     instructions_.push_back(instruction);
-    code = code.subspan(length);
+    rest = rest.subspan(length);
   }
+}
+
+// Only what no later version of SPIR-V can make right.
+void Module::check(const Instruction& instruction) {
+  const OperandLayout* layout = layoutOf(instruction.opcode);
+  if (!layout) {
+    newer_ = true;
+    return;
+  }
+  if (instruction.operands.size() < layout->required) throw faultIn(instruction, "lacks an operand");
+  forEachId(instruction, [&](size_t position) {
+    if (position < layout->required && instruction[position] == 0) throw faultIn(instruction, "has the id 0");
+  });
 }
 
 void Module::index(const Instruction& instruction) {
   if (instruction.result != 0 && !definitions_.emplace(instruction.result, instruction.index).second) {
-    throw Unreadable(fmt::format("%{} is defined twice", instruction.result));
+    throw Unreadable("%" + std::to_string(instruction.result) + " is defined twice");
   }
   const auto literal = [&](size_t position) { return instruction.from(position).empty() ? 0 : instruction[position]; };
   switch (instruction.opcode) {
-    case Op::OpExtension:
-      extended_ = true;
+    case Op::OpCapability:
+      capabilities_.push_back(static_cast<spv::Capability>(instruction[0]));
+      newer_ |= std::string_view(spv::CapabilityToString(capabilities_.back())) == "Unknown";
       break;
     case Op::OpExtInstImport:
-      if (instruction.text(0) == "NonSemantic.Shader.DebugInfo.100") debugSet_ = instruction.result;
+      if (instruction.text(0).starts_with("NonSemantic.Shader.DebugInfo.")) debugSet_ = instruction.result;
       break;
     case Op::OpName:
       names_[{instruction[0], kNoMember, 0}] = instruction.index;
@@ -129,9 +150,11 @@ void Module::index(const Instruction& instruction) {
       names_[{instruction[0], instruction[1], 0}] = instruction.index;
       break;
     case Op::OpDecorate:
+    case Op::OpDecorateId:
       decorations_[{instruction[0], kNoMember, instruction[1]}] = literal(2);
       break;
     case Op::OpMemberDecorate:
+    case Op::OpMemberDecorateIdEXT:
       decorations_[{instruction[0], instruction[1], instruction[2]}] = literal(3);
       break;
     case Op::OpGroupDecorate:
@@ -158,7 +181,7 @@ void Module::index(const Instruction& instruction) {
 
 void Module::decorateGroup(const Instruction& instruction) {
   const bool members = instruction.opcode == Op::OpGroupMemberDecorate;
-  for (const spv::Decoration kind : kLayoutDecorations) {
+  for (const spv::Decoration kind : kGroupedDecorations) {
     const std::optional<uint32_t> value = decoration(kind, instruction[0]);
     for (size_t i = 1; value && i < instruction.operands.size(); i += members ? 2 : 1) {
       decorations_[{instruction[i], members ? instruction[i + 1] : kNoMember, static_cast<uint32_t>(kind)}] = *value;
@@ -166,33 +189,18 @@ void Module::decorateGroup(const Instruction& instruction) {
   }
 }
 
-// SPIRV-Tools checks the grammar and says which operands are ids.
-void Module::findUses(std::span<const uint32_t> code) {
-  using Context = std::unique_ptr<spv_context_t, decltype(&spvContextDestroy)>;
-  static const Context kContext(spvContextCreate(SPV_ENV_UNIVERSAL_1_6), &spvContextDestroy);
-  UseCollector collector;
-  spv_diagnostic diagnostic = nullptr;
-  const spv_result_t result =
-      spvBinaryParse(kContext.get(), &collector, code.data(), code.size(), nullptr, collectUses, &diagnostic);
-  const std::unique_ptr<spv_diagnostic_t, decltype(&spvDiagnosticDestroy)> owner(diagnostic, &spvDiagnosticDestroy);
-  if (result == SPV_SUCCESS) {
-    uses_ = std::move(collector.uses);
-  } else if (extended_) {
-    guessUses();  // it may just be newer than the library
-  } else {
-    throw Unreadable(diagnostic ? std::string(diagnostic->error).substr(0, kLongestText)
-                                : "it breaks SPIR-V's grammar");
+void Module::findUses() {
+  for (size_t i = firstFunction_; i < instructions_.size(); ++i) {
+    const Instruction& user = instructions_[i];
+    if (isDebugInformation(user)) continue;
+    forEachId(user, [&](size_t position) { uses_.push_back({user.operands[position], user.index}); });
   }
-}
-
-void Module::guessUses() {
-  for (const Instruction& instruction : instructions_) {
-    for (const Id id : possibleIds(instruction)) uses_.push_back({id, instruction.index});
-  }
+  std::sort(uses_.begin(), uses_.end());
+  uses_.erase(std::unique(uses_.begin(), uses_.end()), uses_.end());
 }
 
 bool Module::isDebugInformation(const Instruction& instruction) const {
-  if (instruction.opcode != Op::OpExtInst) return false;
+  if (instruction.opcode != Op::OpExtInst && instruction.opcode != Op::OpExtInstWithForwardRefsKHR) return false;
   const Instruction* set = find(instruction[0]);
   return set && set->opcode == Op::OpExtInstImport && set->text(0).find("DebugInfo") != std::string::npos;
 }
@@ -204,7 +212,7 @@ const Instruction* Module::find(Id id) const {
 
 const Instruction& Module::at(Id id) const {
   const Instruction* found = find(id);
-  if (!found) throw Unreadable(fmt::format("%{} is used but never defined", id));
+  if (!found) throw Unreadable("%" + std::to_string(id) + " is used but never defined");
   return *found;
 }
 
@@ -224,9 +232,30 @@ std::string Module::name(Id id, uint32_t member) const {
 }
 
 bool Module::has(spv::Capability capability) const {
-  return std::any_of(instructions_.begin(), instructions_.end(), [&](const Instruction& instruction) {
-    return instruction.opcode == Op::OpCapability && instruction[0] == static_cast<uint32_t>(capability);
-  });
+  return std::ranges::find(capabilities_, capability) != capabilities_.end();
+}
+
+const Instruction* Module::typeOf(Id id) const {
+  const Instruction* value = find(id);
+  return value ? find(value->type) : nullptr;
+}
+
+std::span<const Instruction> Module::parameters(Id function) const {
+  const Instruction* start = find(function);
+  if (!start || start->opcode != Op::OpFunction) return {};
+  const auto first = instructions_.begin() + start->index + 1;
+  return {first, std::find_if(first, instructions_.end(), [](const Instruction& each) {
+            return each.opcode == Op::OpLabel || each.opcode == Op::OpFunctionEnd;
+          })};
+}
+
+std::vector<Id> Module::receivers(const Instruction& call, Id argument) const {
+  std::vector<Id> found;
+  size_t position = 1;
+  for (const Instruction& parameter : parameters(call[0])) {
+    if (parameter.opcode == Op::OpFunctionParameter && call[position++] == argument) found.push_back(parameter.result);
+  }
+  return found;
 }
 
 std::string Module::string(Id id) const {

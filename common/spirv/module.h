@@ -1,4 +1,5 @@
 // A SPIR-V module, indexed for look-up. Nothing in it is trusted: ids may be undefined and operands missing.
+// What is newer than the headers is passed over. The layer links this, so it uses no library.
 #pragma once
 
 #include <cstdint>
@@ -19,6 +20,8 @@ namespace pushtrace::spirv {
 
 using Id = uint32_t;
 using spv::Op;
+
+inline constexpr size_t kHeaderWords = 5;
 
 // Ends a reflection early. reflect() turns it into the result's status.
 class Unreadable : public std::runtime_error {
@@ -46,6 +49,10 @@ struct Instruction {
     return operands.subspan(std::min(position, operands.size()));
   }
   [[nodiscard]] std::string text(size_t position) const;
+
+  // An instruction that is newer than the headers has no type or result here: all its words are operands.
+  [[nodiscard]] bool known() const;
+  [[nodiscard]] std::vector<Id> ids() const;  // the operands that are ids, or may be
 };
 
 class Module {
@@ -53,9 +60,21 @@ class Module {
   // Refers to `code`. Throws Unreadable.
   explicit Module(std::span<const uint32_t> code);
 
+  [[nodiscard]] uint32_t version() const { return code_[1]; }
+  [[nodiscard]] uint32_t generator() const { return code_[2] >> 16U; }  // the compiler's number in Khronos' registry
+  [[nodiscard]] uint32_t idBound() const { return code_[3]; }
+  // It has a version, a capability or an instruction that the headers lack, so what looks wrong in it may be right.
+  [[nodiscard]] bool newer() const { return newer_; }
+
   [[nodiscard]] const std::vector<Instruction>& instructions() const { return instructions_; }
   [[nodiscard]] const Instruction* find(Id id) const;
   [[nodiscard]] const Instruction& at(Id id) const;  // throws Unreadable
+  [[nodiscard]] const Instruction* typeOf(Id id) const;
+
+  // The parameters of the called function that get `argument`.
+  [[nodiscard]] std::vector<Id> receivers(const Instruction& call, Id argument) const;
+  // What stands between a function's start and its first block: its parameters, and perhaps line information.
+  [[nodiscard]] std::span<const Instruction> parameters(Id function) const;
 
   // The instructions in functions that take `id` as an operand, without debug information.
   struct Use {
@@ -70,15 +89,16 @@ class Module {
   [[nodiscard]] std::optional<uint32_t> decoration(spv::Decoration kind, Id id, uint32_t member = kNoMember) const;
   [[nodiscard]] std::string name(Id id, uint32_t member = kNoMember) const;
   [[nodiscard]] bool has(spv::Capability capability) const;
+  [[nodiscard]] const std::vector<spv::Capability>& capabilities() const { return capabilities_; }
 
   // The line that an instruction came from, and the file that the whole module came from.
   [[nodiscard]] SourceLocation location(const Instruction& instruction) const;
   [[nodiscard]] std::string sourceFile() const;
 
  private:
-  void split(std::span<const uint32_t> code);
-  void findUses(std::span<const uint32_t> code);
-  void guessUses();
+  void split();
+  void check(const Instruction& instruction);
+  void findUses();
   void index(const Instruction& instruction);
   void decorateGroup(const Instruction& instruction);
   [[nodiscard]] bool isDebugInformation(const Instruction& instruction) const;
@@ -91,7 +111,9 @@ class Module {
     auto operator<=>(const Subject&) const = default;
   };
 
+  std::span<const uint32_t> code_;
   std::vector<Instruction> instructions_;
+  std::vector<spv::Capability> capabilities_;
   std::unordered_map<Id, uint32_t> definitions_;
   std::vector<Use> uses_;  // sorted
   std::map<Subject, uint32_t> decorations_;
@@ -99,7 +121,7 @@ class Module {
   std::vector<uint32_t> lines_;        // the instructions that start or end a source line
   uint32_t firstFunction_ = UINT32_MAX;
   Id debugSet_ = 0;
-  bool extended_ = false;
+  bool newer_ = false;
 };
 
 }  // namespace pushtrace::spirv

@@ -1,10 +1,10 @@
-// Follows a push-constant variable through the code, to the places where its values are used.
+// Finds the parts of a block that an entry point may read.
 #pragma once
 
 #include <map>
-#include <vector>
 
 #include "common/spirv/block.h"
+#include "common/spirv/control_flow.h"
 
 namespace pushtrace::spirv {
 
@@ -14,8 +14,6 @@ struct Access {
   const Instruction* instruction = nullptr;
 };
 
-// `owners` comes from reachableCode().
-std::map<Path, Access> traceReads(const Module& module, const Constants& constants, const std::vector<Id>& owners,
-                                  Id variable);
+std::map<Path, Access> traceReads(const EntryPoint& entry, Id variable);
 
 }  // namespace pushtrace::spirv

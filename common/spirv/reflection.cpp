@@ -10,14 +10,16 @@
 
 #include "common/file.h"
 #include "common/hash.h"
-#include "common/spirv/call_tree.h"
+#include "common/spirv/control_flow.h"
 #include "common/spirv/descriptors.h"
 #include "common/spirv/read_tracer.h"
+#include "common/spirv/value_uses.h"
 #include "common/stages.h"
 
 namespace pushtrace {
 namespace {
 
+using spirv::EntryPoint;
 using spirv::Id;
 using spirv::Instruction;
 using spirv::Module;
@@ -56,9 +58,13 @@ VkShaderStageFlags stageOfModel(uint32_t model) {
 }
 
 Id findEntryFunction(const Module& module, std::string_view name, VkShaderStageFlags stage) {
+  bool newerStage = false;
   for (const Instruction& entry : module.instructions()) {
-    if (entry.opcode == Op::OpEntryPoint && stageOfModel(entry[0]) == stage && entry.text(2) == name) return entry[1];
+    if (entry.opcode != Op::OpEntryPoint || entry.text(2) != name) continue;
+    if (stageOfModel(entry[0]) == stage) return entry[1];
+    newerStage |= stageOfModel(entry[0]) == 0 && module.newer();
   }
+  if (newerStage) throw Unreadable("its stage is newer than this version of pushtrace", Fault::kNone);
   throw Unreadable(fmt::format("it has no {} entry point named \"{}\"", stageName(stage), name), Fault::kNoEntryPoint);
 }
 
@@ -113,16 +119,6 @@ void addReads(const Module& module, const spirv::Block& block, const std::map<sp
   }
 }
 
-// A specialized entry point.
-struct EntryPoint {
-  const Module& module;
-  spirv::Constants constants;
-  std::vector<Id> owners;
-
-  EntryPoint(const Module& whole, Id function, const Specialization& specialization)
-      : module(whole), constants(whole, specialization), owners(spirv::reachableCode(whole, function, &constants)) {}
-};
-
 Reflection reflectBlock(const EntryPoint& entry, const Instruction& variable) {
   const Module& module = entry.module;
   const Id type = spirv::dataType(module, variable);
@@ -134,7 +130,9 @@ Reflection reflectBlock(const EntryPoint& entry, const Instruction& variable) {
   const spirv::Block block(module, entry.constants, type, placement(spv::Decoration::MemberOffsetNV));
   block.describe(reflection);
   reflection.shape = shapeOf(reflection);
-  addReads(module, block, spirv::traceReads(module, entry.constants, entry.owners, variable.result), reflection);
+  addReads(module, block, spirv::traceReads(entry, variable.result), reflection);
+  spirv::findNumberUses(entry, variable.result, block, reflection);
+  spirv::findDereferences(entry, variable.result, block, reflection);
   return reflection;
 }
 
@@ -216,7 +214,11 @@ Reflection reflectModule(const Module& module, std::string_view name, VkShaderSt
     if (!variables.empty()) reflection = reflectPushConstants(entry, variables);
     reflection.usedSets = usedSets(entry);
   } catch (const Unreadable& unreadable) {
-    reflection = failure(unreadable.what(), unreadable.fault());
+    const bool excused = module.newer() && unreadable.fault() == Fault::kOther;
+    reflection = excused ? failure(fmt::format("it is newer than this version of pushtrace, to which it seems that {}",
+                                               unreadable.what()),
+                                   Fault::kNone)
+                         : failure(unreadable.what(), unreadable.fault());
   }
   reflection.source = source;
   reflection.language = languageOf(module);
@@ -250,11 +252,20 @@ std::vector<Resource> resourcesOf(const EntryPoint& entry) {
   return resources;
 }
 
-// An address and a 64-bit integer are two spellings of one thing.
+bool isInteger(const Leaf& leaf, uint32_t size) { return leaf.scalar != Scalar::kFloat && leaf.scalarSize == size; }
+
+// An address has many spellings: a pointer, a 64-bit integer, a uvec2, two uints.
+bool spellsAddress(const Leaf& wide, const Leaf& other) {
+  if (!isInteger(wide, sizeof(VkDeviceAddress))) return false;
+  if (isInteger(other, sizeof(VkDeviceAddress))) return wide.scalar == Scalar::kAddress && wide.extent == other.extent;
+  if (other.scalar != Scalar::kUint || other.scalarSize != 4) return false;
+  return other.rows == 1 || (other.rows % 2 == 0 && (other.extent.begin - wide.extent.begin) % 8 == 0);
+}
+
 bool sameMeaning(const Leaf& first, const Leaf& second) {
-  const auto scalar = [](const Leaf& leaf) { return leaf.scalar == Scalar::kAddress ? Scalar::kUint : leaf.scalar; };
   if (first.scalar == Scalar::kOpaque || second.scalar == Scalar::kOpaque) return true;
-  return first.extent == second.extent && scalar(first) == scalar(second) && first.scalarSize == second.scalarSize;
+  if (spellsAddress(first, second) || spellsAddress(second, first)) return true;
+  return first.extent == second.extent && first.scalar == second.scalar && first.scalarSize == second.scalarSize;
 }
 
 }  // namespace
@@ -334,7 +345,8 @@ ByteSet readDifferently(const Reflection& first, const Reflection& second) {
     if (!sameMeaning(*left, *right)) different.add(left->extent & right->extent);
     ++(left->extent.end < right->extent.end ? left : right);
   }
-  return different & first.reads & second.reads;
+  // What both turn into an address is one, however they group its words.
+  return (different & first.reads & second.reads) - (first.addresses & second.addresses);
 }
 
 }  // namespace pushtrace

@@ -90,7 +90,7 @@ struct Reflection {
   // value by them. They leave out what only a run-time index reaches, and what is also cast between float and integer.
   ByteSet floatArithmetic;  // floats in arithmetic, comparisons, conversions, maths functions or image coordinates
   // Integers that index, or are compared, converted to float or computed with. Shifts, masks, unpacking and tests for
-  // equality with zero do not count.
+  // equality with zero do not count, and neither does anything in `addresses`.
   ByteSet integerArithmetic;
   // 32-bit integers whose only use is `!= 0`. A bool compiles to this, but so does a uint that is used no other way.
   ByteSet booleans;
@@ -149,7 +149,8 @@ uint64_t shapeOf(const Reflection& reflection);
 // What is wrong with a module whatever its entry point; empty if nothing.
 std::string findProblem(std::span<const uint32_t> code);
 
-// The bytes that both read, as leaves of another offset, size or scalar type.
+// The bytes that both read, as leaves of another offset, size or scalar type. A pointer, a uint64_t, a uvec2 and two
+// uints at one offset are alike.
 ByteSet readDifferently(const Reflection& first, const Reflection& second);
 
 }  // namespace pushtrace

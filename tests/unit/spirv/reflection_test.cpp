@@ -14,6 +14,11 @@ TEST_CASE("reads are exact to the component, before and after optimisation") {
       {"float a; vec4 b;", "sum = pc.b.z;", "24..28"},
       {"vec4 v;", "sum = length(pc.v.wy);", "4..8, 12..16"},
       {"vec4 v;", "vec4 copy = pc.v; sum = copy.y;", "4..8"},
+      {"vec4 v;", "vec2 t = pc.v.xy; sum = t.x;", "0..4"},
+      {"vec4 v;", "vec3 t = pc.v.wzy; vec2 u = t.zx; sum = u.x;", "4..8"},
+      {"vec4 v;", "vec4 t = vec4(sum, pc.v.zw, 1); sum = t.z;", "12..16"},
+      {"vec4 v;", "vec4 t = pc.v; t.y = 0; sum = length(t);", "0..4, 8..16"},
+      {"vec4 v;", "vec4 t = pc.v; if (any > 0) t.y = 0; sum = length(t);", "0..16"},
       {"vec3 a; float b;", "sum = length(pc.a) + pc.b;", "0..16"},
       {"mat3 m;", "sum = length(pc.m * vec3(sum));", "0..12, 16..28, 32..44"},
       {"layout(row_major) mat2x3 m[2];", "sum = length(pc.m[1][1]);", "28..32, 36..40, 44..48"},
@@ -35,6 +40,29 @@ TEST_CASE("reads are exact to the component, before and after optimisation") {
     const Spirv code = glsl(each.members, each.body, each.functions);
     CHECK(reads(code) == each.reads);
     CHECK(reads(optimized(code)) == each.reads);
+  }
+}
+
+TEST_CASE("a constant loop reads the elements that its counter reaches") {
+  const std::vector<std::pair<const char*, const char*>> cases = {
+      {"for (int i = 0; i < 1; ++i) sum += pc.w[i];", "0..4"},
+      {"for (uint i = 1; i <= 5; i += 2) sum += pc.w[i];", "4..8, 12..16, 20..24"},
+      {"for (int i = 2; i >= 0; --i) sum += pc.w[2 * i + 1];", "4..8, 12..16, 20..24"},
+      {"for (int i = 0; i < N + 1; ++i) sum += pc.w[i];", "0..8"},
+      {"int i = 0; while (true) { if (i >= 2) break; sum += pc.w[i]; ++i; }", "0..8"},
+      {"float all[8] = pc.w; for (int i = 0; i < 2; ++i) sum += all[i];", "0..8"},
+      {"for (int i = 0; i < 3; ++i) { if (i >= any) break; sum += pc.w[i]; }", "none and possibly 0..12"},
+      {"for (int i = 0; i < 2; ++i) for (int j = 0; j < 2; ++j) sum += pc.w[i * 4 + j];",
+       "none and possibly 0..8, 16..24"},
+      {"for (int i = 0; i < any; ++i) sum += pc.w[i];", "none and possibly 0..32"},
+      {"for (int i = 0; i < 2; ++i) { i += any; sum += pc.w[i]; }", "none and possibly 0..32"},
+      {"int i = 0; for (; i < 2; ++i) sum += 1; sum += pc.w[i];", "none and possibly 0..32"},
+  };
+  for (const auto& each : cases) {
+    CAPTURE(each.first);
+    const Spirv code = glsl("float w[8];", each.first);
+    CHECK(reads(code) == each.second);
+    CHECK(reads(optimized(code)) == each.second);
   }
 }
 
@@ -140,14 +168,34 @@ TEST_CASE("whole loads are narrowed, and what cannot be followed is a possible r
       "none and possibly 0..16");
 }
 
-TEST_CASE("a module newer than SPIRV-Tools is still read") {
-  const std::string code = "%at = OpAccessChain %toFloat %pc %one\n%value = OpLoad %float %at";
-  Spirv newer = assemble(assembly(code, "OpExtension \"SPV_KHR_imaginary\""));
-  newer[6] = 60'000;  // the first capability
-  CHECK(reads(newer) == "4..8");
-  Spirv broken = assemble(assembly(code));
-  broken[6] = 60'000;
-  CHECK(reflected(broken).status == Reflection::Status::kMalformed);
+TEST_CASE("what is newer than the headers is passed over") {
+  const std::string code = "%at = OpAccessChain %toFloat %pc %one\n%value = OpLoad %float %at\n";
+  for (const char* head : {"OpCapability !60000", "OpSource !60000 1", "OpDecorate %pc !60000 !7", "!0x0002EA60 !1"}) {
+    CAPTURE(head);
+    CHECK(reads(assemble(assembly(code, std::string("OpCapability Matrix\n") + head))) == "4..8");
+  }
+  Spirv version = assemble(assembly(code));
+  version[1] = 0x10900;
+  CHECK(reads(version) == "4..8");
+}
+
+TEST_CASE("an unknown instruction may read what it is given") {
+  const std::string load = "%at = OpAccessChain %toFloat %pc %one\n%value = OpLoad %float %at\nOpNop\n";
+  CHECK(reads(assemble(assembly(load + "!0x0002EA60 %value"))) == "none and possibly 4..8");
+  CHECK(reads(assemble(assembly(load + "!0x0002EA60 %at"))) == "4..8 and possibly 0..4, 8..16");
+  CHECK(reads(assemble(assembly("OpNop\n!0x0002EA60 %other"))) == "4..8");
+  CHECK(reads(assemble(assembly("OpNop\n!0x0002EA60 %next\n%next = OpLabel\n" + load))) == "4..8");
+}
+
+TEST_CASE("a block with a member of an unknown type is not known, and not malformed") {
+  const Reflection found =
+      reflected(assemble(assembly("%all = OpLoad %newBlock %new", "OpMemberDecorate %newBlock 0 Offset 0", R"(
+    %unused = OpTypeBool
+    !0x0002EA60 %newType
+    %newBlock = OpTypeStruct %newType
+    %toNew = OpTypePointer PushConstant %newBlock
+    %new = OpVariable %toNew PushConstant)")));
+  CHECK(found.status == Reflection::Status::kUnknown);
 }
 
 TEST_CASE("a module cut at any word is malformed") {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -23,6 +24,9 @@ class Block {
   // Fills in the name, the members, the leaves, the extent and the packed size.
   void describe(Reflection& reflection) const;
 
+  // The index of the member that a path leads into; kAnyIndex if it may be any.
+  [[nodiscard]] uint32_t memberAt(const Path& path) const;
+
   // Without padding. Empty for an index past the end.
   [[nodiscard]] ByteSet bytesAt(const Path& path) const;
 
@@ -32,8 +36,9 @@ class Block {
     std::string type;
     Interval extent;
     std::vector<Node> children;
-    uint64_t length = 0;  // how many parts it has; the last child stands for those that have none
-    size_t leaf = 0;      // if it has no children
+    uint64_t length = 0;    // how many parts it has; the last child stands for those that have none
+    uint32_t wrappers = 0;  // the compiler's structs around it, each of which takes an index of a path
+    size_t leaf = 0;        // if it has no children
   };
 
   // What a type needs to know about where it is used.
@@ -48,9 +53,17 @@ class Block {
 
   Node layOut(Id typeId, const Site& site);
   Node layOutStruct(const Instruction& type, const Site& site);
+  [[nodiscard]] Site memberSite(const Instruction& type, uint32_t index, const Site& site) const;
+  [[nodiscard]] std::optional<uint32_t> layoutValue(spv::Decoration literal, spv::Decoration byId, Id id,
+                                                    uint32_t member) const;
+  std::optional<Node> layOutWrapper(const Instruction& type, const Site& site);
+  std::optional<Node> layOutMatrix(Id columnType, uint64_t columns, uint32_t stride, const Site& site);
+  [[nodiscard]] bool isBlockWrapper(const Instruction& type) const;
+  [[nodiscard]] uint32_t rustMatrixStride(const Instruction& type) const;
   Node layOutArray(const Instruction& type, const Site& site);
   Node layOutLeaf(const Instruction& type, const Site& site);
   void describeScalar(const Instruction& type, Leaf& leaf) const;
+  Node addNumbers(Leaf leaf);
   Node addLeaf(Leaf leaf);
   [[nodiscard]] std::string memberName(Id structType, uint32_t index) const;
   void collect(const Node& node, std::span<const uint32_t> path, ByteSet& bytes) const;

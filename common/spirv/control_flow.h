@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "common/intervals.h"
@@ -11,6 +12,11 @@
 #include "common/spirv/module.h"
 
 namespace pushtrace::spirv {
+
+// From the instruction of that index up to the next label, or the function's end. Throws Unreadable.
+std::span<const Instruction> blockFrom(const Module& module, uint32_t start);
+// OpFunctionEnd for a function that is only declared.
+const Instruction& firstLabel(const Module& module, Id function);
 
 // For each instruction of the module, the function that holds it, or 0 if it is not reached. Without constants every
 // branch counts, which is the specification's "static use"; with them a branch that cannot be taken does not.
@@ -45,8 +51,5 @@ class EntryPoint {
 
 // The stores to a function's variable; none if it has an initializer, or anything but a load or a store takes it.
 std::vector<const Instruction*> plainStores(const EntryPoint& entry, const Instruction& variable);
-
-// The indices of the instructions that every invocation runs, whatever branches it takes.
-IntervalSet unconditionalCode(const EntryPoint& entry);
 
 }  // namespace pushtrace::spirv

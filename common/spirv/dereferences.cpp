@@ -4,6 +4,7 @@
 #include <map>
 
 #include "common/spirv/flow.h"
+#include "common/spirv/unconditional_code.h"
 #include "common/spirv/value_uses.h"
 
 namespace pushtrace::spirv {

@@ -71,9 +71,27 @@ IndexValues IndexFinder::combine(const Instruction& operation, const Instruction
 }
 
 IndexValues IndexFinder::ofCounter(const Instruction& holder, const Instruction& user) {
+  const Counter& counter = counterIn(holder);
+  return counter.untested.contains(user.index) ? IndexValues{} : counter.steps;
+}
+
+const IndexFinder::Counter& IndexFinder::counterIn(const Instruction& holder) {
   const auto [counter, isNew] = counters_.try_emplace(holder.result);
   if (isNew) counter->second = findCounter(holder);
-  return counter->second.untested.contains(user.index) ? IndexValues{} : counter->second.steps;
+  return counter->second;
+}
+
+std::optional<IndexFinder::Loop> IndexFinder::loopTestedBy(const Instruction& branch) {
+  const Instruction* test = entry_.module.find(branch[0]);
+  if (!test || test->operands.size() != 2) return std::nullopt;
+  for (const Id operand : test->operands) {
+    const Instruction* holder = entry_.module.find(operand);
+    if (holder && holder->opcode == Op::OpLoad) holder = entry_.module.find((*holder)[0]);
+    if (!holder || !entry_.reaches(*holder)) continue;
+    const Counter& counter = counterIn(*holder);
+    if (counter.loop.test == &branch && !counter.steps.values.empty()) return counter.loop;
+  }
+  return std::nullopt;
 }
 
 std::optional<IndexFinder::Stepping> IndexFinder::findStepping(const Instruction& holder) const {
@@ -137,7 +155,7 @@ IndexFinder::Counter IndexFinder::testedBy(const Instruction& branch, size_t sta
   const std::optional<uint64_t> bound = entry_.constants.value(test[onLeft ? 1 : 0]);
   if (!bound) return {};
 
-  Counter counter;
+  Counter counter{.loop = {&branch, branch[staying], branch[3 - staying], stepping.tested[0]}};
   std::vector<const Instruction*> starts = stepping.changes;
   starts.push_back(&entry_.module.at(branch[3 - staying]));
   for (const Instruction* start : starts) {

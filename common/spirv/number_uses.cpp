@@ -119,7 +119,7 @@ class NumberTracer final : public FlowTracer {
       case Op::OpSwitch:
       case Op::OpVectorExtractDynamic:
       case Op::OpTranspose:
-        return arithmeticIf(user.opcode != Op::OpTranspose || isMultiplied(user.result));
+        return NumberUse::kArithmetic;
       case Op::OpVectorInsertDynamic:
         return arithmeticIf(user[2] == value);
       case Op::OpImageWrite:
@@ -141,11 +141,6 @@ class NumberTracer final : public FlowTracer {
     }
     return left == right || (left && right && isAccessChain(left->opcode) && left->opcode == right->opcode &&
                              std::ranges::equal(left->operands, right->operands));
-  }
-
-  [[nodiscard]] bool isMultiplied(Id matrix) const {
-    return std::ranges::any_of(entry().users(matrix),
-                               [](const Instruction* user) { return isArithmetic(user->opcode); });
   }
 
   [[nodiscard]] ByteSet bytesOf(NumberUse use, bool onlyCertain) const {

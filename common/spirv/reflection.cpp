@@ -109,9 +109,10 @@ void addReads(const Module& module, const spirv::Block& block, const std::map<sp
     if (access.certain) reflection.certainReads |= bytes;
     if (access.address) reflection.addresses |= bytes;
     if (!access.instruction) continue;
+    const uint32_t member = block.memberAt(path);
     for (size_t i = 0; i < firstReads.size(); ++i) {
       const bool earlier = !firstReads[i] || access.instruction->index < firstReads[i]->index;
-      if (earlier && (path.empty() || path[0] == i)) firstReads[i] = access.instruction;
+      if (earlier && (member == spirv::kAnyIndex || member == i)) firstReads[i] = access.instruction;
     }
   }
   for (size_t i = 0; i < firstReads.size(); ++i) {

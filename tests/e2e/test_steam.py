@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from harness import BUILD, run
-from layer_support import HOST
+from layer_support import HOST, calls
 
 IGNORE_CACHE = "pipeline_library_ignore_spirv"
 OVERLAY_SWITCH = "DISABLE_VK_LAYER_VALVE_steam_overlay_1"
@@ -71,3 +71,16 @@ def test_vkd3d_proton_is_asked_for_its_shaders_unless_the_user_chose(pushtrace, 
 def test_other_engines_hear_nothing_of_that(pushtrace, null_driver):
     pushtrace.capture(HOST, "rounds", 1, env=null_driver)
     assert "VKD3D" not in pushtrace.captured.stderr
+
+
+@pytest.mark.parametrize("by_code, query", [
+    (0, "vkGetShaderModuleIdentifierEXT"), (1, "vkGetShaderModuleCreateInfoIdentifierEXT")])
+def test_a_trace_ties_an_identifier_to_its_code(pushtrace, null_driver, by_code, query):
+    trace = pushtrace.capture(HOST, "identifier", by_code, env=null_driver)
+    [asked] = (call["arguments"] for call in calls(pushtrace, trace, query))
+    assert asked["pIdentifier"]["identifier"] == "01"
+    if by_code:
+        assert asked["pCreateInfo"]["pCode"][0] == 0x07230203
+    else:
+        assert asked["shaderModule"] == calls(pushtrace, trace, "vkCreateShaderModule")[0]["arguments"]["pShaderModule"]
+    assert '"pIdentifier": "01"' in json.dumps(calls(pushtrace, trace, "vkCreateComputePipelines"))

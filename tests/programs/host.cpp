@@ -265,6 +265,31 @@ void askForHeaps(uint32_t /*unused*/) {
   const Gpu withHeaps({.extensions = {VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME}});
 }
 
+// Dispatches a pipeline that is made from a module's identifier, and pushes nothing.
+void fromIdentifier(uint32_t askByCode) {
+  Gpu gpu({.extensions = {VK_EXT_SHADER_MODULE_IDENTIFIER_EXTENSION_NAME}});
+  const Spirv code = compileGlsl(kStage, kShader);
+  // The null driver answers 01 for every module, and does not answer at all for code.
+  VkShaderModuleIdentifierEXT identifier{VK_STRUCTURE_TYPE_SHADER_MODULE_IDENTIFIER_EXT, nullptr, 1, {1}};
+  if (askByCode != 0) {
+    const VkShaderModuleCreateInfo info{VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO, nullptr, 0,
+                                        code.size() * sizeof code[0], code.data()};
+    vkGetShaderModuleCreateInfoIdentifierEXT(gpu.device, &info, &identifier);
+  } else {
+    vkGetShaderModuleIdentifierEXT(gpu.device, gpu.shaderModule(code), &identifier);
+  }
+  const VkPipelineShaderStageModuleIdentifierCreateInfoEXT given{
+      VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_MODULE_IDENTIFIER_CREATE_INFO_EXT, nullptr, identifier.identifierSize,
+      identifier.identifier};
+  VkPipeline pipeline = gpu.computePipeline(
+      gpu.pipelineLayout({}, {{kStage, 0, 8}}),
+      {VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, &given, 0, kStage, VK_NULL_HANDLE, "main"});
+  gpu.run([&](VkCommandBuffer commands) {
+    vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipeline);
+    vkCmdDispatch(commands, 1, 1, 1);
+  });
+}
+
 // Gives the engine name that vkd3d-proton gives.
 void asVkd3d(uint32_t /*unused*/) {
   check(volkInitialize());
@@ -311,6 +336,7 @@ int main(int argc, char** argv) {
       {"look-up", lookUp},
       {"call-by-name", callByName},
       {"heaps", askForHeaps},
+      {"identifier", fromIdentifier},
       {"vkd3d", asVkd3d},
       {"at-exit", drawsAtExit}};
   if (argc != 3 || !modes.contains(argv[1])) fail("usage: host MODE COUNT");

@@ -2,8 +2,6 @@
 #include <algorithm>
 #include <vector>
 
-#include "tests/discrete_layer/device.h"
-#include "tests/discrete_layer/gpu.h"
 #include "tests/discrete_layer/layer.h"
 
 namespace discrete {

@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <map>
 
-#include "tests/discrete_layer/gpu.h"
 #include "tests/discrete_layer/layer.h"
 
 namespace discrete {

@@ -8,9 +8,6 @@
 #include <map>
 #include <string>
 
-#include "tests/discrete_layer/device.h"
-#include "tests/discrete_layer/gpu.h"
-
 namespace discrete {
 namespace {
 

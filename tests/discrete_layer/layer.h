@@ -12,11 +12,42 @@
 
 #include <vulkan/vulkan_core.h>
 
+#include <array>
+#include <map>
 #include <mutex>
 #include <span>
 #include <string_view>
 
 namespace discrete {
+
+// The GPU that the layer describes. Index 0 is never the type or family that lavapipe has there.
+enum MemoryType : uint32_t { kImageMemory, kBufferMemory, kNonCoherentMemory, kCoherentMemory };
+
+inline constexpr std::array<VkMemoryType, 4> kMemoryTypes{{
+    {VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
+    {VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
+    {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, 1},
+    {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 1},
+}};
+
+inline constexpr std::array<VkQueueFamilyProperties, 3> kQueueFamilies{{
+    {VK_QUEUE_TRANSFER_BIT, 1, 64, {1, 1, 1}},
+    {VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 2, 64, {1, 1, 1}},
+    {VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 2, 64, {1, 1, 1}},
+}};
+
+inline constexpr VkDeviceSize kBufferAlignment = 1024;
+inline constexpr VkDeviceSize kImageAlignment = 8192;
+inline constexpr VkDeviceSize kBufferImageGranularity = 32768;
+inline constexpr VkDeviceSize kNonCoherentAtomSize = 256;
+inline constexpr VkDeviceSize kDescriptorOffsetAlignment = 256;
+inline constexpr uint32_t kMaxAllocations = 4096;
+
+bool hasFormat(VkFormat format);
+bool hasExtension(const char* name);
+
+// The limit that the layer reports, given the driver's.
+uint32_t pushConstantLimit(uint32_t driverLimit);
 
 inline constexpr int kViolationExitCode = 97;
 
@@ -55,5 +86,22 @@ T* findInChain(const void* chain, VkStructureType type) {
 }
 
 constexpr VkDeviceSize roundUp(VkDeviceSize value, VkDeviceSize step) { return (value + step - 1) / step * step; }
+
+struct Device {
+  VkDevice handle;
+  PFN_vkGetDeviceProcAddr getProcAddr;
+  uint32_t driverPushLimit;
+  VkQueue driverQueue;                       // every queue that the program sees ends in this one
+  std::map<uint32_t, uint32_t> queueCounts;  // by family, as the program asked for them
+};
+
+// The device of a VkDevice, VkQueue or VkCommandBuffer.
+const Device& deviceOf(const void* dispatchable);
+
+// Forgets the queues of a device that is being destroyed.
+void dropQueues(VkDevice device);
+
+// The family of a command buffer's pool. The caller holds the state lock.
+uint32_t familyOf(VkCommandBuffer commandBuffer);
 
 }  // namespace discrete

@@ -3,7 +3,6 @@
 #include <cstring>
 #include <vector>
 
-#include "tests/discrete_layer/gpu.h"
 #include "tests/discrete_layer/layer.h"
 
 namespace discrete {

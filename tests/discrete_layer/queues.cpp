@@ -6,8 +6,6 @@
 #include <tuple>
 #include <vector>
 
-#include "tests/discrete_layer/device.h"
-#include "tests/discrete_layer/gpu.h"
 #include "tests/discrete_layer/layer.h"
 #include "tests/discrete_layer/memory.h"
 

@@ -2,9 +2,7 @@
 #include <memory>
 #include <set>
 
-#include "tests/discrete_layer/gpu.h"
 #include "tests/discrete_layer/layer.h"
-#include "tests/discrete_layer/linear_image.h"
 #include "tests/discrete_layer/memory.h"
 
 namespace discrete {

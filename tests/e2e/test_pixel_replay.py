@@ -172,3 +172,22 @@ def test_repush_cures_the_overlap(pushtrace, arm, faulty_arm, lavapipe, tmp_path
     assert result["experiment"]["changed_frames"] == differing_frames(plain, cured) == list(range(ARM_FRAMES))
     before, after, correct = plain[0][2], cured[0][2], arm.frames[0][2]
     assert all(new in (old, right) for old, new, right in zip(before, after, correct))
+
+
+def test_vkmark_replays_with_identical_pixels(pushtrace, lavapipe14, display, program, tmp_path):
+    scenes = ("vertex", "texture", "shading", "effect2d", "desktop", "cube", "clear")
+    most_swapchain_images = 5
+    if not shutil.which("vkmark"):
+        pytest.skip("vkmark was not found; install it")
+    watched = {"LD_PRELOAD": str(program("libshown_frames.so")), "SHOWN_FRAMES": str(tmp_path),
+               "MESA_VK_WSI_DEBUG": "noshm"}
+    benchmarks = [word for scene in scenes for word in ("-b", f"{scene}:duration=0.1")]
+    trace = pushtrace.capture("vkmark", "--winsys", "xcb", "--size", "128x96", "--present-mode", "fifo", *benchmarks,
+                              env=lavapipe14 | display | watched, full=True)
+    live = read_frames(tmp_path)
+    assert len(set(live.values())) >= len(scenes)
+    replayed = replay_frames(pushtrace, trace, lavapipe14)
+    # The presents that are still queued when vkmark destroys its swapchain never reach the X server.
+    assert differing_frames(live, replayed) == list(range(len(live), len(replayed)))
+    assert len(replayed) - len(live) <= most_swapchain_images
+    assert pushtrace.problems(trace) == []

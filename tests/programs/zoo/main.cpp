@@ -7,7 +7,7 @@
 #include <fstream>
 #include <map>
 
-#include "tests/programs/zoo/scene.h"
+#include "tests/programs/zoo/stage.h"
 #include "tests/support/gpu.h"
 
 namespace pushtrace::test {

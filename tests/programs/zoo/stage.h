@@ -1,13 +1,45 @@
-// A device, a window, and the ways in which scenes put their data on it.
+// How a scene is defined, and what it gets: a device, a window, and ways to put its data on it.
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
 #include <map>
+#include <string>
 
 #include "tests/programs/zoo/kit.h"
-#include "tests/programs/zoo/scene.h"
-#include "tests/programs/zoo/window.h"
+
+struct xcb_connection_t;  // NOLINT(readability-identifier-naming)
 
 namespace pushtrace::test {
+
+bool addScene(const char* name, void (*play)());
+
+// Defines a scene.
+#define SCENE(name)                                      \
+  void Play##name();                                     \
+  const bool kAdded##name = addScene(#name, Play##name); \
+  void Play##name()
+
+// Writes a file into the output folder.
+void save(const std::string& name, const void* bytes, size_t size);
+
+// A window on $DISPLAY. Debian 12's lavapipe has no headless surface, so nothing else there can present.
+class Window {
+ public:
+  static constexpr const char* kSurfaceExtension = "VK_KHR_xcb_surface";
+
+  Window();
+  Window(const Window&) = delete;
+  Window& operator=(const Window&) = delete;
+  ~Window();
+
+  [[nodiscard]] VkSurfaceKHR createSurface(VkInstance instance) const;
+  void resize(VkExtent2D extent) const;
+
+ private:
+  xcb_connection_t* connection_;
+  uint32_t id_ = 0;
+};
 
 inline constexpr uint32_t kFrames = 4;
 inline constexpr VkShaderStageFlags kFragment = VK_SHADER_STAGE_FRAGMENT_BIT;

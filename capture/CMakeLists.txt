@@ -7,13 +7,14 @@ configure_file(layer/manifest.json.in
                "${PROJECT_BINARY_DIR}/share/pushtrace/vulkan/implicit_layer.d/pushtrace${suffix}.json" @ONLY)
 
 # What the layer and the launcher both use.
-add_library(pushtrace_capture_shared STATIC settings.cpp status_file.cpp os/process_posix.cpp)
-target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_base Threads::Threads ${CMAKE_DL_LIBS})
+add_library(pushtrace_capture_shared STATIC settings.cpp sightings.cpp status_file.cpp os/process_posix.cpp)
+target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_proto Threads::Threads ${CMAKE_DL_LIBS})
 
 # The layer's objects have a name of their own, so that unit tests can link those that they need.
 file(GLOB sources CONFIGURE_DEPENDS layer/*.cpp full/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/entry\\.cpp$")
-add_library(pushtrace_layer_parts STATIC ${sources} os/page_watch_linux.cpp)
+add_library(pushtrace_layer_parts STATIC ${sources} os/page_watch_linux.cpp os/stack_linux.cpp)
+target_link_options(pushtrace_layer_parts INTERFACE "LINKER:--wrap=_Unwind_Find_FDE")  # os/stack_linux.cpp says why
 target_link_libraries(pushtrace_layer_parts PUBLIC pushtrace_capture_shared pushtrace_proto)
 
 add_library(pushtrace_layer MODULE layer/entry.cpp)
@@ -34,7 +35,7 @@ if(PUSHTRACE_LAYER_ONLY)
   return()
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS launch/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS launch/*.cpp symbols/*.cpp)
 add_library(pushtrace_capture STATIC ${sources} os/child_posix.cpp)
-target_link_libraries(pushtrace_capture PUBLIC pushtrace_capture_shared pushtrace_proto)
+target_link_libraries(pushtrace_capture PUBLIC pushtrace_capture_shared pushtrace_proto PRIVATE PkgConfig::libdw)
 add_dependencies(pushtrace_capture pushtrace_layer)

@@ -24,6 +24,14 @@ Settings Settings::fromEnvironment() {
   if (!full.empty() && full != "0" && full != "1") {
     settings.error = std::string(environment::kFull) + " must be 0 or 1, not '" + full + "'";
   }
+  const std::string origins = environment::value(environment::kOrigins, "off");
+  if (origins == "on") {
+    settings.origins = Origins::kOn;
+  } else if (origins == "exact") {
+    settings.origins = Origins::kExact;
+  } else if (origins != "off") {
+    settings.error = std::string(environment::kOrigins) + " must be on, exact or off, not '" + origins + "'";
+  }
   const std::string frames = environment::value(environment::kFrames);
   const auto parsed = std::from_chars(frames.data(), frames.data() + frames.size(), settings.frames);
   if (!frames.empty() && (parsed.ec != std::errc() || *parsed.ptr != '\0')) {

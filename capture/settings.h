@@ -14,6 +14,7 @@ inline constexpr const char* kDisable = "PUSHTRACE_DISABLE";  // likewise
 inline constexpr const char* kOutput = "PUSHTRACE_OUTPUT";
 inline constexpr const char* kFull = "PUSHTRACE_FULL";
 inline constexpr const char* kFrames = "PUSHTRACE_FRAMES";
+inline constexpr const char* kOrigins = "PUSHTRACE_ORIGINS";
 inline constexpr const char* kStatusFile = "PUSHTRACE_STATUS_FILE";  // set by the launcher alone
 
 // `fallback` if the variable is unset or empty.
@@ -22,6 +23,8 @@ std::string value(const char* name, const char* fallback = "");
 }  // namespace environment
 
 struct Settings {
+  enum class Origins : uint8_t { kOff, kOn, kExact };
+
   static Settings fromEnvironment();
 
   // Does nothing without a launcher.
@@ -35,6 +38,7 @@ struct Settings {
   std::string output;
   std::string statusFile;  // empty without a launcher
   bool full = false;
+  Origins origins = Origins::kOff;
   uint64_t frames = 0;  // 0 for no limit
   std::string error;    // about a value that makes no sense
 };

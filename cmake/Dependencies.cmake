@@ -107,6 +107,7 @@ if(NOT Protobuf_FOUND)
   find_package(Protobuf REQUIRED)
 endif()
 find_package(PNG REQUIRED)
+pkg_check_modules(libdw REQUIRED IMPORTED_TARGET libdw>=0.186 libelf)
 pkg_check_modules(spirv_tools REQUIRED IMPORTED_TARGET SPIRV-Tools)
 find_program(GLSLANG NAMES glslangValidator glslang REQUIRED)
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "capture/sightings.h"
 #include "common/error.h"
 #include "proto/trace/journal.h"
 
@@ -15,12 +16,14 @@ struct ProcessTrace {
   uint32_t processId;
 };
 
-// A journal that could not be folded in goes along. One that belongs to the replaced file goes away.
+// What could not be folded into the trace goes along. What belongs to the replaced file goes away.
 void moveTrace(CapturedTrace& trace, const fs::path& to) {
   fs::rename(trace.path, to);
   std::error_code none;
   fs::remove(proto::journalPath(to), none);
   fs::rename(proto::journalPath(trace.path), proto::journalPath(to), none);
+  fs::remove(sightingsPath(to), none);
+  fs::rename(sightingsPath(trace.path), sightingsPath(to), none);
   trace.path = to;
 }
 
@@ -34,9 +37,10 @@ void addOnce(std::vector<std::string>& texts, const std::string& text) {
   if (std::ranges::find(texts, text) == texts.end()) texts.push_back(text);
 }
 
-CapturedTrace complete(const std::string& path, std::vector<std::string>& warnings) {
+CapturedTrace complete(const std::string& path, DebugFiles debugFiles, std::vector<std::string>& warnings) {
   try {
     proto::sealTrace(path);
+    std::ranges::move(resolveOrigins(path, debugFiles), std::back_inserter(warnings));
     if (const auto totals = proto::readTotals(path)) return {path, totals->draws, totals->frames};
   } catch (const Error& error) {
     warnings.emplace_back(error.what());
@@ -72,11 +76,11 @@ fs::path chooseOutput(const LaunchOptions& options) {
 }
 
 void collectTraces(const std::vector<StatusEntry>& entries, const fs::path& output, bool mayReplace,
-                   LaunchResult& result) {
+                   DebugFiles debugFiles, LaunchResult& result) {
   std::vector<ProcessTrace> found;
   for (const StatusEntry& entry : entries) {
     if (entry.kind == StatusEntry::Kind::kTrace && fs::exists(entry.text)) {
-      found.push_back({complete(entry.text, result.warnings), entry.processId});
+      found.push_back({complete(entry.text, debugFiles, result.warnings), entry.processId});
     }
     if (entry.kind == StatusEntry::Kind::kHidden) addOnce(result.hidden, entry.text);
     if (entry.kind == StatusEntry::Kind::kWarning) addOnce(result.warnings, entry.text);

@@ -12,6 +12,6 @@ std::filesystem::path chooseOutput(const LaunchOptions& options);
 // Fills in the traces, warnings and hidden extensions. `mayReplace` allows the loss of an older file at `output`,
 // unless a trace is cut short.
 void collectTraces(const std::vector<StatusEntry>& entries, const std::filesystem::path& output, bool mayReplace,
-                   LaunchResult& result);
+                   DebugFiles debugFiles, LaunchResult& result);
 
 }  // namespace pushtrace::capture

@@ -129,7 +129,8 @@ LaunchResult launch(const LaunchOptions& options) {
   for (const os::Signal& signal : child.requestsToStop()) result.requestsToStop.insert(signal.number);
 
   const std::vector<StatusEntry> entries = statusFile.read();
-  collectTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, result);
+  collectTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, options.debugFiles,
+                result);
   result.whyIncomplete = explainIncomplete(entries, result.traces);
   if (result.traces.empty())
     result.whyNothing = explainNothing(options.command[0], entries, layer, output.parent_path());

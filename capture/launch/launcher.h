@@ -10,6 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "capture/symbols/resolve.h"
+
 namespace pushtrace::capture {
 
 struct LaunchOptions {
@@ -17,6 +19,8 @@ struct LaunchOptions {
   std::optional<std::filesystem::path> output;  // unset: PROGRAM.pushtrace here, or the next free name
   std::string outputOption = "-o";              // how the user names the output, for messages
   bool full = false;
+  std::string origins = "on";  // as PUSHTRACE_ORIGINS
+  DebugFiles debugFiles = DebugFiles::kLocal;
   uint64_t frames = 0;  // stop recording after this many; 0 for no limit
   // For a process that the program left running to begin recording, from the end of the program or of a recording.
   std::chrono::seconds waitLimit{10};

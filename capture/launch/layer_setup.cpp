@@ -38,6 +38,7 @@ os::EnvironmentChanges LayerSetup::variables(const LaunchOptions& options, const
       {environment::kOutput, output.string()},
       {environment::kFull, options.full ? "1" : "0"},
       {environment::kFrames, std::to_string(options.frames)},
+      {environment::kOrigins, options.origins},
       {environment::kStatusFile, statusFile},
   };
   const auto prepend = [&](const char* name, const std::string& item, char separator, const char* fallback = "") {

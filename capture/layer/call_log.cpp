@@ -63,6 +63,9 @@ CallLog::CallLog(const Settings& settings)
     : settings_(settings), files_(settings), due_(std::chrono::steady_clock::now() + kLongestWait) {
   auto& slots = files_.journal().slots;
   std::for_each(slots.rbegin(), slots.rend(), [&](JournalSlot& slot) { freeSlots_.push_back(&slot); });
+  if (settings.origins != Settings::Origins::kOff) {
+    callSites_ = std::make_unique<CallSites>(files_.path(), settings.origins == Settings::Origins::kExact);
+  }
   settings.tellLauncher(StatusEntry::Kind::kTrace, files_.path());
   if (settings.statusFile.empty()) os::printMessage("recording to " + files_.path());
 
@@ -105,6 +108,7 @@ void CallLog::runInBackground() {
     if (settings_.launcherIsGone()) {
       File::remove(settings_.statusFile);
       stop("`pushtrace capture` has ended");
+      File::remove(sightingsPath(files_.path()));
     }
   }
 }

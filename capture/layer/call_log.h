@@ -12,6 +12,7 @@
 #include <exception>
 #include <vector>
 
+#include "capture/layer/call_sites.h"
 #include "capture/layer/last_recording.h"
 #include "capture/layer/trace_files.h"
 
@@ -25,6 +26,8 @@ class CallLog {
 
   [[nodiscard]] bool active() const { return active_.load(std::memory_order_relaxed); }
   [[nodiscard]] const Settings& settings() const { return settings_; }
+  // Null if origins are off.
+  [[nodiscard]] CallSites* callSites() const { return callSites_.get(); }
 
   // Does `work` unless recording has stopped. If it throws, recording stops and the game goes on.
   template <class Work>
@@ -77,6 +80,7 @@ class CallLog {
 
   const Settings settings_;
   TraceFiles files_;
+  std::unique_ptr<CallSites> callSites_;
   std::atomic<bool> active_ = true;
   std::atomic<uint64_t> tickets_ = 0;
 

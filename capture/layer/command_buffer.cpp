@@ -12,7 +12,9 @@ void CommandBuffer::record(const args::BeginCommandBuffer& command) noexcept {
   close();
   draws_ = 0;
   last_.restart();
+  pushSite_ = drawSite_ = {};
   device_->guard([&] {
+    sites_ = device_->log->callSites();
     if (device_->full && !effects_)
       effects_ = std::make_unique<CommandEffects>(device_->full->shaderStores.anyByAddress());
     if (effects_) effects_->clear();
@@ -39,6 +41,12 @@ void CommandBuffer::record(const args::CmdExecuteCommands& command) noexcept {
 
 void CommandBuffer::close() noexcept {
   if (proto::JournalSlot* slot = std::exchange(slot_, nullptr)) device_->guard([&] { device_->log->closeSlot(*slot); });
+}
+
+void CommandBuffer::changeSite(CallSites::Found& current, const Caller& caller) noexcept {
+  if (slot_ == nullptr || sites_ == nullptr || !device_->recording()) return;
+  const uint32_t before = std::exchange(current, sites_->find(caller)).site;
+  if (current.site != before) record(args::CmdOrigin{VK_NULL_HANDLE, pushSite_.site, drawSite_.site});
 }
 
 uint32_t CommandBuffer::makeRoom(uint32_t size) noexcept {

@@ -3,6 +3,7 @@
 
 #include "capture/full/gpu_writes.h"
 #include "capture/layer/device.h"
+#include "capture/layer/pushed_data.h"
 #include "proto/codec/flat_push.h"
 
 namespace pushtrace::capture {
@@ -26,6 +27,29 @@ class CommandBuffer {
       return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatCommand(command));
     }
     return false;
+  }
+
+  // Also the hot path. False if a push or draw may come from another site than the last; noteSite() must follow then.
+  template <class Args>
+  [[gnu::always_inline]] bool keepsSite(const Args& command, const Caller& place) noexcept {
+    if constexpr (Args::kDraw || kIsPush<Args>) {
+      const CallSites::Found& last = Args::kDraw ? drawSite_ : pushSite_;
+      if (last.context != nullptr ? last.context->repeats(withData(place, command), last.site) : sites_ == nullptr) {
+        return true;
+      }
+      newPlace_ = {place.returnAddress, place.stackPointer};
+      return false;
+    }
+    return true;
+  }
+
+  template <class Args>
+  void noteSite(const Args& command) noexcept {
+    if constexpr (Args::kDraw || kIsPush<Args>) {
+      const auto [returnAddress, stackPointer] = std::exchange(newPlace_, {});
+      if (returnAddress == 0) return;
+      changeSite(Args::kDraw ? drawSite_ : pushSite_, withData({returnAddress, stackPointer}, command));
+    }
   }
 
   template <class Args>
@@ -84,6 +108,7 @@ class CommandBuffer {
     }
   }
 
+  void changeSite(CallSites::Found& current, const Caller& caller) noexcept;
   // Returns where the next `size` bytes go.
   uint32_t makeRoom(uint32_t size) noexcept;
   void emptySlot() noexcept;
@@ -95,6 +120,10 @@ class CommandBuffer {
   const uint8_t* ahead_ = nullptr;           // what the slot will be compared with; only ever prefetched
   uint64_t draws_ = 0;                       // those of its secondaries too
   std::unique_ptr<CommandEffects> effects_;  // null in light capture
+  CallSites* sites_ = nullptr;               // null if origins are off
+  CallSites::Found pushSite_;                // as the recording last said
+  CallSites::Found drawSite_;
+  std::pair<uintptr_t, uintptr_t> newPlace_;  // from keepsSite() to noteSite()
   bool secondary_ = false;
   proto::Buffer scratch_;
   LastRecording last_;

@@ -71,9 +71,9 @@ void Device::record(proto::CallId id, const void* arguments) {
   log->append(record.bytes());
 }
 
-void Device::recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part) {
+void Device::recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part, uint32_t site) {
   proto::Buffer record;
-  proto::appendCallPart(record, ticket, id, arguments, scope(), part);
+  proto::appendCallPart(record, ticket, id, arguments, scope(), part, site);
   log->append(record.bytes());
   if (part == proto::Part::kInputs) log->makeCrashSafe();
 }

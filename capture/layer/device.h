@@ -78,7 +78,7 @@ class Device : private proto::EncodingContext {
     record(Args::kId, &arguments);
   }
   void record(proto::CallId id, const void* arguments);
-  void recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part);
+  void recordPart(uint64_t ticket, proto::CallId id, const void* arguments, proto::Part part, uint32_t site = 0);
   // Says once that the trace lacks something.
   void reportUnrecorded(const std::string& what);
   proto::Scope scope();

@@ -18,7 +18,8 @@ struct CommandHook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
   static VKAPI_ATTR Result VKAPI_CALL call(VkCommandBuffer handle, Parameters... parameters) {
     const Args command{handle, parameters...};
     CommandBuffer* commandBuffer = trackedCommandBuffers.find(handle);
-    if (commandBuffer == nullptr || !commandBuffer->recordQuickly(command)) [[unlikely]] {
+    if (commandBuffer == nullptr || !commandBuffer->keepsSite(command, PUSHTRACE_CALLER()) ||
+        !commandBuffer->recordQuickly(command)) [[unlikely]] {
       return callSlowly(handle, parameters...);
     }
     return commandBuffer->device().forward(command);
@@ -29,6 +30,7 @@ struct CommandHook<Args, Result(VKAPI_PTR*)(VkCommandBuffer, Parameters...)> {
     const Args command{handle, parameters...};
     CommandBuffer* commandBuffer = trackedCommandBuffers.find(handle);
     if (commandBuffer == nullptr) return Device::of(handle).forward(command);
+    commandBuffer->noteSite(command);
     commandBuffer->record(command);
     return commandBuffer->device().forward(command);
   }
@@ -62,14 +64,15 @@ void forEachObserver(Device& device, const Visit& visit) {
 }
 
 template <class Args>
-void prepare(Device& device, const Args& call, uint64_t& ticket) {
+void prepare(Device& device, const Args& call, const Caller& caller, uint64_t& ticket) {
   forEachObserver(device, [&](auto& observer) {
     if constexpr (requires { observer.before(call); }) observer.before(call);
   });
   if constexpr (Args::kTiming == Timing::kBefore) device.record(call);
   if constexpr (Args::kTiming == Timing::kBoth) {
     ticket = device.log->nextTicket();
-    device.recordPart(ticket, Args::kId, &call, proto::Part::kInputs);
+    CallSites* sites = device.log->callSites();
+    device.recordPart(ticket, Args::kId, &call, proto::Part::kInputs, sites != nullptr ? sites->find(caller).site : 0);
   }
   if constexpr (requires(LogObserver logObserver) { logObserver.logged(call); }) LogObserver{device}.logged(call);
 }
@@ -101,7 +104,8 @@ struct DeviceHook<Args, Result(VKAPI_PTR*)(Handle, Parameters...)> {
       if (!device.recording()) device.commandPools.before(arguments);
     }
     uint64_t ticket = 0;
-    device.guard([&] { prepare(device, arguments, ticket); });
+    const Caller caller = PUSHTRACE_CALLER();
+    device.guard([&] { prepare(device, arguments, caller, ticket); });
     if constexpr (std::is_void_v<Result>) {
       device.forward(arguments);
     } else {

@@ -16,6 +16,9 @@ uint64_t randomNumber();
 bool isLibraryLoaded(std::string_view fileName);
 bool isInLibrary(const void* code, std::string_view fileName);
 
+// Differs for another version of a file. 0 if there is no such file.
+uint64_t fileStamp(const std::string& path);
+
 // One line on standard error.
 void printMessage(const std::string& message);
 

@@ -2,6 +2,7 @@
 #include <link.h>
 #include <pthread.h>
 #include <sys/random.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <array>
@@ -67,6 +68,13 @@ bool isLibraryLoaded(std::string_view fileName) {
 bool isInLibrary(const void* code, std::string_view fileName) {
   Dl_info library{};
   return dladdr(code, &library) != 0 && hasFileName(library.dli_fname, fileName);
+}
+
+uint64_t fileStamp(const std::string& path) {
+  struct stat status {};
+  if (stat(path.c_str(), &status) != 0) return 0;
+  constexpr uint64_t kNanoseconds = 1'000'000'000;
+  return static_cast<uint64_t>(status.st_mtim.tv_sec) * kNanoseconds + status.st_mtim.tv_nsec + status.st_size;
 }
 
 void printMessage(const std::string& message) {

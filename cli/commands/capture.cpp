@@ -29,7 +29,9 @@ class Capture : public Command {
                      .value = "N",
                      .help = "Stop recording after this many frames, and let the program go on.",
                      .set = [this](const std::string& text) { launch_.frames = parseCount(text, 1); }},
-                    waitOption(launch_)},
+                    waitOption(launch_),
+                    originsOption(launch_),
+                    debuginfodOption(launch_.debugFiles)},
         .examples = {{"pushtrace capture -- ./game --level 3", "Write game.pushtrace."},
                      {"pushtrace capture --full --frames 100 -o intro.pushtrace -- ./game",
                       "Record the first 100 frames, with all that it takes to render them."},
@@ -69,6 +71,22 @@ Option waitOption(capture::LaunchOptions& options) {
           .set = [&options](const std::string& text) {
             options.waitLimit = std::chrono::seconds(parseCount(text, 0, UINT32_MAX));
           }};
+}
+
+Option originsOption(capture::LaunchOptions& options) {
+  return {.name = "origins",
+          .value = "MODE",
+          .help =
+              "Whether findings name source lines and host types. `exact` unwinds the stack at every call, which is "
+              "slow. `off` keeps the program's paths and names out of the trace. The default is `on`.",
+          .set = [&options](const std::string& text) { options.origins = text; },
+          .choices = {"on", "exact", "off"}};
+}
+
+Option debuginfodOption(capture::DebugFiles& debugFiles) {
+  return {.name = "debuginfod",
+          .help = "Fetch missing debug information from the servers in DEBUGINFOD_URLS.",
+          .set = [&debugFiles](const std::string& /*text*/) { debugFiles = capture::DebugFiles::kAlsoDebuginfod; }};
 }
 
 capture::LaunchResult launchProgram(capture::LaunchOptions options) {

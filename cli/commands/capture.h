@@ -7,6 +7,8 @@
 namespace pushtrace::cli {
 
 Option waitOption(capture::LaunchOptions& options);
+Option originsOption(capture::LaunchOptions& options);
+Option debuginfodOption(capture::DebugFiles& debugFiles);
 
 // Runs the program, then logs what the capture could not do.
 capture::LaunchResult launchProgram(capture::LaunchOptions options);

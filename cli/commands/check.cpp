@@ -62,6 +62,8 @@ class Check : public Command {
                        .set = store(launch_.output)});
     options.push_back({.name = "full", .help = "Capture as `capture --full` does.", .set = turnOn(launch_.full)});
     options.push_back(waitOption(launch_));
+    options.push_back(originsOption(launch_));
+    options.push_back(debuginfodOption(launch_.debugFiles));
     return {
         .name = "check",
         .summary = "Run a program and report what is wrong with its push constants.",

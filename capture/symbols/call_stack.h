@@ -1,0 +1,42 @@
+// A sighting's return addresses, with what debug information says about each.
+#pragma once
+
+#include <deque>
+
+#include "capture/symbols/debug_module.h"
+
+namespace pushtrace::capture {
+
+// A function that the compiler kept as one.
+struct MachineFrame {
+  DebugModule* module = nullptr;  // null for generated code
+  const SeenFrame* seen = nullptr;
+  uint64_t call = 0;  // inside the calling instruction, as the module's file counts
+  std::vector<Die> scopes;
+  Die callEntry;        // what an optimiser says about the call
+  bool jumped = false;  // it ended with this call, and had left the stack by then
+  bool isSure = false;
+};
+
+// A function of the source, which may have been inlined.
+struct SourceFrame {
+  size_t machineFrame = 0;
+  std::vector<Die> scopes;  // the function, then its blocks; empty without debug information
+  std::string function;
+  SourceLine place;
+};
+
+// Innermost first.
+struct CallStack {
+  CallStack(const Sighting& sighting, std::deque<DebugModule>& modules);
+
+  const Sighting& sighting;
+  std::vector<MachineFrame> machineFrames;
+  std::vector<SourceFrame> frames;
+
+  [[nodiscard]] const MachineFrame& machineFrameOf(const SourceFrame& frame) const {
+    return machineFrames[frame.machineFrame];
+  }
+};
+
+}  // namespace pushtrace::capture

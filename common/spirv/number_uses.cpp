@@ -64,6 +64,7 @@ class NumberTracer final : public FlowTracer {
       return (bytesOf(use, true) & reflection.certainReads) - possibly(NumberUse::kAnyBits);
     };
     const ByteSet arithmetic = certainly(NumberUse::kArithmetic);
+    reflection.reinterpreted = possibly(NumberUse::kAnyBits);
     reflection.floatArithmetic = arithmetic & floats;
     reflection.integerArithmetic = (arithmetic & integers) - reflection.addresses;
     reflection.booleans =

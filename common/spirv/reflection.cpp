@@ -146,8 +146,8 @@ void mergeIntoBank(Reflection& bank, Reflection block) {
   bank.extent = (ByteSet(bank.extent) | block.extent).hull();
   bank.packedSize = packedEnd - std::min(packedEnd, bank.extent.begin);
   for (const auto set : {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses,
-                         &Reflection::floatArithmetic, &Reflection::integerArithmetic, &Reflection::booleans,
-                         &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
+                         &Reflection::reinterpreted, &Reflection::floatArithmetic, &Reflection::integerArithmetic,
+                         &Reflection::booleans, &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
     bank.*set |= block.*set;
   }
   bank.shape = shapeOf(bank);

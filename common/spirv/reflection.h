@@ -79,6 +79,7 @@ struct Reflection {
   Interval extent;
   uint64_t packedSize = 0;  // of the extent, without alignment padding
   ByteSet reads;            // every byte that it may read
+  ByteSet reinterpreted;    // those that it may cast between float and integer, or test for NaN
   ByteSet certainReads;     // those reached with no run-time index and no guess
   // Buffer device addresses, and integers that the shader reads and turns into one. An integer that is added to an
   // address is in here too, so check a value against the known buffers before taking it for an address.

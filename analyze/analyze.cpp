@@ -4,9 +4,8 @@
 #include <map>
 
 #include "analyze/report/baseline.h"
-#include "analyze/rules/checks.h"
+#include "analyze/rules/checker.h"
 #include "analyze/rules/targets.h"
-#include "analyze/rules/withheld.h"
 #include "common/text.h"
 
 namespace pushtrace::analyze {
@@ -33,65 +32,26 @@ Settings resolve(const Options& options) {
   return settings;
 }
 
-// Runs the rules about draws, and counts for the others.
-class Checker final : public Observer {
- public:
-  Checker(const IntervalSet& frames, Findings& findings) : frames_(frames), findings_(findings) {}
-
-  bool wants(const Position& start, const Totals& /*totals*/) override {
-    return active_ = frames_.contains(start.frame);
+// Push data has no range, so its pushes say how much of it the program needs.
+uint64_t usedPushData(const Model& model, const Layout& layout) {
+  uint64_t end = 0;
+  for (const PushCall& call : model.pushCalls()) {
+    if (call.layout == &layout && call.valid()) end = std::max(end, call.range.bytes().end);
   }
-
-  void onPush(const Write& write) override {
-    if (active_) usage_.notePush(write);
-  }
-
-  void onUnreadPush(const Write& write) override {
-    if (frames_.contains(write.frame)) usage_.noteUnread(write);
-  }
-
-  void onLeave(const Recording& /*recording*/, uint32_t /*depth*/) override { usage_.noteEndOfCommandBuffer(); }
-
-  void onDraw(const Draw& draw) override {
-    if (!active_) return;
-    usage_.noteDraw(draw);
-    if (!draw.pipeline || !draw.pipeline->device->unseenWriter.empty()) return;
-    if (draw.suspect) judge(draw);
-    for (const Shader* shader : draw.pipeline->readers) {
-      if (hasPadding(*shader)) checkPadding(draw, *shader, findings_);
-    }
-  }
-
-  bool onRepeats(const Write& write, const Draw& draw, uint64_t count) override {
-    if (std::ranges::any_of(draw.pipeline->readers, [](const Shader* shader) { return hasPadding(*shader); }))
-      return false;
-    return !active_ || usage_.noteRepeats(write, draw, count);
-  }
-
-  [[nodiscard]] const Usage& usage() const { return usage_; }
-
- private:
-  [[gnu::noinline]] void judge(const Draw& draw) {
-    JudgedDraw judged{draw};
-    for (const Shader* shader : draw.pipeline->readers) judged.hazards.push_back(findHazards(draw, *shader));
-    checkUndefined(judged, findings_);
-    checkStale(judged, findings_);
-    checkClobber(judged, findings_);
-  }
-
-  const IntervalSet& frames_;
-  Findings& findings_;
-  Usage usage_;
-  bool active_ = true;
-};
+  return end;
+}
 
 void addStatistics(const Context& context, Report& report) {
   std::map<const Layout*, size_t> layoutIndices;
   for (const Layout& layout : context.model.layouts()) {
     if (layout.ranges.empty()) continue;
-    const PortableLimit portable = context.portableLimit(*layout.device);
+    const PortableLimit portable = context.portableLimit(layout);
     layoutIndices[&layout] = report.layouts.size();
-    report.layouts.push_back({layout.name, layout.ranges, layout.device->pushLimit, portable.bytes, portable.title});
+    LayoutReport& entry = report.layouts.emplace_back(
+        LayoutReport{layout.name, layout.ranges, layout.limit(), portable.bytes, portable.title});
+    if (!layout.pushData) continue;
+    entry.name = "push data";
+    entry.ranges[0].size = static_cast<uint32_t>(usedPushData(context.model, layout));
   }
   std::multimap<uint64_t, PipelineStatistics, std::greater<>> byBytesPushed;
   for (const Pipeline& pipeline : context.model.pipelines()) {
@@ -121,9 +81,7 @@ Report analyze(const std::filesystem::path& trace, const Options& options) {
 
   Report report{.trace = trace.string(), .warnings = simulator.run(trace, options.progress, done).warnings};
   const Model& model = simulator.model();
-  const Context context{model, checker.usage(), findings, options.frames, settings.limit};
-  for (const auto check : {checkRanges, checkSizeLimits, checkShaders, checkAliases, checkPushes, checkWaste})
-    check(context);
+  const Context context = checker.finish(model, settings.limit);
 
   report.program = model.facts().program;
   for (const Device& device : model.devices()) {
@@ -131,15 +89,15 @@ Report analyze(const std::filesystem::path& trace, const Options& options) {
     if (!device.name.empty() && report.devices.size() < kMostDevices) addOnce(report.devices, device.name);
   }
   report.frames = (options.frames & Interval{0, model.frame()}).count();
-  report.draws = checker.usage().draws();
-  report.pushes = checker.usage().pushes();
+  report.draws = context.usage.draws();
+  report.pushes = context.usage.pushes();
   if (report.frames == 0 && report.draws == 0 && options.frames != kEverything) {
     report.failures.push_back("none of the frames asked for is in the trace, which has " +
                               counted(model.frame(), "frame"));
   }
   report.findings = findings.take(report.warnings);
   for (Finding& finding : report.findings) finding.inBaseline = settings.baseline.contains(finding.id);
-  report.withheld = findWithheld(context);
+  report.unjudged = findUnjudged(context);
   addStatistics(context, report);
   return report;
 }

@@ -10,26 +10,26 @@
 namespace pushtrace::analyze {
 namespace {
 
-std::vector<Origin> originsOf(const Draw& draw, const Bank& bank, Interval bytes) {
-  std::vector<Origin> origins;
+std::vector<Writer> writersOf(const Draw& draw, const Bank& bank, Interval bytes) {
+  std::vector<Writer> writers;
   for (size_t i = runIndex(bank, bytes.begin); i < bank.size() && bank[i].bytes.intersects(bytes); ++i) {
     const Write* write = bank[i].write;
-    Origin origin{bank[i].bytes & bytes};
+    Writer writer{bank[i].bytes & bytes};
     if (write) {
-      origin.generated = write->call->source == PushCall::Source::kGeneratedCommands;
-      if (!origin.generated) origin.push = write->push;
-      origin.drawsAgo = draw.index - write->nextDraw;
+      writer.generated = write->call->generated();
+      if (!writer.generated) writer.push = write->push;
+      writer.drawsAgo = draw.index - write->nextDraw;
     } else {
-      origin.undefined = lossText(bank[i].loss);
+      writer.undefined = lossText(bank[i]);
     }
-    Origin* last = origins.empty() ? nullptr : &origins.back();
-    if (last && last->push == origin.push && last->undefined == origin.undefined) {
-      last->bytes.end = origin.bytes.end;
+    Writer* last = writers.empty() ? nullptr : &writers.back();
+    if (last && last->push == writer.push && last->undefined == writer.undefined) {
+      last->bytes.end = writer.bytes.end;
     } else {
-      origins.push_back(std::move(origin));
+      writers.push_back(std::move(writer));
     }
   }
-  return origins;
+  return writers;
 }
 
 std::string hexOf(const Bank& bank, Interval bytes) {
@@ -53,17 +53,35 @@ const char* howRead(const Reflection& reflection, const Leaf& leaf) {
   return (leaf.bytes() - reflection.reads).empty() ? "yes" : "partly";
 }
 
+uint64_t endOfValues(const Bank& bank) {
+  const auto last = std::find_if(bank.rbegin(), bank.rend(), [](const Run& run) { return run.write != nullptr; });
+  return last == bank.rend() ? 0 : last->bytes.end;
+}
+
+std::string targetOf(const Device& device, const Reflection& reflection, const Leaf& leaf, const Bank& bank) {
+  const bool isAddress = leaf.scalar == Scalar::kAddress || reflection.addresses.intersects(leaf.extent);
+  const auto address = isAddress && leaf.extent.size() == sizeof(uint64_t) ? bitsAt(bank, leaf.extent) : std::nullopt;
+  if (!address) return "";
+  if (const Buffer* live = device.buffers->findLive(*address)) return live->textOf(*address);
+  const Buffer* gone = device.buffers->findDestroyed(*address);
+  return gone ? gone->textOf(*address) + ", destroyed" : "";
+}
+
 StageSnapshot snapshotOf(const Draw& draw, const Shader& shader) {
   const Reflection& reflection = *shader.reflection;
-  const Bank& bank = draw.state->bank(shader.stage);
+  const Bank& bank = draw.state->bank(shader);
   StageSnapshot stage{shader.stage, shader.name.empty() ? reflection.entryPoint : shader.name, reflection.problem};
   if (shader.layout) stage.range = shader.layout->bytesOf(shader.stage).hull();
+  stage.pushData = shader.space.pushData;
+  stage.nvBank = shader.space.nvBank;
+  if (stage.pushData) stage.range.end = std::min(stage.range.end, std::max(reflection.extent.end, endOfValues(bank)));
   const Interval shown{0, std::min(stage.range.end, kSimulatedBytes)};
   stage.hex = hexOf(bank, shown);
-  stage.origins = originsOf(draw, bank, shown);
+  stage.writers = writersOf(draw, bank, shown);
   for (const Leaf& leaf : reflection.leaves) {
     stage.members.push_back({leaf.name, leaf.type, leaf.extent, valueText(leaf, bank), howRead(reflection, leaf),
-                             originsOf(draw, bank, leaf.extent)});
+                             shader.bindingsAt(leaf.extent), targetOf(*draw.pipeline->device, reflection, leaf, bank),
+                             writersOf(draw, bank, leaf.extent)});
   }
   stage.reads = shader.reads;
   stage.hazards = findHazards(draw, shader);
@@ -85,7 +103,8 @@ class Picker final : public Observer {
     Snapshot snapshot{draw.index, draw.frame, proto::findCall(draw.call)->name, "", draw.state->label()};
     if (draw.pipeline) {
       snapshot.pipeline = draw.pipeline->title();
-      snapshot.deviceLimit = draw.pipeline->device->pushLimit;
+      const Layout* layout = draw.pipeline->layout;
+      snapshot.deviceLimit = layout ? layout->limit() : draw.pipeline->device->pushLimit;
       for (const Shader& shader : draw.pipeline->shaders) snapshot.stages.push_back(snapshotOf(draw, shader));
     }
     ++shown_;

@@ -14,7 +14,7 @@
 namespace pushtrace::analyze {
 
 // Bytes with one history.
-struct Origin {
+struct Writer {
   Interval bytes;
   std::optional<uint64_t> push;  // the one that wrote them; none if they are undefined or generated
   uint64_t drawsAgo = 0;         // 0: pushed since the draw before
@@ -29,17 +29,21 @@ struct MemberSnapshot {
   Interval bytes;
   std::string value;        // "4.0", "(1.0, ?, 0.5)"; a matrix column by column
   const char* read = "no";  // "yes", "partly", "possibly" or "no"
-  std::vector<Origin> origins;
+  std::string serves;       // the bindings that are mapped to it: "set 0, binding 1"
+  std::string pointsTo;     // `buffer "vertices" + 16`, if it is an address in one
+  std::vector<Writer> writers;
 };
 
 struct StageSnapshot {
   VkShaderStageFlags stage = 0;
   std::string shader;   // its debug name, or its entry point's
   std::string unknown;  // why its members and reads are not known; empty if they are
-  Interval range;
+  Interval range;       // of push data: up to the last byte that is pushed or declared
+  bool pushData = false;
+  uint32_t nvBank = 0;
   // Two characters a byte, from byte 0 to the end of the range: ?? is undefined, xx is set to an unknown value.
   std::string hex;
-  std::vector<Origin> origins;  // of the same bytes, without gaps
+  std::vector<Writer> writers;  // of the same bytes, without gaps
   std::vector<MemberSnapshot> members;
   ByteSet reads;
   Hazards hazards;

@@ -21,15 +21,15 @@ Summary summarize(const std::filesystem::path& trace, const Progress& progress) 
   const Model& model = simulator.model();
   summary.facts = model.facts();
   summary.devices.assign(model.devices().begin(), model.devices().end());
+  for (Device& device : summary.devices) device.buffers.reset();  // they would outlive the model's budget
   summary.frames = simulator.position().frame;
   summary.draws = simulator.position().draw;
   summary.pushes = simulator.position().push;
-  for (const Layout& layout : model.layouts()) summary.layouts += layout.creations;
+  for (const Layout& layout : model.layouts()) summary.layouts += layout.creations - layout.shaderObjects;
   for (const Pipeline& pipeline : model.pipelines()) {
     if (pipeline.kind == Pipeline::Kind::kShaderSet) continue;
     ++(pipeline.kind == Pipeline::Kind::kShaderObject ? summary.shaderObjects : summary.pipelines);
   }
-  summary.layouts -= summary.shaderObjects;  // each of those brings its own ranges
   return summary;
 }
 

@@ -171,18 +171,26 @@ void Reporting::write(const analyze::Report& report) const {
     logInfo("wrote " + file.string() + ": " + tally(report));
   }
   std::ranges::for_each(report.failures, logError);
+  if (report.judgedNoDraw()) {
+    const auto& most = *std::ranges::max_element(report.unjudged, {}, &analyze::Unjudged::draws);
+    logError("no draw could be judged: " + most.reason + "; " + most.advice);
+  }
 }
 
 int Reporting::exitCode(const analyze::Report& report) const {
   if (!report.failures.empty()) {
     return kExitFailed;
   }
-  return report.fails(failOn_) ? kExitFound : kExitClean;
+  if (report.fails(failOn_)) {
+    return kExitFound;
+  }
+  return report.judgedNoDraw() ? kExitFailed : kExitClean;
 }
 
 std::string tally(const analyze::Report& report) {
   return counted(report.count(analyze::Severity::kError), "error") + ", " +
-         counted(report.count(analyze::Severity::kWarning), "warning");
+         counted(report.count(analyze::Severity::kWarning), "warning") +
+         (report.unjudged.empty() ? "" : "; " + incompleteText(report));
 }
 
 }  // namespace pushtrace::cli

@@ -6,7 +6,6 @@
 #include <unordered_map>
 #include <vector>
 
-#include "analyze/model/budget.h"
 #include "analyze/model/objects.h"
 #include "proto/codec/structs.h"
 
@@ -43,6 +42,7 @@ struct LayoutHandle {
 struct GeneratedCommands {
   BindPoint bindPoint = BindPoint::kGraphics;
   bool choosesShaders = false;
+  bool losesBindPoint = false;  // all of its state is undefined afterwards
   std::vector<PushCall*> pushes;
 };
 

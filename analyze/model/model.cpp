@@ -6,10 +6,10 @@
 #include <set>
 #include <unordered_map>
 
-#include "analyze/model/device_facts.h"
 #include "analyze/model/object_table.h"
-#include "analyze/model/recorder.h"
+#include "analyze/model/recording_builder.h"
 #include "common/text.h"
+#include "proto/views/submits.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -36,7 +36,8 @@ struct Model::Parts {
   TraceFacts facts;
   proto::Decoder decoder;
   ObjectTable objects{budget, frame};
-  Recorder recorder{budget, objects.layouts, [this](uint64_t handle) { return finishedRecording(handle); }};
+  RecordingBuilder builder{budget, objects.layouts, facts.unknownCommands,
+                           [this](uint64_t handle) { return finishedRecording(handle); }};
   std::unordered_map<uint64_t, CommandBuffer> commandBuffers;
   std::set<std::pair<Pool, uint64_t>> poolMembers;
   std::map<uint64_t, std::vector<std::string>> queueLabels;
@@ -77,19 +78,21 @@ struct Model::Parts {
     return finished ? found->second.recording : nullptr;
   }
 
-  void beginSubmission(VkQueue queue) {
-    submission.queue = handleValue(queue);
+  const Submission* submit(const proto::SubmitCall auto& call) {
+    submission.queue = handleValue(call.queue);
     const auto labels = queueLabels.find(submission.queue);
     submission.labels = labels == queueLabels.end() ? std::span<const std::string>() : labels->second;
     submission.recordings.clear();
+    proto::forEachCommandBuffer(call, [&](VkCommandBuffer handle) {
+      if (const auto recording = finishedRecording(handleValue(handle)))
+        submission.recordings.push_back(recording.get());
+    });
+    countRepeats();
+    return &submission;
   }
 
-  void addToSubmission(VkCommandBuffer handle) {
-    if (const auto recording = finishedRecording(handleValue(handle))) submission.recordings.push_back(recording.get());
-  }
-
-  const Submission* endSubmission() {
-    const uint64_t recorded = recorder.recordedOperations();
+  void countRepeats() {
+    const uint64_t recorded = builder.recordedOperations();
     uint64_t operations = 0;
     for (const Recording* recording : submission.recordings) {
       operations += recording->totals.operations;
@@ -98,30 +101,12 @@ struct Model::Parts {
     submitted += operations;
     if (submitted > recorded + kMaxRepeatsPerTrace)
       refuseRepeats("the trace", kMaxRepeatsPerTrace, "; choose earlier frames");
-    return &submission;
   }
 
   [[noreturn]] void refuseRepeats(const char* scope, uint64_t limit, const char* advice) const {
     throw Error(fmt::format(
         "in frame {}, secondaries and resubmissions expand {} past the limit of {} repeated draws, pushes and binds{}",
         frame, scope, limit, advice));
-  }
-
-  const Submission* submit(const args::QueueSubmit& call) {
-    beginSubmission(call.queue);
-    for (const VkSubmitInfo& batch : elements(call.pSubmits, call.submitCount)) {
-      for (VkCommandBuffer handle : elements(batch.pCommandBuffers, batch.commandBufferCount)) addToSubmission(handle);
-    }
-    return endSubmission();
-  }
-
-  const Submission* submit(const args::QueueSubmit2& call) {
-    beginSubmission(call.queue);
-    for (const VkSubmitInfo2& batch : elements(call.pSubmits, call.submitCount)) {
-      for (const auto& info : elements(batch.pCommandBufferInfos, batch.commandBufferInfoCount))
-        addToSubmission(info.commandBuffer);
-    }
-    return endSubmission();
   }
 
   void takeCommandBufferCall(const proto::Call& call) {
@@ -170,7 +155,7 @@ struct Model::Parts {
     } else {
       const std::string what = nameFrom(decoder.decode<args::Omit>(call).pWhat);
       addListed(facts.omitted, what.c_str());
-      if (writesPushConstantsUnseen(what) && !objects.devices.empty()) objects.devices.back().unseenWriter = what;
+      if (!objects.devices.empty()) objects.devices.back().noteUnrecorded(what);
     }
   }
 
@@ -200,7 +185,7 @@ struct Model::Parts {
         takeFact(call);
         break;
       default:
-        if (call.id == CallId::kCreatePipelineLayout) recorder.forgetLayouts();
+        if (call.id == CallId::kCreatePipelineLayout) builder.forgetLayouts();
         if (call.id == CallId::kDescribeDevice) latestDevice = decoder.decode<args::DescribeDevice>(call).device;
         objects.take(decoder, call);
     }
@@ -213,7 +198,7 @@ Model::~Model() = default;
 
 const Submission* Model::feed(const proto::Record& record) {
   if (record.kind == proto::Record::Kind::kCommands) {
-    parts_->recorder.record(parts_->commandBuffer(record.commandBuffer), record.commands);
+    parts_->builder.record(parts_->commandBuffer(record.commandBuffer), record.commands);
     return nullptr;
   }
   const proto::CallInfo* unfinished = record.unfinished ? proto::findCall(record.call.id) : nullptr;
@@ -223,10 +208,10 @@ const Submission* Model::feed(const proto::Record& record) {
 
 std::span<const Operation> Model::feedCommand(uint64_t commandBuffer, const proto::Call& call) {
   CommandBuffer& buffer = parts_->commandBuffer(commandBuffer);
-  const uint64_t before = parts_->recorder.recordedOperations();
-  parts_->recorder.record(buffer, call);
+  const uint64_t before = parts_->builder.recordedOperations();
+  parts_->builder.record(buffer, call);
   if (!buffer.recording) return {};
-  return std::span<const Operation>(buffer.recording->operations).last(parts_->recorder.recordedOperations() - before);
+  return std::span<const Operation>(buffer.recording->operations).last(parts_->builder.recordedOperations() - before);
 }
 
 const Recording* Model::recording(uint64_t commandBuffer) const {
@@ -241,7 +226,7 @@ const Pipeline& Model::shaderSet(std::span<const Pipeline* const> shaderObjects)
 uint64_t Model::frame() const { return parts_->frame; }
 
 uint64_t Model::repeats() const {
-  return parts_->submitted - std::min(parts_->submitted, parts_->recorder.recordedOperations());
+  return parts_->submitted - std::min(parts_->submitted, parts_->builder.recordedOperations());
 }
 
 const TraceFacts& Model::facts() const { return parts_->facts; }

@@ -21,10 +21,11 @@ struct TraceFacts {
   std::string toolVersion;
   uint32_t processId = 0;
   uint32_t pointerBits = 0;
-  std::vector<std::string> hidden;   // from the program, by full capture
-  std::vector<std::string> omitted;  // used by the program, but not in the trace
-  std::string unfinishedCall;        // the call that the program ended in
-  uint64_t missingRecordings = 0;    // submitted or executed command buffers that the trace does not hold
+  std::vector<std::string> hidden;           // from the program, by full capture
+  std::vector<std::string> omitted;          // used by the program, but not in the trace
+  std::vector<std::string> unknownCommands;  // recorded by name alone, being newer than the layer
+  std::string unfinishedCall;                // the call that the program ended in
+  uint64_t missingRecordings = 0;            // submitted or executed command buffers that the trace does not hold
 };
 
 // Every function that takes a record or call throws Error past the limits in analyze/limits.h.

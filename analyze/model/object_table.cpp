@@ -2,44 +2,16 @@
 
 #include <algorithm>
 
-#include "analyze/model/device_facts.h"
-#include "analyze/model/generated_commands.h"
 #include "proto/calls.h"
-#include "proto/codec/pipeline_state.h"
 
 namespace pushtrace::analyze {
 namespace {
 
 namespace args = proto::args;
-using Description = PipelineStore::Description;
 using proto::CallId;
 using proto::elements;
 using proto::findInChain;
 using proto::handleValue;
-
-Description describe(const VkGraphicsPipelineCreateInfo& info) {
-  const proto::LivePipelineState live = proto::livePipelineState(info, {});
-  return {BindPoint::kGraphics,
-          info.pNext,
-          info.flags,
-          info.layout,
-          elements(info.pStages, info.stageCount),
-          findInChain<VkPipelineLibraryCreateInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR),
-          live.rasterization && !live.viewport};
-}
-
-Description describe(const VkComputePipelineCreateInfo& info) {
-  return {BindPoint::kCompute, info.pNext, info.flags, info.layout, {&info.stage, 1}};
-}
-
-Description describe(const VkRayTracingPipelineCreateInfoKHR& info) {
-  return {BindPoint::kRayTracing, info.pNext, info.flags, info.layout, elements(info.pStages, info.stageCount),
-          info.pLibraryInfo};
-}
-
-Description describe(const VkRayTracingPipelineCreateInfoNV& info) {
-  return {BindPoint::kRayTracing, info.pNext, info.flags, info.layout, elements(info.pStages, info.stageCount)};
-}
 
 bool isMultiview(const VkRenderPassCreateInfo& info) {
   const auto* views =
@@ -62,6 +34,7 @@ VkObjectType objectType(VkDebugReportObjectTypeEXT type) {
 DeviceHandles& ObjectTable::addDevice(VkDevice device) {
   budget_.spend(sizeof(Device) + sizeof(DeviceHandles) + 8 * kNodeBytes);
   DeviceHandles& handles = handles_.emplace_back(DeviceHandles{&devices.emplace_back()});
+  handles.device->buffers = std::make_shared<AddressSpace>(budget_);
   live_[device] = &handles;
   return handles;
 }
@@ -74,14 +47,11 @@ DeviceHandles& ObjectTable::handlesOf(VkDevice device) {
 template <class Args>
 void ObjectTable::createPipelines(const Args& call) {
   DeviceHandles& handles = handlesOf(call.device);
-  const auto infos = elements(call.pCreateInfos, call.createInfoCount);
-  for (size_t i = 0; i < infos.size(); ++i) {
+  proto::forEachPipeline(call, [&](const proto::PipelineView& view, VkPipeline made) {
     // "Compile it for me first" is an answer to a question, not a pipeline.
-    const bool made = call.pPipelines && call.pPipelines[i] != VK_NULL_HANDLE;
-    if (!made && call.result == VK_PIPELINE_COMPILE_REQUIRED) continue;
-    Pipeline& pipeline = pipelines.create(handles, describe(infos[i]));
-    if (made) handles.pipelines.set(call.pPipelines[i], &pipeline, budget_);
-  }
+    if (made == VK_NULL_HANDLE && call.result == VK_PIPELINE_COMPILE_REQUIRED) return;
+    handles.pipelines.set(made, &pipelines.create(handles, view), budget_);
+  });
 }
 
 template <class Args>
@@ -104,7 +74,7 @@ template <class Args, class Map>
 void ObjectTable::createGeneratedCommands(const Args& call, Map DeviceHandles::*map) {
   if (!call.pCreateInfo || !call.pIndirectCommandsLayout) return;
   DeviceHandles& handles = handlesOf(call.device);
-  const auto commands = std::make_shared<GeneratedCommands>(describeTokens(handles, layouts, *call.pCreateInfo));
+  const auto commands = std::make_shared<GeneratedCommands>(layouts.describeTokens(handles, *call.pCreateInfo));
   budget_.spend(kNodeBytes * (1 + commands->pushes.size()));
   (handles.*map).set(*call.pIndirectCommandsLayout, commands, budget_);
 }
@@ -123,6 +93,8 @@ void ObjectTable::name(VkDevice device, VkObjectType type, uint64_t handle, cons
   const DeviceHandles& handles = handlesOf(device);
   if (type == VK_OBJECT_TYPE_SHADER_MODULE) {
     shaders.nameModule(*handles.device, handle, nameFrom(text));
+  } else if (type == VK_OBJECT_TYPE_BUFFER) {
+    handles.device->buffers->name(handle, nameFrom(text));
   } else if (type == VK_OBJECT_TYPE_PIPELINE_LAYOUT) {
     Layout* layout = handles.layouts.get(handle).layout;
     if (layout && layout->name.empty()) layout->name = nameFrom(text);
@@ -139,16 +111,54 @@ void ObjectTable::takeDeviceCall(proto::Decoder& decoder, const proto::Call& cal
     const auto& create = decoder.decode<args::CreateDevice>(call);
     if (create.result != VK_SUCCESS || !create.pDevice || !create.pCreateInfo) return;
     Device& device = *addDevice(*create.pDevice).device;
-    noteEnabled(device, *create.pCreateInfo);
+    device.noteEnabled(*create.pCreateInfo);
     for (const std::string& extension : device.extensions) budget_.spend(kNodeBytes + extension.size());
   } else if (call.id == CallId::kDescribeDevice) {
     const auto& description = decoder.decode<args::DescribeDevice>(call);
     Device& device = *handlesOf(description.device).device;
     device.requestedApiVersion = std::max(description.instanceApiVersion, VK_API_VERSION_1_0);
-    if (description.pProperties) noteProperties(device, *description.pProperties);
+    if (description.pProperties) device.noteProperties(*description.pProperties);
+  } else if (call.id == CallId::kDescribePushLimits) {
+    const auto& limits = decoder.decode<args::DescribePushLimits>(call);
+    handlesOf(limits.device).device->notePushLimits(limits);
   } else {
     const auto found = live_.find(decoder.decode<args::DestroyDevice>(call).device);
     if (found != live_.end()) shaders.destroyModules(*found->second->device);
+  }
+}
+
+void ObjectTable::takeBufferCall(proto::Decoder& decoder, const proto::Call& call) {
+  const auto buffersOf = [&](VkDevice device) -> AddressSpace& { return *handlesOf(device).device->buffers; };
+  if (call.id == CallId::kCreateBuffer) {
+    const auto& create = decoder.decode<args::CreateBuffer>(call);
+    if (create.result == VK_SUCCESS && create.pCreateInfo && create.pBuffer)
+      buffersOf(create.device).create(handleValue(*create.pBuffer), create.pCreateInfo->size);
+  } else if (call.id == CallId::kGetBufferDeviceAddress) {
+    const auto& get = decoder.decode<args::GetBufferDeviceAddress>(call);
+    if (get.pInfo) buffersOf(get.device).locate(handleValue(get.pInfo->buffer), get.result);
+  } else {
+    const auto& destroy = decoder.decode<args::DestroyBuffer>(call);
+    buffersOf(destroy.device).destroy(handleValue(destroy.buffer), frame_);
+  }
+}
+
+void ObjectTable::takeModuleCall(proto::Decoder& decoder, const proto::Call& call) {
+  if (call.id == CallId::kCreateShaderModule) {
+    const auto& create = decoder.decode<args::CreateShaderModule>(call);
+    const uint64_t handle =
+        create.result == VK_SUCCESS && create.pShaderModule ? handleValue(*create.pShaderModule) : 0;
+    if (create.pCreateInfo) shaders.createModule(*handlesOf(create.device).device, handle, *create.pCreateInfo);
+  } else if (call.id == CallId::kGetShaderModuleIdentifierEXT) {
+    const auto& get = decoder.decode<args::GetShaderModuleIdentifierEXT>(call);
+    if (get.pIdentifier)
+      shaders.identify(*handlesOf(get.device).device, handleValue(get.shaderModule), *get.pIdentifier);
+  } else if (call.id == CallId::kGetShaderModuleCreateInfoIdentifierEXT) {
+    const auto& get = decoder.decode<args::GetShaderModuleCreateInfoIdentifierEXT>(call);
+    if (get.pCreateInfo && get.pIdentifier)
+      shaders.identify(*handlesOf(get.device).device, *get.pCreateInfo, *get.pIdentifier);
+  } else {
+    const auto& destroy = decoder.decode<args::DestroyShaderModule>(call);
+    shaders.destroyModule(*handlesOf(destroy.device).device, handleValue(destroy.shaderModule));
   }
 }
 
@@ -156,23 +166,22 @@ void ObjectTable::take(proto::Decoder& decoder, const proto::Call& call) {
   switch (call.id) {
     case CallId::kCreateDevice:
     case CallId::kDescribeDevice:
+    case CallId::kDescribePushLimits:
     case CallId::kDestroyDevice:
       return takeDeviceCall(decoder, call);
+    case CallId::kCreateBuffer:
+    case CallId::kGetBufferDeviceAddress:
+    case CallId::kDestroyBuffer:
+      return takeBufferCall(decoder, call);
     case CallId::kCreatePipelineLayout: {
       const auto& create = decoder.decode<args::CreatePipelineLayout>(call);
       return createLayout(create.device, create.pCreateInfo, create.pPipelineLayout);
     }
-    case CallId::kCreateShaderModule: {
-      const auto& create = decoder.decode<args::CreateShaderModule>(call);
-      const uint64_t handle =
-          create.result == VK_SUCCESS && create.pShaderModule ? handleValue(*create.pShaderModule) : 0;
-      if (create.pCreateInfo) shaders.createModule(*handlesOf(create.device).device, handle, *create.pCreateInfo);
-      return;
-    }
-    case CallId::kDestroyShaderModule: {
-      const auto& destroy = decoder.decode<args::DestroyShaderModule>(call);
-      return shaders.destroyModule(*handlesOf(destroy.device).device, handleValue(destroy.shaderModule));
-    }
+    case CallId::kCreateShaderModule:
+    case CallId::kGetShaderModuleIdentifierEXT:
+    case CallId::kGetShaderModuleCreateInfoIdentifierEXT:
+    case CallId::kDestroyShaderModule:
+      return takeModuleCall(decoder, call);
     case CallId::kCreateGraphicsPipelines:
       return createPipelines(decoder.decode<args::CreateGraphicsPipelines>(call));
     case CallId::kCreateComputePipelines:

@@ -1,4 +1,4 @@
-// Follows the calls that create and name devices, layouts, shaders, pipelines and render passes.
+// Follows the calls that create and name devices, buffers, layouts, shaders, pipelines and render passes.
 #pragma once
 
 #include <deque>
@@ -12,7 +12,11 @@ namespace pushtrace::analyze {
 class ObjectTable {
  public:
   ObjectTable(Budget& budget, const uint64_t& frame)
-      : layouts(budget, frame), shaders(budget, frame), pipelines(budget, frame, layouts, shaders), budget_(budget) {}
+      : layouts(budget, frame),
+        shaders(budget, frame),
+        pipelines(budget, frame, layouts, shaders),
+        budget_(budget),
+        frame_(frame) {}
 
   // Ignores other calls. A creation that failed or never returned still counts: it may be the fault.
   void take(proto::Decoder& decoder, const proto::Call& call);
@@ -28,6 +32,8 @@ class ObjectTable {
  private:
   DeviceHandles& addDevice(VkDevice device);
   void takeDeviceCall(proto::Decoder& decoder, const proto::Call& call);
+  void takeBufferCall(proto::Decoder& decoder, const proto::Call& call);
+  void takeModuleCall(proto::Decoder& decoder, const proto::Call& call);
   void createLayout(VkDevice device, const VkPipelineLayoutCreateInfo* info, const VkPipelineLayout* created);
   void name(VkDevice device, VkObjectType type, uint64_t handle, const char* text);
   template <class Args>
@@ -40,6 +46,7 @@ class ObjectTable {
   void createGeneratedCommands(const Args& call, Map DeviceHandles::*map);
 
   Budget& budget_;
+  const uint64_t& frame_;
   std::deque<DeviceHandles> handles_;
   std::unordered_map<VkDevice, DeviceHandles*> live_;
 };

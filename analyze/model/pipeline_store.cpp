@@ -12,12 +12,6 @@ namespace {
 
 bool isSimulated(VkShaderStageFlags stage) { return std::has_single_bit(stage) && (stage & kSimulatedStages) != 0; }
 
-bool isLibrary(const PipelineStore::Description& description) {
-  const auto* wide = proto::findInChain<VkPipelineCreateFlags2CreateInfo>(
-      description.chain, VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO);
-  return ((wide ? wide->flags : description.flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR) != 0;
-}
-
 // Once all shaders are in.
 void summarizeShaders(Pipeline& pipeline) {
   std::stable_sort(pipeline.shaders.begin(), pipeline.shaders.end(),
@@ -25,10 +19,13 @@ void summarizeShaders(Pipeline& pipeline) {
   ByteSet read;
   std::set<uint64_t> kinds;
   for (Shader& shader : pipeline.shaders) {
-    if (pipeline.discardsPrimitives && shader.stage == VK_SHADER_STAGE_FRAGMENT_BIT) shader.reads = {};
+    const bool runs = !pipeline.discardsPrimitives || shader.stage != VK_SHADER_STAGE_FRAGMENT_BIT;
+    if (!runs) shader.reads = {};
+    if (runs && !shader.space.pushData) pipeline.usedSets |= shader.reflection->usedSets;
     pipeline.stages |= shader.stage;
     if (shader.reflection->known()) read |= shader.reads;
-    const uint64_t kind = Hash().add(shader.stage).add(shader.reflection->shape).add(shader.reads).value();
+    const uint64_t kind =
+        Hash().add(shader.stage).add(shader.space.index()).add(shader.reflection->shape).add(shader.reads).value();
     if (!shader.reads.empty() && kinds.insert(kind).second) pipeline.readers.push_back(&shader);
   }
   pipeline.bytesRead = read.count();
@@ -51,6 +48,7 @@ void PipelineStore::addShader(Pipeline& pipeline, Shader shader, const Layout* l
   }
   shader.fromPart = !pipeline.parts.empty() && shader.layout == layout;
   shader.layout = layout;
+  if (layout) shader.space.pushData = layout->pushData;
   shader.reads = layout ? layout->bytesOf(shader.stage) & Interval{0, kSimulatedBytes} : ByteSet{};
   if (shader.reflection->known()) shader.reads = shader.reads & shader.reflection->reads;
   const uint64_t intervals = shader.reads.end() - shader.reads.begin();
@@ -58,37 +56,56 @@ void PipelineStore::addShader(Pipeline& pipeline, Shader shader, const Layout* l
   pipeline.shaders.push_back(std::move(shader));
 }
 
-Pipeline& PipelineStore::create(const DeviceHandles& handles, const Description& description) {
-  const auto kind = isLibrary(description) ? Pipeline::Kind::kLibrary : Pipeline::Kind::kPipeline;
-  Pipeline& pipeline = add(kind, description.bindPoint, *handles.device);
-  pipeline.layout = layouts_.resolve(handles, description.layout, description.chain);
-  pipeline.independentSets = handles.layouts.get(description.layout).independentSets;
-  pipeline.discardsPrimitives = description.discardsPrimitives;
-  for (const VkPipelineShaderStageCreateInfo& stage : description.stages) {
-    if (isSimulated(stage.stage)) addShader(pipeline, shaders_.shader(*handles.device, stage), pipeline.layout);
+void PipelineStore::addLibraries(const DeviceHandles& handles, std::span<const VkPipeline> libraries,
+                                 Pipeline& pipeline) {
+  const bool hasOwnLayout = pipeline.layout != nullptr;
+  for (VkPipeline handle : libraries) {
+    const Pipeline* library = handles.pipelines.get(handle);
+    if (!library || library->shaders.empty()) continue;
+    budget_.spend(kNodeBytes);
+    pipeline.parts.push_back(library);
+    pipeline.discardsPrimitives |= library->discardsPrimitives;
+    if (!hasOwnLayout && (!pipeline.layout || pipeline.layout->ranges.empty()) && library->layout)
+      pipeline.layout = library->layout;
   }
-  if (const VkPipelineLibraryCreateInfoKHR* libraries = description.libraries) {
-    for (VkPipeline handle : proto::elements(libraries->pLibraries, libraries->libraryCount)) {
-      const Pipeline* library = handles.pipelines.get(handle);
-      if (!library || library->shaders.empty()) continue;
-      budget_.spend(kNodeBytes);
-      pipeline.parts.push_back(library);
-      pipeline.discardsPrimitives |= library->discardsPrimitives;
-      if (!pipeline.layout) pipeline.layout = library->layout;
-      for (const Shader& shader : library->shaders) addShader(pipeline, shader, pipeline.layout);
-    }
+  for (const Pipeline* library : pipeline.parts) {
+    for (const Shader& shader : library->shaders) addShader(pipeline, shader, pipeline.layout);
   }
+}
+
+Pipeline& PipelineStore::create(const DeviceHandles& handles, const proto::PipelineView& view) {
+  const Device& device = *handles.device;
+  const auto kind = view.isLibrary() ? Pipeline::Kind::kLibrary : Pipeline::Kind::kPipeline;
+  const bool usesHeaps = (view.flags & VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT) != 0;
+  Pipeline& pipeline = add(kind, toBindPoint(view.bindPoint).value_or(BindPoint::kGraphics), device);
+  pipeline.layout = usesHeaps ? &layouts_.pushDataLayout(device) : layouts_.resolve(handles, view.layout, view.chain);
+  pipeline.independentSets = handles.layouts.get(view.layout).independentSets;
+  pipeline.linkTimeOptimized = (view.flags & VK_PIPELINE_CREATE_2_LINK_TIME_OPTIMIZATION_BIT_EXT) != 0;
+  pipeline.discardsPrimitives = view.discardsPrimitives;
+  for (const VkPipelineShaderStageCreateInfo& stage : view.stages) {
+    if (!isSimulated(stage.stage)) continue;
+    for (Shader& shader : shaders_.shaders(device, stage, usesHeaps))
+      addShader(pipeline, std::move(shader), pipeline.layout);
+  }
+  pipeline.ownStages = !pipeline.shaders.empty();
+  addLibraries(handles, view.libraries, pipeline);
   summarizeShaders(pipeline);
   return pipeline;
 }
 
 Pipeline& PipelineStore::create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info) {
-  Pipeline& object = add(Pipeline::Kind::kShaderObject, bindPointOf(info.stage), *handles.device);
+  const Device& device = *handles.device;
+  const bool usesHeaps = (info.flags & VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT) != 0;
+  Pipeline& object = add(Pipeline::Kind::kShaderObject, bindPointOf(info.stage), device);
   Layout& layout =
-      layouts_.layout(*handles.device, proto::elements(info.pPushConstantRanges, info.pushConstantRangeCount));
+      usesHeaps ? layouts_.pushDataLayout(device)
+                : layouts_.layout(device, proto::elements(info.pPushConstantRanges, info.pushConstantRangeCount));
   ++layout.creations;
+  ++layout.shaderObjects;
   object.layout = &layout;
-  if (isSimulated(info.stage)) addShader(object, shaders_.shader(info), &layout);
+  if (isSimulated(info.stage)) {
+    for (Shader& shader : shaders_.shaders(device, info, usesHeaps)) addShader(object, std::move(shader), &layout);
+  }
   summarizeShaders(object);
   return object;
 }

@@ -8,26 +8,16 @@
 
 #include "analyze/model/layout_store.h"
 #include "analyze/model/shader_store.h"
+#include "proto/views/pipelines.h"
 
 namespace pushtrace::analyze {
 
 class PipelineStore {
  public:
-  // What the create infos of all kinds of pipeline have in common.
-  struct Description {
-    BindPoint bindPoint;
-    const void* chain;
-    VkPipelineCreateFlags flags;
-    VkPipelineLayout layout;
-    std::span<const VkPipelineShaderStageCreateInfo> stages;
-    const VkPipelineLibraryCreateInfoKHR* libraries = nullptr;
-    bool discardsPrimitives = false;
-  };
-
   PipelineStore(Budget& budget, const uint64_t& frame, LayoutStore& layouts, ShaderStore& shaders)
       : budget_(budget), frame_(frame), layouts_(layouts), shaders_(shaders) {}
 
-  Pipeline& create(const DeviceHandles& handles, const Description& description);
+  Pipeline& create(const DeviceHandles& handles, const proto::PipelineView& view);
   Pipeline& create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info);
   const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects);
 
@@ -35,6 +25,7 @@ class PipelineStore {
 
  private:
   Pipeline& add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device);
+  void addLibraries(const DeviceHandles& handles, std::span<const VkPipeline> libraries, Pipeline& pipeline);
   void addShader(Pipeline& pipeline, Shader shader, const Layout* layout);
 
   Budget& budget_;

@@ -23,19 +23,22 @@ enum class Loss : uint8_t {
   kMultiviewSubpass,
   kMultiviewRendering,  // vkCmdBeginRendering with a view mask, on which the specification is unclear
   kGeneratedCommands,
+  kVoidedByHeapCommand,    // push constants
+  kVoidedByLayoutCommand,  // push data
 };
-
-// "never pushed in this command buffer"
-const char* lossText(Loss loss);
 
 struct Operation {
   enum class Kind : uint8_t {
     kPush,
     kBindPipeline,
     kBindShader,
+    kBindSets,
     kDraw,
-    kDrawUnknownShaders,  // generated commands that choose their own
+    kDrawUnknownShaders,  // generated commands that choose their own, or a vendor's own bind point
+    kDrawWithoutShaders,
+    kUnknownCommand,  // it may have changed anything
     kLose,
+    kLoseBindPoint,
     kEndMultiview,
     kExecute,
     kBeginLabel,
@@ -44,10 +47,13 @@ struct Operation {
 
   Kind kind = Kind::kDraw;
   BindPoint bindPoint = BindPoint::kGraphics;  // binds and draws
-  uint16_t detail = 0;                         // a draw's CallId, kBindShader's stage, a Loss, a label's length
-  uint32_t data = 0;                           // where its values or label start in Recording::data
+  // A draw's CallId, kBindShader's stage, the first set bound, a Loss, a label's length.
+  uint16_t detail = 0;
+  // Where its values or label start in Recording::data, the number of sets bound, the CallId that voids.
+  uint32_t data = 0;
   union {
     const PushCall* push = nullptr;  // kPush; for kLose what is lost, or null for everything
+    const Layout* layout;            // kBindSets; null if it is not known
     const Pipeline* pipeline;        // binds; null unbinds, and stands for an unknown handle
     const Recording* secondary;      // kExecute; null if the trace holds no finished recording of it
   };

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "common/hash.h"
+#include "proto/views/pipelines.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -15,7 +16,12 @@ uint64_t memoryOf(const Reflection& reflection) {
   for (const Member& member : reflection.members) {
     bytes += sizeof member + member.name.size() + member.type.size() + member.readAt.file.size();
   }
+  for (const Reflection& other : reflection.otherBanks) bytes += memoryOf(other);
   return bytes + reflection.source.file.size();
+}
+
+std::string identifierKey(const uint8_t* bytes, uint32_t size) {
+  return {bytes, bytes + std::min(bytes ? size : 0, VK_MAX_SHADER_MODULE_IDENTIFIER_SIZE_EXT)};
 }
 
 }  // namespace
@@ -67,64 +73,135 @@ void ShaderStore::nameModule(const Device& device, uint64_t handle, std::string 
   if (module != modules_.end()) module->second.name = std::move(name);
 }
 
+void ShaderStore::keepIdentified(const Device& device, const Code& code,
+                                 const VkShaderModuleIdentifierEXT& identifier) {
+  const uint64_t bytes = code.words.size() * sizeof(uint32_t) + 4 * kNodeBytes;
+  const std::pair key{&device, identifierKey(identifier.identifier, identifier.identifierSize)};
+  if (const auto known = identified_.find(key); known != identified_.end()) {
+    if (known->second.hash != code.hash) known->second.words = {};
+  } else if (!key.second.empty() && identifiedBytes_ + bytes <= kMaxIdentifiedBytes) {
+    identifiedBytes_ += bytes;
+    identified_[key] = code;
+  }
+}
+
+void ShaderStore::identify(const Device& device, uint64_t module, const VkShaderModuleIdentifierEXT& identifier) {
+  if (const auto found = modules_.find({&device, module}); found != modules_.end())
+    keepIdentified(device, found->second.code, identifier);
+}
+
+void ShaderStore::identify(const Device& device, const VkShaderModuleCreateInfo& info,
+                           const VkShaderModuleIdentifierEXT& identifier) {
+  keepIdentified(device, copyCode(info.pCode, info.codeSize), identifier);
+}
+
+const ShaderStore::Code* ShaderStore::findIdentified(const Device& device, const void* chain) const {
+  const auto* given = proto::findInChain<VkPipelineShaderStageModuleIdentifierCreateInfoEXT>(
+      chain, VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_MODULE_IDENTIFIER_CREATE_INFO_EXT);
+  if (!given) return nullptr;
+  const auto found = identified_.find({&device, identifierKey(given->pIdentifier, given->identifierSize)});
+  return found == identified_.end() || found->second.words.empty() ? nullptr : &found->second;
+}
+
 std::vector<BrokenModule> ShaderStore::brokenModules() const {
   std::vector<BrokenModule> broken = broken_;
   for (const auto& [key, module] : modules_) noteIfBroken(module, broken);
   return broken;
 }
 
-const Reflection& ShaderStore::reflection(const Code& code, const char* entryPoint, VkShaderStageFlags stage,
-                                          const VkSpecializationInfo* info) {
-  const std::string_view name = entryPoint ? entryPoint : "";
-  const Specialization specialization = specializationOf(info);
-  Hash key = Hash().add(code.hash).add(name).add(stage);
-  for (const auto& [id, value] : specialization) key.add(id).add(value);
-  const auto [entry, isNew] = reflections_.try_emplace(key.value());
+void ShaderStore::countReflected(const Code& code) {
+  reflectedBytes_ += code.words.size() * sizeof(uint32_t);
+  if (reflectedBytes_ <= kMaxReflectedBytes) return;
+  throw Error(
+      fmt::format("the trace's pipelines come to more shader code than the limit of {} GiB; capture a shorter run",
+                  kMaxReflectedBytes >> 30U));
+}
+
+const MappedShader& ShaderStore::mapped(const Code& code, const Use& use, const Reflection& reflection, Hash key) {
+  key.add(hashOf(use.mappings).value()).add(use.device.pushDataLimit).add(dataBankLimit(use.device, use.stage));
+  const auto [entry, isNew] = mapped_.try_emplace(key.value());
   if (!isNew) return entry->second;
 
-  reflectedBytes_ += code.words.size() * sizeof(uint32_t);
-  if (reflectedBytes_ > kMaxReflectedBytes) {
-    throw Error(
-        fmt::format("the trace's pipelines come to more shader code than the limit of {} GiB; capture a shorter run",
-                    kMaxReflectedBytes >> 30U));
-  }
-  entry->second = reflect(code.words, name, stage, specialization);
-  budget_.spend(memoryOf(entry->second));
+  countReflected(code);
+  const std::vector<Resource> resources = usedResources(code.words, use.entryPoint, use.stage, use.specialization);
+  entry->second = applyMappings(reflection, resources, use.mappings, use.device, use.stage);
+  budget_.spend(entry->second.invalid.size() * sizeof(Mapping));
+  for (const auto& bank : entry->second.banks)
+    budget_.spend(memoryOf(bank.reflection) + bank.mappings.size() * sizeof(Mapping));
   return entry->second;
 }
 
-const Reflection& ShaderStore::unknown(const char* why) {
-  const uint64_t key = Hash().add(std::string_view(why)).value();
-  return reflections_.try_emplace(key, Reflection{Reflection::Status::kUnknown, why}).first->second;
+std::vector<Shader> ShaderStore::shadersOf(const Code& code, const Use& use) {
+  Hash key = Hash().add(code.hash).add(use.entryPoint).add(use.stage);
+  for (const auto& [id, value] : use.specialization) key.add(id).add(value);
+  const auto [entry, isNew] = reflections_.try_emplace(key.value());
+  Reflection& reflection = entry->second;
+  if (isNew) {
+    countReflected(code);
+    reflection = reflect(code.words, use.entryPoint, use.stage, use.specialization);
+    budget_.spend(memoryOf(reflection));
+  }
+
+  std::vector<Shader> shaders;
+  const auto add = [&](const Reflection& bank, std::span<const Mapping> mappings) {
+    const Space space = Space::of(use.usesHeaps, bank.bank);
+    shaders.push_back({.stage = use.stage, .reflection = &bank, .space = space, .mappings = mappings});
+  };
+  if (use.usesHeaps && !use.mappings.empty() && reflection.known()) {
+    const MappedShader& withMappings = mapped(code, use, reflection, key);
+    for (const auto& bank : withMappings.banks) add(bank.reflection, bank.mappings);
+    shaders.front().invalidMappings = withMappings.invalid;
+  } else {
+    add(reflection, {});
+    for (const Reflection& bank : reflection.otherBanks) add(bank, {});
+  }
+  return shaders;
 }
 
-Shader ShaderStore::shader(const Device& device, const VkPipelineShaderStageCreateInfo& info) {
-  Shader shader{.stage = static_cast<VkShaderStageFlags>(info.stage)};
-  const auto module = modules_.find({&device, proto::handleValue(info.module)});
-  const auto* inlined =
-      proto::findInChain<VkShaderModuleCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);
-  if (module != modules_.end()) {
+std::vector<Shader> ShaderStore::unknown(const Use& use, const char* why) {
+  const uint64_t key = Hash().add(std::string_view(why)).value();
+  const auto entry = reflections_.try_emplace(key, Reflection{Reflection::Status::kUnknown, why}).first;
+  return {{.stage = use.stage, .reflection = &entry->second, .space = {use.usesHeaps}}};
+}
+
+std::vector<Shader> ShaderStore::shaders(const Device& device, const VkPipelineShaderStageCreateInfo& info,
+                                         bool usesHeaps) {
+  const Use use{device,
+                static_cast<VkShaderStageFlags>(info.stage),
+                info.pName ? info.pName : "",
+                specializationOf(info.pSpecializationInfo),
+                usesHeaps,
+                mappingsIn(info.pNext)};
+  std::vector<Shader> shaders;
+  std::string name;
+  if (const auto module = modules_.find({&device, proto::handleValue(info.module)}); module != modules_.end()) {
     module->second.used = true;
-    shader.name = module->second.name;
-    shader.reflection = &reflection(module->second.code, info.pName, shader.stage, info.pSpecializationInfo);
-  } else if (inlined) {
-    const Code code = copyCode(inlined->pCode, inlined->codeSize);
-    shader.reflection = &reflection(code, info.pName, shader.stage, info.pSpecializationInfo);
+    name = module->second.name;
+    shaders = shadersOf(module->second.code, use);
+  } else if (const VkShaderModuleCreateInfo* inlined = proto::inlineModuleOf(info)) {
+    shaders = shadersOf(copyCode(inlined->pCode, inlined->codeSize), use);
+  } else if (const Code* identified = findIdentified(device, info.pNext)) {
+    shaders = shadersOf(*identified, use);
   } else if (info.module == VK_NULL_HANDLE) {
-    shader.reflection = &unknown("it was given as a module identifier or a pipeline binary, without its code");
+    shaders = unknown(use, kShaderWithoutCode);
   } else {
-    shader.reflection = &unknown("the trace does not hold its module");
+    shaders = unknown(use, "the trace does not hold its module");
   }
   const auto* named =
       proto::findInChain<VkDebugUtilsObjectNameInfoEXT>(info.pNext, VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT);
-  if (named) shader.name = nameFrom(named->pObjectName);
-  return shader;
+  for (Shader& shader : shaders) shader.name = named ? nameFrom(named->pObjectName) : name;
+  return shaders;
 }
 
-Shader ShaderStore::shader(const VkShaderCreateInfoEXT& info) {
-  const auto stage = static_cast<VkShaderStageFlags>(info.stage);
-  if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) return {stage, &unknown("it was given as a driver's binary")};
-  return {stage, &reflection(copyCode(info.pCode, info.codeSize), info.pName, stage, info.pSpecializationInfo)};
+std::vector<Shader> ShaderStore::shaders(const Device& device, const VkShaderCreateInfoEXT& info, bool usesHeaps) {
+  const Use use{device,
+                static_cast<VkShaderStageFlags>(info.stage),
+                info.pName ? info.pName : "",
+                specializationOf(info.pSpecializationInfo),
+                usesHeaps,
+                mappingsIn(info.pNext)};
+  if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) return unknown(use, "it was given as a driver's binary");
+  return shadersOf(copyCode(info.pCode, info.codeSize), use);
 }
 
 }  // namespace pushtrace::analyze

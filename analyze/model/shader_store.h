@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "analyze/model/handles.h"
+#include "analyze/model/mappings.h"
 
 namespace pushtrace::analyze {
 
@@ -19,10 +20,14 @@ class ShaderStore {
   void destroyModule(const Device& device, uint64_t handle);
   void destroyModules(const Device& device);
   void nameModule(const Device& device, uint64_t handle, std::string name);
+  // A pipeline may later give the identifier in place of the code.
+  void identify(const Device& device, uint64_t module, const VkShaderModuleIdentifierEXT& identifier);
+  void identify(const Device& device, const VkShaderModuleCreateInfo& info,
+                const VkShaderModuleIdentifierEXT& identifier);
 
-  // These fill in the stage, the reflection and the name.
-  Shader shader(const Device& device, const VkPipelineShaderStageCreateInfo& info);
-  Shader shader(const VkShaderCreateInfoEXT& info);
+  // One for each bank that the stage reads, and at least one. They lack their layout and reads.
+  std::vector<Shader> shaders(const Device& device, const VkPipelineShaderStageCreateInfo& info, bool usesHeaps);
+  std::vector<Shader> shaders(const Device& device, const VkShaderCreateInfoEXT& info, bool usesHeaps);
 
   [[nodiscard]] std::vector<BrokenModule> brokenModules() const;
 
@@ -42,19 +47,35 @@ class ShaderStore {
     Charge charge;
   };
 
+  // What a pipeline's stage and a shader object both say, besides the code.
+  struct Use {
+    const Device& device;
+    VkShaderStageFlags stage;
+    std::string_view entryPoint;
+    Specialization specialization;
+    bool usesHeaps;
+    MappingInfos mappings;
+  };
+
   using Modules = std::map<std::pair<const Device*, uint64_t>, Module>;
 
   static Code copyCode(const void* first, uint64_t size);
   static void noteIfBroken(const Module& module, std::vector<BrokenModule>& broken);
   Modules::iterator erase(Modules::iterator module);
-  const Reflection& reflection(const Code& code, const char* entryPoint, VkShaderStageFlags stage,
-                               const VkSpecializationInfo* info);
-  const Reflection& unknown(const char* why);
+  void keepIdentified(const Device& device, const Code& code, const VkShaderModuleIdentifierEXT& identifier);
+  [[nodiscard]] const Code* findIdentified(const Device& device, const void* chain) const;
+  void countReflected(const Code& code);
+  std::vector<Shader> shadersOf(const Code& code, const Use& use);
+  const MappedShader& mapped(const Code& code, const Use& use, const Reflection& reflection, Hash key);
+  std::vector<Shader> unknown(const Use& use, const char* why);
 
   Budget& budget_;
   const uint64_t& frame_;
   Modules modules_;
+  std::map<std::pair<const Device*, std::string>, Code> identified_;  // without words if it stands for two codes
+  uint64_t identifiedBytes_ = 0;
   std::unordered_map<uint64_t, Reflection> reflections_;
+  std::unordered_map<uint64_t, MappedShader> mapped_;
   std::vector<BrokenModule> broken_;  // among the destroyed ones
   uint64_t reflectedBytes_ = 0;
 };

@@ -56,21 +56,24 @@ std::string serialize(const Json& value) {
 Json toData(const std::string& raw) { return text(raw); }
 Json toData(Interval bytes) { return {bytes.begin, bytes.end}; }
 Json toData(const Range& range) { return {{"stages", stagesText(range.stages)}, {"bytes", toData(range.bytes())}}; }
-Json toData(const Withheld& withheld) { return text(withheldText(withheld)); }
+Json toData(const Unjudged& unjudged) { return text(unjudgedText(unjudged) + ". What to do: " + unjudged.advice); }
 
-Json toData(const Origin& origin) {
-  Json data = {{"bytes", toData(origin.bytes)}};
-  if (origin.push) {
-    data["push"] = *origin.push;
-    data["ago"] = origin.drawsAgo;
-  } else if (!origin.generated) {
-    data["why"] = text(origin.undefined);
+Json toData(const Writer& writer) {
+  Json data = {{"bytes", toData(writer.bytes)}};
+  if (writer.push) {
+    data["push"] = *writer.push;
+    data["ago"] = writer.drawsAgo;
+  } else if (!writer.generated) {
+    data["why"] = text(writer.undefined);
   }
   return data;
 }
 
 Json toData(const MemberSnapshot& member) {
-  return {text(member.name), text(member.type), toData(member.bytes), text(member.value)};
+  std::string value = member.value;
+  if (!member.pointsTo.empty()) value += " (" + member.pointsTo + ")";
+  if (!member.serves.empty()) value += " for " + member.serves;
+  return {text(member.name), text(member.type), toData(member.bytes), text(value)};
 }
 
 Json toData(const MapRow& row);
@@ -91,7 +94,7 @@ Json toData(const StageSnapshot& stage) {
   Json data = {{"stage", stageName(stage.stage)},
                {"range", toData(stage.range)},
                {"hex", stage.hex.substr(0, 2 * kSimulatedBytes)},
-               {"origins", firstOf(stage.origins)},
+               {"origins", firstOf(stage.writers)},
                {"members", firstOf(stage.members, kMaxMembers)},
                {"reads", firstOf(stage.reads)}};
   const std::pair<const char*, const ByteSet&> hazards[] = {{"incompatible", stage.hazards.incompatible},
@@ -230,6 +233,7 @@ std::string toHtml(const Report& report, const Progress& progress) {
                         {"frames", report.frames},
                         {"draws", report.draws},
                         {"pushes", report.pushes},
+                        {"incomplete", incompleteText(report)},
                         {"error", report.count(Severity::kError)},
                         {"warning", report.count(Severity::kWarning)},
                         {"note", report.count(Severity::kNote)},
@@ -237,7 +241,7 @@ std::string toHtml(const Report& report, const Progress& progress) {
                         {"drawsAfter", kDrawsAfter}};
   const std::pair<const char*, std::string> parts[] = {{"devices", listWithin(kMessagesBudget, report.devices)},
                                                        {"warnings", listWithin(kMessagesBudget, report.caveats())},
-                                                       {"withheld", listWithin(kMessagesBudget, report.withheld)},
+                                                       {"unjudged", listWithin(kMessagesBudget, report.unjudged)},
                                                        {"findings", listWithin(kFindingsBudget, report.findings)},
                                                        {"layouts", listWithin(kTableBudget, report.layouts)},
                                                        {"pipelines", listWithin(kTableBudget, report.pipelines)},

@@ -105,18 +105,23 @@ Json pipelineJson(const PipelineStatistics& pipeline) {
       .take();
 }
 
-Json withheldJson(const Withheld& withheld) {
+Json unjudgedJson(const Unjudged& unjudged) {
   const auto name = [](Rule rule) { return ruleInfo(rule).name; };
-  return Object().add("rules", arrayOf(withheld.rules, name)).add("reason", withheld.reason).take();
+  return Object()
+      .add("rules", arrayOf(unjudged.rules, name))
+      .add("reason", unjudged.reason)
+      .add("advice", unjudged.advice)
+      .add("draws", unjudged.draws)
+      .take();
 }
 
-Json originJson(const Origin& origin) {
+Json writerJson(const Writer& writer) {
   return Object()
-      .add("bytes", intervalJson(origin.bytes))
-      .add("push", orNull(origin.push))
-      .add("draws_ago", origin.push ? Json(origin.drawsAgo) : Json())
-      .add("generated", origin.generated)
-      .add("undefined", orNull(origin.undefined))
+      .add("bytes", intervalJson(writer.bytes))
+      .add("push", orNull(writer.push))
+      .add("draws_ago", writer.push ? Json(writer.drawsAgo) : Json())
+      .add("generated", writer.generated)
+      .add("undefined", orNull(writer.undefined))
       .take();
 }
 
@@ -128,7 +133,9 @@ Json memberJson(const MemberSnapshot& member) {
       .add("size", member.bytes.size())
       .add("value", member.value)
       .add("read", member.read)
-      .add("origins", arrayOf(member.origins, originJson))
+      .add("serves", orNull(member.serves))
+      .add("points_to", orNull(member.pointsTo))
+      .add("origins", arrayOf(member.writers, writerJson))
       .take();
 }
 
@@ -138,12 +145,14 @@ Json stageJson(const StageSnapshot& stage) {
       .add("shader", orNull(stage.shader))
       .add("unknown", orNull(stage.unknown))
       .add("range", intervalJson(stage.range))
+      .add("push_data", stage.pushData)
+      .add("bank", stage.nvBank)
       .add("hex", stage.hex)
       .add("reads", bytesJson(stage.reads))
       .add("undefined", bytesJson(stage.hazards.undefined))
       .add("stale", bytesJson(stage.hazards.stale()))
       .add("clobbered", bytesJson(stage.hazards.clobbered()))
-      .add("origins", arrayOf(stage.origins, originJson))
+      .add("origins", arrayOf(stage.writers, writerJson))
       .add("members", arrayOf(stage.members, memberJson))
       .take();
 }
@@ -169,10 +178,12 @@ Json countsJson(uint64_t frames, uint64_t draws, uint64_t pushes) {
 }  // namespace
 
 std::string toJson(const Report& report) {
+  Json summary = countsJson(report.frames, report.draws, report.pushes);
+  summary["unjudged_draws"] = report.unjudgedDraws();
   return dump(Object()
-                  .add("summary", countsJson(report.frames, report.draws, report.pushes))
+                  .add("summary", summary)
                   .add("findings", arrayOf(report.findings, findingJson))
-                  .add("withheld", arrayOf(report.withheld, withheldJson))
+                  .add("withheld", arrayOf(report.unjudged, unjudgedJson))
                   .add("warnings", report.caveats())
                   .add("program", report.program)
                   .add("devices", report.devices)
@@ -216,6 +227,7 @@ std::string toJson(const Summary& summary) {
                   .add("shader_objects", summary.shaderObjects)
                   .add("hidden", facts.hidden)
                   .add("omitted", facts.omitted)
+                  .add("unknown_commands", facts.unknownCommands)
                   .add("unfinished_call", orNull(facts.unfinishedCall))
                   .add("warnings", summary.status.warnings)
                   .take(),

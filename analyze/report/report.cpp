@@ -19,6 +19,12 @@ bool Report::fails(FailOn failOn) const {
   return count(Severity::kError) != 0 || (failOn == FailOn::kWarning && count(Severity::kWarning) != 0);
 }
 
+uint64_t Report::unjudgedDraws() const {
+  uint64_t total = 0;
+  for (const Unjudged& each : unjudged) total += each.draws;
+  return total;
+}
+
 std::vector<std::string> Report::caveats() const {
   std::vector<std::string> all = failures;
   all.insert(all.end(), warnings.begin(), warnings.end());
@@ -36,7 +42,7 @@ void Report::include(const Report& other) {
   }
   std::ranges::stable_sort(findings, {}, &Finding::severity);
   for (const std::string& warning : other.warnings) addOnce(warnings, warning);
-  for (const Withheld& verdicts : other.withheld) addOnce(warnings, other.trace + ": " + withheldText(verdicts));
+  for (const Unjudged& each : other.unjudged) addOnce(warnings, other.trace + ": " + unjudgedText(each));
 }
 
 std::string whereText(const Finding& finding, uint64_t totalDraws) {
@@ -63,11 +69,16 @@ std::string whereText(const Finding& finding, uint64_t totalDraws) {
   return finding.count == 1 ? where : where + "; " + counted(finding.count, finding.unit);
 }
 
-std::string withheldText(const Withheld& withheld) {
-  std::vector<std::string> names;
-  names.reserve(withheld.rules.size());
-  for (const Rule rule : withheld.rules) names.emplace_back(ruleInfo(rule).name);
-  return fmt::format("{}; not judged there: {}", withheld.reason, join(names, ", "));
+std::string unjudgedText(const Unjudged& unjudged) {
+  if (unjudged.draws == 0) return "the verdict is incomplete: " + unjudged.reason;
+  return fmt::format("{} {} not judged: {}", counted(unjudged.draws, "draw"), unjudged.draws == 1 ? "was" : "were",
+                     unjudged.reason);
+}
+
+std::string incompleteText(const Report& report) {
+  if (report.unjudged.empty()) return "";
+  const uint64_t draws = report.unjudgedDraws();
+  return draws == 0 ? "the verdict is incomplete" : counted(draws, "draw") + " not judged";
 }
 
 }  // namespace pushtrace::analyze

@@ -31,6 +31,14 @@ struct MapRow {
   ByteSet bytes;
 };
 
+// The findings that one is the cause of: those of these rules that concern its layout and lie within the bytes.
+struct Symptoms {
+  std::vector<Rule> rules;
+  ByteSet bytes = kEverything;
+  bool ofAnyBlock = false;  // and not only of the cause's own blocks
+  bool kept = false;        // they stay in the report, with the cause's fix
+};
+
 struct Finding {
   Rule rule{};
   Severity severity{};
@@ -51,6 +59,11 @@ struct Finding {
   uint64_t wastedBytes = 0;  // of the notes on waste, over all occurrences
   bool inBaseline = false;
   std::string otherTrace;  // the path, if it was found in another trace than the report's
+
+  // What ties causes to their symptoms. Evidence::describe() fills in the first two.
+  uint64_t layoutKey = 0;
+  std::vector<uint64_t> blockShapes;
+  Symptoms symptoms;
 };
 
 struct LayoutReport {
@@ -73,10 +86,12 @@ struct PipelineStatistics {
   uint64_t bytesRedundant = 0;  // in pushes that changed nothing
 };
 
-// Verdicts that the trace cannot support.
-struct Withheld {
+// Something that the trace does not let the rules judge.
+struct Unjudged {
   std::vector<Rule> rules;
   std::string reason;
+  std::string advice;
+  uint64_t draws = 0;  // each counts under one reason only
 };
 
 enum class FailOn : uint8_t { kError, kWarning, kNever };
@@ -92,13 +107,15 @@ struct Report {
   std::vector<Finding> findings;  // worst first
   std::vector<LayoutReport> layouts;
   std::vector<PipelineStatistics> pipelines;  // those that drew, most bytes pushed first
-  std::vector<Withheld> withheld;
+  std::vector<Unjudged> unjudged;
   std::vector<std::string> warnings;  // about the trace or the analysis, such as a cut-off file
   std::vector<std::string> failures;  // why it does not cover all that was asked for
 
   // Both leave out the findings that are in the baseline.
   [[nodiscard]] uint64_t count(Severity severity) const;
   [[nodiscard]] bool fails(FailOn failOn) const;
+  [[nodiscard]] uint64_t unjudgedDraws() const;
+  [[nodiscard]] bool judgedNoDraw() const { return draws != 0 && unjudgedDraws() == draws; }
   // The failures, then the warnings.
   [[nodiscard]] std::vector<std::string> caveats() const;
 
@@ -108,6 +125,9 @@ struct Report {
 
 // `dispatch 2, frame 0, pipeline "tonemap", in "post/bloom"; 1 of 3 draws`. The total is left out if it is 0.
 std::string whereText(const Finding& finding, uint64_t totalDraws = 0);
-std::string withheldText(const Withheld& withheld);
+// "3 draws were not judged: ...", without the advice.
+std::string unjudgedText(const Unjudged& unjudged);
+// What must follow a count of errors, as in "3 draws not judged". Empty if everything was judged.
+std::string incompleteText(const Report& report);
 
 }  // namespace pushtrace::analyze

@@ -114,10 +114,11 @@ Json describeInvocation(const Report& report) {
   for (const std::string& warning : report.warnings) {
     notifications.push_back({{"level", "warning"}, {"message", message({warning})}});
   }
-  for (const Withheld& withheld : report.withheld) {
-    notifications.push_back({{"level", "warning"}, {"message", message({withheldText(withheld)})}});
+  for (const Unjudged& unjudged : report.unjudged) {
+    notifications.push_back({{"level", "warning"}, {"message", message({unjudgedText(unjudged), unjudged.advice})}});
   }
-  return {{"executionSuccessful", report.failures.empty()}, {"toolExecutionNotifications", notifications}};
+  return {{"executionSuccessful", report.failures.empty() && !report.judgedNoDraw()},
+          {"toolExecutionNotifications", notifications}};
 }
 
 }  // namespace

@@ -81,22 +81,26 @@ void writeClosingLine(Page& page, const Report& report) {
     page.write(counted(count, severityName(severity)), count == 0 ? Ink::kPlain : inkOf(severity));
   }
   const auto known = std::ranges::count_if(report.findings, &Finding::inBaseline);
-  page.line(known == 0 ? "" : fmt::format("; {} more in the baseline", known));
+  if (known != 0) page.write(fmt::format("; {} more in the baseline", known));
+  if (!report.unjudged.empty()) page.write("; ").write(incompleteText(report), Ink::kYellow);
+  page.endLine();
 }
 
-std::string originText(const Origin& origin) {
-  if (origin.generated) return "generated commands";
-  if (!origin.push) return "undefined: " + origin.undefined;
-  return fmt::format("push {}, {}", *origin.push,
-                     origin.drawsAgo == 0 ? "for this draw" : counted(origin.drawsAgo, "draw") + " ago");
+std::string writerText(const Writer& writer) {
+  if (writer.generated) return "generated commands";
+  if (!writer.push) return "undefined: " + writer.undefined;
+  return fmt::format("push {}, {}", *writer.push,
+                     writer.drawsAgo == 0 ? "for this draw" : counted(writer.drawsAgo, "draw") + " ago");
 }
 
 Cell historyOf(const StageSnapshot& stage, const MemberSnapshot& member) {
   std::vector<std::string> parts;
-  for (const Origin& origin : member.origins) {
-    parts.push_back(member.origins.size() == 1 ? originText(origin) : toText(origin.bytes) + " " + originText(origin));
+  for (const Writer& writer : member.writers) {
+    parts.push_back(member.writers.size() == 1 ? writerText(writer) : toText(writer.bytes) + " " + writerText(writer));
   }
-  const size_t origins = parts.size();
+  if (!member.serves.empty()) parts.push_back("for " + member.serves);
+  if (!member.pointsTo.empty()) parts.push_back("points to " + member.pointsTo);
+  const size_t writers = parts.size();
   const Hazards& hazards = stage.hazards;
   if ((stage.range & member.bytes) != member.bytes) parts.emplace_back("not inside the range");
   if (hazards.incompatible.intersects(member.bytes)) parts.emplace_back("through an incompatible layout");
@@ -104,7 +108,7 @@ Cell historyOf(const StageSnapshot& stage, const MemberSnapshot& member) {
   if (hazards.contested.intersects(member.bytes)) parts.emplace_back("overwritten on drivers with one bank");
   if (hazards.displaced.intersects(member.bytes)) parts.emplace_back("meant for another bind point");
   const Ink ink = hazards.undefined.intersects(member.bytes) ? Ink::kRed
-                  : parts.size() > origins                   ? Ink::kYellow
+                  : parts.size() > writers                   ? Ink::kYellow
                                                              : Ink::kPlain;
   return {join(parts, "; "), ink};
 }
@@ -112,13 +116,13 @@ Cell historyOf(const StageSnapshot& stage, const MemberSnapshot& member) {
 // The map names a push by the last digit of its number.
 void writeMap(Page& page, const StageSnapshot& stage) {
   const ByteMap map(stage.hex.size() / 2, stage.range.begin);
-  const auto writer = [&](Interval word) {
-    const auto origin =
-        std::ranges::find_if(stage.origins, [&](const Origin& each) { return each.bytes.contains(word.begin); });
-    if (origin == stage.origins.end() || !origin->undefined.empty()) return '?';
-    return origin->push ? static_cast<char>('0' + *origin->push % 10) : 'x';
+  const auto digit = [&](Interval word) {
+    const auto writer =
+        std::ranges::find_if(stage.writers, [&](const Writer& each) { return each.bytes.contains(word.begin); });
+    if (writer == stage.writers.end() || !writer->undefined.empty()) return '?';
+    return writer->push ? static_cast<char>('0' + *writer->push % 10) : 'x';
   };
-  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}, {{"push"}, {map.row(writer)}}};
+  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}, {{"push"}, {map.row(digit)}}};
   rows.push_back({{"reads"}, {map.row([&](Interval word) { return coverage(stage.reads, word); })}});
   const ByteSet wrong = stage.hazards.undefined | stage.hazards.stale() | stage.hazards.clobbered();
   if (!wrong.empty())
@@ -140,7 +144,8 @@ void writeStage(Page& page, const StageSnapshot& stage) {
   page.write("  ")
       .write(stageName(stage.stage), Ink::kBold)
       .write(stage.shader.empty() ? "" : " \"" + stage.shader + "\"");
-  page.line(stage.range.empty() ? ", no range" : ", range " + toText(stage.range));
+  page.write(stage.pushData ? ", push data" : stage.range.empty() ? ", no range" : ", range " + toText(stage.range));
+  page.line(stage.nvBank == 0 ? "" : fmt::format(", bank {}", stage.nvBank));
   if (!stage.unknown.empty()) page.line("    what it reads is unknown: " + stage.unknown);
   if (!stage.hex.empty()) writeMap(page, stage);
   Table rows;
@@ -156,12 +161,12 @@ void writeStage(Page& page, const StageSnapshot& stage) {
     for (size_t i = 1; i < lines.size(); ++i) rows.push_back({{""}, {""}, {lines[i]}});
   }
   // Without members there are only bytes to show.
-  for (const Origin& origin : stage.members.empty() ? stage.origins : std::vector<Origin>()) {
+  for (const Writer& writer : stage.members.empty() ? stage.writers : std::vector<Writer>()) {
     constexpr uint64_t kBytesPerLine = 16;
-    for (uint64_t offset = origin.bytes.begin; origin.undefined.empty() && offset < origin.bytes.end;
+    for (uint64_t offset = writer.bytes.begin; writer.undefined.empty() && offset < writer.bytes.end;
          offset += kBytesPerLine) {
-      const Interval part = origin.bytes & Interval{offset, offset + kBytesPerLine};
-      rows.push_back({{toText(part)}, {stage.hex.substr(2 * offset, 2 * part.size())}, {originText(origin)}});
+      const Interval part = writer.bytes & Interval{offset, offset + kBytesPerLine};
+      rows.push_back({{toText(part)}, {stage.hex.substr(2 * offset, 2 * part.size())}, {writerText(writer)}});
     }
   }
   page.table(rows, 4);
@@ -188,8 +193,9 @@ std::string toText(const Report& report, TextStyle style) {
               Ink::kFaint);
     page.endLine();
   }
-  for (const Withheld& withheld : report.withheld) {
-    page.write("withheld", Ink::kYellow).line(": " + withheldText(withheld));
+  for (const Unjudged& unjudged : report.unjudged) {
+    page.line(unjudgedText(unjudged), Ink::kYellow);
+    page.write("  ").write("what to do:", Ink::kGreen).line(" " + unjudged.advice);
     page.endLine();
   }
   writeStatistics(page, report, style.statistics);
@@ -232,6 +238,7 @@ std::string toText(const Summary& summary, TextStyle style) {
     if (!device.unseenWriter.empty())
       add("unseen pushes", device.unseenWriter + " can write push constants without leaving a record");
   }
+  add("newer commands", join(facts.unknownCommands, ", "));
   add("ended inside", facts.unfinishedCall);
   Page page(style.color);
   page.table(rows, 0);

@@ -1,13 +1,14 @@
-// The rules, by family. Those about draws run as each draw executes; the others run once, at the end of the trace,
-// when every object has its name.
+// What a rule is given, and the three moments at which it can look.
 #pragma once
 
+#include <memory>
 #include <optional>
-#include <span>
 #include <string>
+#include <vector>
 
 #include "analyze/rules/evidence.h"
 #include "analyze/rules/findings.h"
+#include "analyze/rules/fixes.h"
 #include "analyze/rules/usage.h"
 #include "analyze/simulator/hazards.h"
 
@@ -20,14 +21,16 @@ struct PortableLimit {
   bool asked = false;
 };
 
+// The whole trace, once it has been simulated.
 struct Context {
   const Model& model;
   const Usage& usage;
   Findings& findings;
   const IntervalSet& frames;
   std::optional<PortableLimit> askedLimit;
+  std::vector<const Reflection*> blocks;  // one of each that differs in layout or names
 
-  [[nodiscard]] PortableLimit portableLimit(const Device& device) const;
+  [[nodiscard]] PortableLimit portableLimit(const Layout& layout) const;
 };
 
 // A draw, and the hazards of each of its pipeline's readers.
@@ -42,35 +45,33 @@ struct JudgedDraw {
   }
 };
 
-// size_limits.cpp: size-limit, portable-limit
-void checkSizeLimits(const Context& context);
+// Looks at every draw of one pipeline. What does not change from draw to draw belongs in its constructor.
+class Watcher {
+ public:
+  virtual ~Watcher() = default;
+  virtual void onDraw(const Draw& draw, Findings& findings) = 0;
+  virtual void atEnd(const Context& /*context*/) {}
+};
 
-// ranges.cpp: bad-range, range-mismatch
-void checkRanges(const Context& context);
+using Watchers = std::vector<std::unique_ptr<Watcher>>;
 
-// shaders.cpp: bad-shader, block-outside-range
-void checkShaders(const Context& context);
+// Finds the faults of one rule, or of a few that share their reasoning. It sets the members that it needs.
+struct Check {
+  // For faults of objects and calls. By now every object has its debug name.
+  void (*atEnd)(const Context& context) = nullptr;
+  // At the few draws that may have one of the hazards in simulator/hazards.h.
+  void (*atHazards)(const JudgedDraw& judged, Findings& findings) = nullptr;
+  // At a pipeline's first draw. It adds a Watcher only if the pipeline can have the fault, so most draws cost nothing.
+  void (*watch)(const Pipeline& pipeline, Watchers& watchers) = nullptr;
+};
 
-// pushes.cpp: bad-push, push-outside-range, overlap-missing-stage, and the pushes of size-limit and bad-range
-void checkPushes(const Context& context);
+#define PUSHTRACE_DECLARE(rule, name, severity, check, summary) extern const Check check;
+PUSHTRACE_RULES(PUSHTRACE_DECLARE)  // NOLINT(readability-redundant-declaration): rules may share a check
+#undef PUSHTRACE_DECLARE
 
-// overlap.cpp: overlap-alias, overlap-clobber
-void checkAliases(const Context& context);
-void checkClobber(const JudgedDraw& judged, Findings& findings);
+const Check& checkOf(Rule rule);
 
-// undefined.cpp: undefined-read
-void checkUndefined(const JudgedDraw& judged, Findings& findings);
-
-// stale.cpp: stale-layout, stale-leftover
-void checkStale(const JudgedDraw& judged, Findings& findings);
-
-// padding.cpp: padding-mismatch
-void checkPadding(const Draw& draw, const Shader& shader, Findings& findings);
-inline bool hasPadding(const Shader& shader) {
-  return shader.reflection->packedSize < shader.reflection->extent.size();
-}
-
-// waste.cpp: redundant-push, dead-push, unread-bytes
-void checkWaste(const Context& context);
+// What the trace did not let the checks judge, so that silence is never taken for a clean result.
+std::vector<Unjudged> findUnjudged(const Context& context);
 
 }  // namespace pushtrace::analyze

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <set>
 
 #include "common/text.h"
 
@@ -72,6 +71,8 @@ void Evidence::describe(Finding& finding, const Explain& explain) const {
   for (const auto& [shader, bytes] : parts_) {
     const Reflection& reflection = *shader->reflection;
     finding.stages |= shader->stage;
+    finding.layoutKey = causeOf(shader->layout).value();
+    finding.blockShapes.push_back(reflection.shape);
     if (finding.source.file.empty()) finding.source = {reflection.source.file};
     for (const Leaf& leaf : reflection.leaves) {
       if (!bytes.intersects(leaf.extent)) continue;
@@ -80,6 +81,8 @@ void Evidence::describe(Finding& finding, const Explain& explain) const {
       const ByteSet own = bytes & leaf.extent;
       finding.details.push_back(
           fmt::format("bytes {}  {} {}   {}", toText(own), leaf.type, leaf.name, stageName(shader->stage)));
+      if (const std::string bindings = shader->bindingsAt(leaf.extent); !bindings.empty())
+        finding.details.push_back("  mapped to " + bindings);
       if (!explain) continue;
       for (const std::string& line : explain(*shader, leaf, own.hull().begin)) finding.details.push_back("  " + line);
     }
@@ -104,7 +107,7 @@ Finding Evidence::atDraw(const Draw& draw, Rule rule, Severity severity, const E
   qualify(finding);
   for (const Part& part : std::span(parts_).first(std::min(parts_.size(), kMostRows / 2))) {
     ByteSet defined;
-    for (const Run& run : draw.state->bank(part.shader->stage)) {
+    for (const Run& run : draw.state->bank(*part.shader)) {
       if (run.write) defined.add(run.bytes);
     }
     const std::string stage = stageName(part.shader->stage);
@@ -117,8 +120,15 @@ Finding Evidence::atDraw(const Draw& draw, Rule rule, Severity severity, const E
 Hash causeOf(const Layout* layout) {
   Hash cause;
   if (!layout) return cause;
+  if (layout->pushData) return cause.add(std::string_view("push data"));  // its range differs from device to device
   for (const Range& range : layout->ranges) cause.add(range.stages).add(range.offset).add(range.size);
   return cause.add(layout->ranges.size());
+}
+
+Hash causeOf(const Reflection& block) {
+  Hash cause = Hash().add(block.shape);
+  for (const Member& member : block.members) cause.add(std::string_view(member.name));
+  return cause;
 }
 
 Hash causeOf(const PushCall& call) {
@@ -136,6 +146,7 @@ Place placeOf(const Draw& draw) {
 }
 
 std::string layoutTitle(const Layout& layout) {
+  if (layout.pushData) return "push data";
   return layout.name.empty() ? "layout " + layout.text() : fmt::format("layout \"{}\" {}", layout.name, layout.text());
 }
 
@@ -148,46 +159,22 @@ const char* agreeing(const Finding& finding, const char* singular, const char* p
 }
 
 std::string unsetValueVuid(const Draw& draw) {
-  return fmt::format("VUID-{}-None-08601", proto::findCall(draw.call)->name);
-}
-
-std::string rangeCode(VkShaderStageFlags stages, Interval bytes) {
-  const Interval words = wholeWords(bytes).hull();
-  return fmt::format("{{{}, {}, {}}}", stagesCode(stages), words.begin, words.size());
-}
-
-std::string validPushes(const Layout& layout, const ByteSet& bytes) {
-  const Interval hull = wholeWords(bytes).hull();
-  std::set<uint64_t> edges = {hull.begin, hull.end};
-  for (const Range& range : layout.ranges) edges.insert({range.bytes().begin, range.bytes().end});
-  std::vector<std::string> pushes;
-  for (auto edge = edges.begin(); std::next(edge) != edges.end(); ++edge) {
-    const Interval segment = (wholeWords(bytes) & Interval{*edge, *std::next(edge)}).hull();
-    const VkShaderStageFlags stages = layout.stagesTouching(segment);
-    if (stages != 0) pushes.push_back(fmt::format("{}..{} for {}", segment.begin, segment.end, stagesText(stages)));
-  }
-  return join(pushes, ", then ");
-}
-
-std::string pipelineStageHint(VkShaderStageFlags mask, VkShaderStageFlags wanted) {
-  const VkShaderStageFlags meant = stagesFromPipelineStageBits(mask);
-  if ((meant & wanted) == 0) return "";
-  return fmt::format("the mask {:#x} seems to hold VK_PIPELINE_STAGE bits; the shader stages are {}", mask,
-                     stagesCode(meant));
-}
-
-ByteSet wholeWords(const ByteSet& bytes) {
-  ByteSet words;
-  for (const Interval interval : bytes) words.add({interval.begin / 4 * 4, (interval.end + 3) / 4 * 4});
-  return words;
+  const bool pushData = draw.pipeline->layout && draw.pipeline->layout->pushData;
+  return fmt::format("VUID-{}-None-{}", proto::findCall(draw.call)->name, pushData ? "11376" : "08601");
 }
 
 std::vector<MapRow> rangeRows(const Layout& layout) {
   std::vector<MapRow> rows;
+  if (layout.pushData) return rows;
   for (const Range& range : std::span(layout.ranges).first(std::min(layout.ranges.size(), kMostRows))) {
     rows.push_back({stagesText(range.stages) + " range", range.bytes()});
   }
   return rows;
+}
+
+bool hasOwnName(std::string_view name) {
+  const std::string_view stem = name.substr(0, name.find_first_of("0123456789"));
+  return stem.size() == name.size() || (stem != "member" && stem != "_m" && stem != "_" && stem != "field");
 }
 
 }  // namespace pushtrace::analyze

@@ -44,6 +44,7 @@ class Evidence {
 };
 
 Hash causeOf(const Layout* layout);
+Hash causeOf(const Reflection& block);
 Hash causeOf(const PushCall& call);
 
 Place placeOf(const Draw& draw);
@@ -57,14 +58,9 @@ const char* agreeing(const Finding& finding, const char* singular, const char* p
 // The draw's rule that what a shader uses was pushed, through a compatible layout.
 std::string unsetValueVuid(const Draw& draw);
 
-// "{VK_SHADER_STAGE_VERTEX_BIT, 0, 64}": a range in whole words that holds the bytes.
-std::string rangeCode(VkShaderStageFlags stages, Interval bytes);
-// The valid pushes that cover those of the bytes that lie in some range: "0..16 for vertex|fragment, ...".
-std::string validPushes(const Layout& layout, const ByteSet& bytes);
-// A line about a mask that holds VK_PIPELINE_STAGE bits for one of the `wanted` stages; else empty.
-std::string pipelineStageHint(VkShaderStageFlags mask, VkShaderStageFlags wanted);
-
-ByteSet wholeWords(const ByteSet& bytes);
 std::vector<MapRow> rangeRows(const Layout& layout);
+
+// False for a member's name that a compiler or pushtrace made up: "member2", "_m2".
+bool hasOwnName(std::string_view name);
 
 }  // namespace pushtrace::analyze

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "common/text.h"
+
 namespace pushtrace::analyze {
 namespace {
 
@@ -11,6 +13,34 @@ constexpr size_t kMostPerRule = 1000;
 
 uint64_t identity(Rule rule, Severity severity, Hash cause) {
   return cause.add(std::string_view(ruleInfo(rule).name)).add(std::string_view(severityName(severity))).value();
+}
+
+bool explains(const Finding& cause, const Finding& other) {
+  const Symptoms& symptoms = cause.symptoms;
+  if (&cause == &other || std::ranges::count(symptoms.rules, other.rule) == 0) return false;
+  if (cause.layoutKey != other.layoutKey || !(other.bytes - symptoms.bytes).empty()) return false;
+  return symptoms.ofAnyBlock ||
+         std::ranges::find_first_of(cause.blockShapes, other.blockShapes) != cause.blockShapes.end();
+}
+
+// A symptom's own fix would silence the report and leave the fault. Of two that explain each other, the first stays.
+void dropSymptoms(std::vector<Finding>& findings, std::vector<bool>& dropped) {
+  for (size_t i = 0; i < findings.size(); ++i) {
+    Finding& cause = findings[i];
+    for (size_t j = 0; j < findings.size() && !dropped[i] && !cause.symptoms.rules.empty(); ++j) {
+      Finding& symptom = findings[j];
+      if (dropped[j] || !explains(cause, symptom)) continue;
+      if (cause.symptoms.kept) {
+        symptom.fix = cause.fix;
+        continue;
+      }
+      dropped[j] = true;
+      if (symptom.severity == Severity::kNote) continue;
+      addOnce(cause.details, fmt::format("this also causes {} {} at bytes {}{}", severityName(symptom.severity),
+                                         ruleInfo(symptom.rule).name, toText(symptom.bytes),
+                                         symptom.vuid.empty() ? "" : " (" + symptom.vuid + ")"));
+    }
+  }
 }
 
 }  // namespace
@@ -43,10 +73,16 @@ void Findings::add(Finding finding, Hash cause) {
   findings_.push_back(std::move(finding));
 }
 
+void Findings::refute(Rule rule, Severity severity, Hash cause) { refuted_.insert(identity(rule, severity, cause)); }
+
 std::vector<Finding> Findings::take(std::vector<std::string>& warnings) {
   for (const Rule rule : overflowed_) {
     warnings.push_back(fmt::format("only the first {} findings of {} are listed", kMostPerRule, ruleInfo(rule).name));
   }
+  std::vector<bool> dropped(findings_.size());
+  for (const auto& [id, index] : byIdentity_) dropped[index] = refuted_.contains(id);
+  dropSymptoms(findings_, dropped);
+
   // Within a severity: faults of objects, then of commands in the order they ran; the greatest waste first.
   const auto rank = [&](size_t index) {
     const Finding& finding = findings_[index];
@@ -55,7 +91,9 @@ std::vector<Finding> Findings::take(std::vector<std::string>& warnings) {
                       finding.first.draw, index);
   };
   std::map<decltype(rank(0)), size_t> order;
-  for (size_t i = 0; i < findings_.size(); ++i) order[rank(i)] = i;
+  for (size_t i = 0; i < findings_.size(); ++i) {
+    if (!dropped[i]) order[rank(i)] = i;
+  }
   std::vector<Finding> sorted;
   sorted.reserve(order.size());
   for (const auto& [key, index] : order) sorted.push_back(std::move(findings_[index]));

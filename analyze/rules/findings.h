@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 #include <set>
+#include <span>
 #include <unordered_map>
 #include <vector>
 
@@ -25,7 +26,12 @@ class Findings {
   // If the finding is known, only its counts are taken.
   void add(Finding finding, Hash cause);
 
-  // Worst first. Warns of the findings that were too many to keep.
+  // For a rule that guesses: something has shown the guess wrong, so that finding is dropped whenever it comes.
+  void refute(Rule rule, Severity severity, Hash cause);
+
+  [[nodiscard]] std::span<const Finding> soFar() const { return findings_; }
+
+  // Worst first, and without the symptoms of others. Warns of the findings that were too many to keep.
   std::vector<Finding> take(std::vector<std::string>& warnings);
 
  private:
@@ -36,6 +42,7 @@ class Findings {
   std::unordered_map<uint64_t, size_t> byIdentity_;
   std::map<std::pair<Rule, Severity>, size_t> kept_;
   std::set<Rule> overflowed_;
+  std::set<uint64_t> refuted_;
 };
 
 }  // namespace pushtrace::analyze

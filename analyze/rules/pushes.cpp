@@ -1,16 +1,17 @@
+// bad-push, push-outside-range, overlap-missing-stage, and the pushes that break size-limit or bad-range.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <array>
 
 #include "analyze/rules/checks.h"
-#include "analyze/rules/range_fault.h"
 
 namespace pushtrace::analyze {
 namespace {
 
 const char* vuidPrefix(const PushCall& call) {
-  return call.source == PushCall::Source::kPushConstants2 ? "VUID-VkPushConstantsInfo-" : "VUID-vkCmdPushConstants-";
+  if (call.space.pushData) return "VUID-VkPushDataInfoEXT-";
+  return call.source == PushSource::kPushConstants2 ? "VUID-VkPushConstantsInfo-" : "VUID-vkCmdPushConstants-";
 }
 
 std::string fixByPushing(const PushCall& call) {
@@ -18,12 +19,43 @@ std::string fixByPushing(const PushCall& call) {
   return pushes.empty() ? "" : "push " + pushes;
 }
 
+// Where a push that misses its stages' range was probably meant to go. Widening the range would not cure that.
+bool describeMisplaced(const PushCall& call, Finding& finding) {
+  const Interval range = call.layout->bytesOf(call.range.stages).hull();
+  if (range.empty() || call.space.pushData) return false;
+  const uint64_t offset = call.range.offset;
+  const uint64_t size = call.range.size;
+  constexpr const char* kTooLarge = "is four times what fits: something takes bytes for words, and multiplies them";
+  Interval meant;
+  std::string why;
+  if (offset != 0 && offset == 4 * range.begin && (size <= range.size() || size == 4 * range.size())) {
+    meant = {range.begin, range.begin + std::min(size, range.size())};
+    why = fmt::format("the offset {} {}", offset, kTooLarge);
+  } else if (offset == range.begin && size == 4 * range.size()) {
+    meant = range;
+    why = fmt::format("the size {} {}", size, kTooLarge);
+  } else if (offset != 0 && 4 * offset == range.begin && size <= range.size()) {
+    meant = {range.begin, range.begin + (4 * size == range.size() ? range.size() : size)};
+    why =
+        fmt::format("the offset {} is a quarter of the range's: it may count words, where Vulkan wants bytes", offset);
+  } else if (offset == 0 && range.begin != 0 && size == range.size()) {
+    meant = range;
+    why = "a push's offset counts from 0, not from the start of its range";
+  }
+  if (meant.empty() || (call.range.stages & ~call.layout->stagesHolding(meant)) != 0) return false;
+  finding.details.push_back(why);
+  finding.fix = fmt::format("push at offset {} with size {}", meant.begin, meant.size());
+  finding.symptoms = {{Rule::kUndefinedRead}, meant, true};
+  return true;
+}
+
 void describePastLimit(const PushCall& call, Finding& finding) {
-  const uint64_t limit = call.device->pushLimit;
+  const uint64_t limit = call.layout->limit();
   finding.rule = Rule::kSizeLimit;
   finding.message = fmt::format("a push ends at {}, past the device's {} bytes", call.range.bytes().end, limit);
-  finding.vuid += call.range.offset >= limit ? "offset-00370" : "size-00371";
+  finding.vuid += call.space.pushData ? "offset-11243" : call.range.offset >= limit ? "offset-00370" : "size-00371";
   finding.bytes = call.range.bytes() & Interval{limit, UINT64_MAX};
+  if (describeMisplaced(call, finding)) return;
   finding.fix = "check the offset and the size; what does not fit belongs in a uniform or storage buffer";
 }
 
@@ -47,6 +79,7 @@ void describeOutside(const PushCall& call, Finding& finding) {
     finding.details.push_back(fmt::format("it also leaves out {}, whose range it touches", stagesText(leftOut)));
   const std::string hint = pipelineStageHint(call.range.stages, leftOut);
   if (!hint.empty()) finding.details.push_back(hint);
+  if (describeMisplaced(call, finding)) return;
 
   const VkShaderStageFlags widened = layout.stagesSharingRanges(present.empty() ? call.range.stages : finding.stages);
   const std::string widen = "declare the range " + rangeCode(widened, (layout.bytesOf(widened) | bytes).hull());
@@ -67,20 +100,38 @@ void describeMissingStage(const PushCall& call, Finding& finding) {
 
 void describeFault(const PushCall& call, Finding& finding) {
   switch (call.fault) {
+    case PushFault::kNullLayoutWithoutFeature:
+      finding.message = "a push has a null layout, but dynamicPipelineLayout is not enabled";
+      finding.vuid += "None-09495";
+      finding.fix = "pass the layout of the pipeline that will read these bytes";
+      return;
+    case PushFault::kNoSuchBank:
+      finding.message = fmt::format("a push names bank {}, which the device lacks", call.nvBank);
+      finding.vuid = fmt::format("VUID-VkPushConstantBankInfoNV-bank-{}",
+                                 call.space.pushData                                ? 12342
+                                 : call.range.stages == VK_SHADER_STAGE_COMPUTE_BIT ? 12345
+                                                                                    : 12344);
+      finding.fix = "stay below the numbers of banks in VkPhysicalDevicePushConstantBankPropertiesNV";
+      return;
     case PushFault::kNoLayout:
       finding.message = "a push has a null or unknown layout";
-      finding.vuid += call.source == PushCall::Source::kPushConstants2 ? "layout-09496" : "layout-parameter";
+      finding.vuid += call.source == PushSource::kPushConstants2 ? "layout-09496" : "layout-parameter";
       finding.fix = "pass the layout of the pipeline that will read these bytes";
       return;
     case PushFault::kNoValues:
       finding.message = "a push has a null pointer for its values";
-      finding.vuid += "pValues-parameter";
-      finding.fix = fmt::format("point pValues at {} bytes", call.range.size);
+      finding.vuid = call.space.pushData ? "VUID-VkHostAddressRangeConstEXT-address-parameter"
+                                         : finding.vuid + "pValues-parameter";
+      finding.fix =
+          fmt::format("point {} at {} bytes", call.space.pushData ? "data.address" : "pValues", call.range.size);
       return;
     case PushFault::kPastLimit:
       return describePastLimit(call, finding);
     case PushFault::kMalformed:
       finding.rule = Rule::kBadRange;
+      if (call.space.pushData)
+        return describeMalformed(finding, call.range, "push",
+                                 {vuidPrefix(call), nullptr, "offset-11418", "data-11419"});
       return describeMalformed(finding, call.range, "push",
                                {vuidPrefix(call), "size-arraylength", "offset-00368", "size-00369"});
     case PushFault::kOutsideRange:
@@ -90,19 +141,24 @@ void describeFault(const PushCall& call, Finding& finding) {
   }
 }
 
-// A token's rules have numbers of their own. A push does not say which extension's token it is, but the device may.
+// A token's rules have numbers of their own.
 std::string tokenVuid(const PushCall& call, std::string_view vuidOfCommand) {
-  const auto enabled = [&](const char* name) { return std::ranges::count(call.device->extensions, name) != 0; };
-  const bool nv = enabled(VK_NV_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME);
-  if (nv == enabled(VK_EXT_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME)) return "";
-  if (!nv)
+  if (call.fault == PushFault::kNoSuchBank) return "";
+  if (call.source == PushSource::kTokenExt)
     return call.fault == PushFault::kOutsideRange ? "VUID-VkIndirectCommandsPushConstantTokenEXT-updateRange-11132"
                                                   : "";
-  constexpr std::array<std::pair<std::string_view, const char*>, 5> kNumbers = {
-      {{"00368", "02978"}, {"00369", "02979"}, {"00370", "02980"}, {"00371", "02981"}, {"01795", "02982"}}};
-  for (const auto& [ofCommand, ofToken] : kNumbers) {
-    if (vuidOfCommand.ends_with(ofCommand))
-      return std::string("VUID-VkIndirectCommandsLayoutTokenNV-tokenType-") + ofToken;
+  constexpr std::array<std::pair<std::string_view, const char*>, 8> kVuids = {{
+      {"00368", "TokenNV-tokenType-02978"},
+      {"00369", "TokenNV-tokenType-02979"},
+      {"00370", "TokenNV-tokenType-02980"},
+      {"00371", "TokenNV-tokenType-02981"},
+      {"01795", "TokenNV-tokenType-02982"},
+      {"11243", "PushDataTokenNV-pushDataOffset-11335"},
+      {"11418", "PushDataTokenNV-pushDataOffset-11420"},
+      {"11419", "PushDataTokenNV-pushDataSize-11421"},
+  }};
+  for (const auto& [ofCommand, ofToken] : kVuids) {
+    if (vuidOfCommand.ends_with(ofCommand)) return std::string("VUID-VkIndirectCommandsLayout") + ofToken;
   }
   return "";
 }
@@ -122,8 +178,6 @@ void addMembers(const std::vector<const Shader*>& shaders, Finding& finding) {
   evidence.describe(finding);
 }
 
-}  // namespace
-
 // A push that was recorded but never submitted counts too: a driver may crash as it records one.
 void checkPushes(const Context& context) {
   std::map<const Layout*, std::vector<const Shader*>> shaders;
@@ -142,14 +196,15 @@ void checkPushes(const Context& context) {
     finding.bytes = call.range.bytes();
     finding.unit = "push";
     finding.count = executed.count != 0 ? executed.count : call.recordings;
-    finding.first = executed.count != 0 ? executed.first : Place{.frame = call.frame, .command = commandOf(call)};
+    finding.first = executed.count != 0 ? executed.first : Place{.frame = call.frame, .command = call.command()};
     finding.details = {fmt::format("it is for {}, at offset {} with size {}", stagesText(call.range.stages),
                                    call.range.offset, call.range.size)};
     if (executed.count == 0) finding.details.emplace_back("it was recorded, but not submitted");
     describeFault(call, finding);
-    if (call.source == PushCall::Source::kGeneratedCommands) finding.vuid = tokenVuid(call, finding.vuid);
+    if (call.generated()) finding.vuid = tokenVuid(call, finding.vuid);
     if (call.layout) {
       finding.first.object = layoutTitle(*call.layout);
+      finding.layoutKey = causeOf(call.layout).value();
       finding.map = rangeRows(*call.layout);
       addMembers(shaders[call.layout], finding);
     }
@@ -157,5 +212,9 @@ void checkPushes(const Context& context) {
     context.findings.add(std::move(finding), causeOf(call));
   }
 }
+
+}  // namespace
+
+const Check kPushCheck{.atEnd = checkPushes};
 
 }  // namespace pushtrace::analyze

@@ -1,10 +1,10 @@
+// bad-range for layouts, and range-mismatch.
 #include <fmt/core.h>
 
 #include <algorithm>
 #include <utility>
 
 #include "analyze/rules/checks.h"
-#include "analyze/rules/range_fault.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -34,7 +34,9 @@ void checkLayout(const Context& context, const Layout& layout) {
   if (twice == 0) return;
   Finding finding = aboutLayout(context, layout);
   finding.message = fmt::format("more than one range names {}", stagesText(twice));
-  finding.vuid = "VUID-VkPipelineLayoutCreateInfo-pPushConstantRanges-00292";
+  finding.vuid = layout.creations != 0 && layout.creations == layout.shaderObjects
+                     ? "VUID-VkShaderCreateInfoEXT-pPushConstantRanges-10063"
+                     : "VUID-VkPipelineLayoutCreateInfo-pPushConstantRanges-00292";
   finding.stages = twice;
   finding.bytes = layout.bytesOf(twice);
   finding.fix = fmt::format("name each stage once, as in {}; the ranges of different stages may overlap",
@@ -42,73 +44,87 @@ void checkLayout(const Context& context, const Layout& layout) {
   context.findings.add(std::move(finding), causeOf(&layout));
 }
 
-// With independent sets, a library's layout need only be right about the library's own stages.
-bool agrees(const Pipeline& whole, const Pipeline& part) {
-  if (!whole.layout || !part.layout || whole.layout == part.layout) return true;
-  if (whole.kind == Pipeline::Kind::kShaderSet || !(whole.independentSets || part.independentSets)) return false;
-  const ByteSet own = part.layout->bytesOf(part.stages);
-  return own.empty() || own == whole.layout->bytesOf(part.stages);
+// Two objects that have to agree on their ranges, and do not.
+struct Mismatch {
+  const Pipeline* first;
+  const Pipeline* second;
+  const char* vuid;
+  Severity severity = Severity::kError;
+};
+
+bool differ(const Pipeline& first, const Pipeline& second) {
+  return first.layout && second.layout && first.layout != second.layout;
 }
 
-void reportMismatch(const Context& context, const Pipeline& whole, const Pipeline& part) {
-  Finding finding{.rule = Rule::kRangeMismatch, .severity = Severity::kError, .stages = part.stages};
-  const Pipeline* reference = &whole;
+// Libraries agree on the push constants "available to shader stages in each", so one that has none agrees with any.
+// Without independent sets their layouts must be identical all the same, which drivers and validation let pass.
+std::optional<Mismatch> compareLibraries(const Pipeline& first, const Pipeline& second, bool firstIsWhole) {
+  if (!differ(first, second)) return std::nullopt;
+  if (!first.layout->ranges.empty() && !second.layout->ranges.empty())
+    return Mismatch{&first, &second, firstIsWhole ? "flags-06620" : "pLibraries-06621"};
+  if (first.independentSets && second.independentSets) return std::nullopt;
+  return Mismatch{&first, &second, firstIsWhole ? "flags-06612" : "pLibraries-06613", Severity::kWarning};
+}
+
+// The layout of a pipeline that is linked from libraries alone has to be the union of theirs.
+std::optional<Mismatch> compareWithWhole(const Pipeline& whole, const Pipeline& part) {
+  if (!differ(whole, part) || part.layout->ranges.empty()) return std::nullopt;
+  if (!part.independentSets) return Mismatch{&whole, &part, "layout-07827"};
+  return Mismatch{&whole, &part, whole.linkTimeOptimized ? "flags-06729" : "flags-06730"};
+}
+
+std::optional<Mismatch> findMismatch(const Pipeline& whole) {
+  const bool shaderSet = whole.kind == Pipeline::Kind::kShaderSet;
+  if (shaderSet || whole.bindPoint != BindPoint::kGraphics) {
+    const auto odd = std::ranges::find_if(whole.parts, [&](const Pipeline* part) { return differ(whole, *part); });
+    if (odd == whole.parts.end()) return std::nullopt;
+    return Mismatch{shaderSet ? whole.parts.front() : &whole, *odd, ""};
+  }
+  for (const Pipeline* part : whole.parts) {
+    const auto found =
+        whole.ownStages ? compareLibraries(whole, *part, true) : compareLibraries(*whole.parts.front(), *part, false);
+    if (found) return found;
+  }
+  for (const Pipeline* part : whole.parts) {
+    if (const auto found = whole.ownStages ? std::nullopt : compareWithWhole(whole, *part)) return found;
+  }
+  return std::nullopt;
+}
+
+void reportMismatch(const Context& context, const Pipeline& whole, const Mismatch& mismatch) {
+  const auto& [first, second, vuid, severity] = mismatch;
+  Finding finding{.rule = Rule::kRangeMismatch, .severity = severity, .stages = second->stages};
   if (whole.kind == Pipeline::Kind::kShaderSet) {
     const Tally& draws = context.usage.of(whole).draws;
     if (draws.count == 0) return;  // not in the frames asked for
-    reference = whole.parts.front();
     finding.message = "the bound shader objects do not all have the same push-constant ranges";
     finding.vuid = fmt::format("VUID-{}-None-08878", draws.first.command);
     finding.count = draws.count;
     finding.first = draws.first;
-    finding.stages |= reference->stages;
+    finding.stages |= first->stages;
     finding.fix = "create all graphics shader objects that are bound together with one list of ranges";
   } else {
-    finding.message = "a pipeline library has other push-constant ranges than the pipeline that it is linked into";
+    finding.message = first == &whole
+                          ? "a pipeline library has other push-constant ranges than the pipeline that it is linked into"
+                          : "pipeline libraries that are linked together have other push-constant ranges";
     finding.vuid = whole.bindPoint == BindPoint::kGraphics
-                       ? "VUID-VkGraphicsPipelineCreateInfo-layout-07827"
+                       ? std::string("VUID-VkGraphicsPipelineCreateInfo-") + vuid
                        : "VUID-VkRayTracingPipelineCreateInfoKHR-pLibraryInfo-03592";
     finding.count = 1;
     finding.unit = "pipeline";
     finding.first = context.usage.placeOf(whole);
     finding.fix = "give the layouts of the libraries and of the linked pipeline one list of ranges";
   }
-  for (const Pipeline* each : {reference, &part}) {
+  for (const Pipeline* each : {first, second}) {
     finding.details.push_back(fmt::format("{} has {}", each->title(), each->layout->text()));
   }
-  const ByteSet expected = whole.layout->bytesOf(VK_SHADER_STAGE_ALL);
-  const ByteSet found = part.layout->bytesOf(VK_SHADER_STAGE_ALL);
-  finding.bytes = expected == found ? found : (expected - found) | (found - expected);
-  context.findings.add(std::move(finding), causeOf(whole.layout).add(causeOf(part.layout).value()));
-}
-
-}  // namespace
-
-void describeMalformed(Finding& finding, const Range& range, const char* noun, const RangeVuids& vuids) {
-  finding.stages = range.stages;
-  finding.bytes = range.bytes();
-  finding.vuid = vuids.prefix;
-  if (!isValidStageMask(range.stages)) {
-    const bool empty = range.stages == 0;
-    finding.message =
-        empty ? fmt::format("a {} names no stage", noun)
-              : fmt::format("a {}'s stage mask {:#x} has bits that are no shader stage", noun, range.stages);
-    finding.vuid += empty ? "stageFlags-requiredbitmask" : "stageFlags-parameter";
-    finding.fix = pipelineStageHint(range.stages, VK_SHADER_STAGE_ALL);
-    if (finding.fix.empty())
-      finding.fix = "set stageFlags to the VK_SHADER_STAGE bits of the stages that use these bytes";
-  } else if (range.size == 0) {
-    finding.message = fmt::format("a {} has size 0", noun);
-    finding.vuid += vuids.zeroSize;
-    finding.fix = fmt::format("leave the {} out, or give it the size of its data", noun);
-  } else {
-    const bool offset = range.offset % 4 != 0;
-    finding.message = fmt::format("a {}'s {} {} is not a multiple of 4", noun, offset ? "offset" : "size",
-                                  offset ? range.offset : range.size);
-    finding.vuid += offset ? vuids.offset : vuids.size;
-    const Interval words = wholeWords(range.bytes()).hull();
-    finding.fix = fmt::format("use offset {} and size {}", words.begin, words.size());
+  if (severity == Severity::kWarning) {
+    finding.details.emplace_back("a library may do without ranges only if both layouts have independent sets");
   }
+  const ByteSet expected = first->layout->bytesOf(VK_SHADER_STAGE_ALL);
+  const ByteSet found = second->layout->bytesOf(VK_SHADER_STAGE_ALL);
+  finding.bytes = expected == found ? found : (expected - found) | (found - expected);
+  context.findings.add(std::move(finding), causeOf(first->layout).add(causeOf(second->layout).value()));
 }
 
 void checkRanges(const Context& context) {
@@ -116,10 +132,12 @@ void checkRanges(const Context& context) {
     if (!layout.wellFormed) checkLayout(context, layout);
   }
   for (const Pipeline& pipeline : context.model.pipelines()) {
-    const auto odd =
-        std::ranges::find_if(pipeline.parts, [&](const Pipeline* part) { return !agrees(pipeline, *part); });
-    if (odd != pipeline.parts.end()) reportMismatch(context, pipeline, **odd);
+    if (const auto mismatch = findMismatch(pipeline)) reportMismatch(context, pipeline, *mismatch);
   }
 }
+
+}  // namespace
+
+const Check kRangeCheck{.atEnd = checkRanges};
 
 }  // namespace pushtrace::analyze

@@ -10,31 +10,9 @@
 namespace pushtrace::analyze {
 namespace {
 
-constexpr Severity kError = Severity::kError;
-constexpr Severity kWarning = Severity::kWarning;
-constexpr Severity kNote = Severity::kNote;
-
-// In the order of the enum.
-constexpr std::array<RuleInfo, 18> kRules = {{
-    {Rule::kSizeLimit, "size-limit", kError, "A range, push or block ends past the captured device's limit."},
-    {Rule::kPortableLimit, "portable-limit", kWarning, "A range or block fits the captured device but not the target."},
-    {Rule::kBadRange, "bad-range", kError, "An offset, size or stage mask is invalid, or a stage has two ranges."},
-    {Rule::kBadPush, "bad-push", kError, "A push has no layout or no values."},
-    {Rule::kBadShader, "bad-shader", kError, "A shader is malformed, or lacks the entry point asked for."},
-    {Rule::kRangeMismatch, "range-mismatch", kError, "Shader objects or libraries used together have other ranges."},
-    {Rule::kBlockOutsideRange, "block-outside-range", kError, "A shader's block is not inside its stage's range."},
-    {Rule::kPushOutsideRange, "push-outside-range", kError, "A push names a stage whose range does not hold it."},
-    {Rule::kOverlapMissingStage, "overlap-missing-stage", kError, "A push leaves out a stage of a range it touches."},
-    {Rule::kOverlapClobber, "overlap-clobber", kWarning, "A draw reads bytes that a push for other work overwrote."},
-    {Rule::kOverlapAlias, "overlap-alias", kWarning, "Two stages read the same bytes as different members."},
-    {Rule::kUndefinedRead, "undefined-read", kError, "A draw reads bytes that were never pushed, or lost since."},
-    {Rule::kStaleLayout, "stale-layout", kError, "A draw reads bytes pushed through an incompatible layout."},
-    {Rule::kStaleLeftover, "stale-leftover", kWarning, "A draw reads what an earlier one took for another member."},
-    {Rule::kPaddingMismatch, "padding-mismatch", kWarning, "A push is as long as the block without its padding."},
-    {Rule::kRedundantPush, "redundant-push", kNote, "A push changes nothing."},
-    {Rule::kDeadPush, "dead-push", kNote, "No shader reads a push."},
-    {Rule::kUnreadBytes, "unread-bytes", kNote, "No shader reads part of a range."},
-}};
+#define PUSHTRACE_INFO(rule, name, severity, check, summary) RuleInfo{Rule::rule, name, Severity::severity, summary},
+constexpr std::array kRules = {PUSHTRACE_RULES(PUSHTRACE_INFO)};
+#undef PUSHTRACE_INFO
 
 }  // namespace
 
@@ -52,7 +30,7 @@ Rule parseRule(std::string_view name) {
 }
 
 const char* severityName(Severity severity) {
-  return severity == kError ? "error" : severity == kWarning ? "warning" : "note";
+  return severity == Severity::kError ? "error" : severity == Severity::kWarning ? "warning" : "note";
 }
 
 }  // namespace pushtrace::analyze

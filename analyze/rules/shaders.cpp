@@ -1,12 +1,13 @@
+// bad-shader, and the mappings of descriptor-heap shaders that break bad-range or size-limit.
 #include <fmt/core.h>
 
-#include <map>
-
+#include "analyze/model/mappings.h"
 #include "analyze/rules/checks.h"
-#include "common/text.h"
 
 namespace pushtrace::analyze {
 namespace {
+
+constexpr const char* kUnparsableModule = "VUID-VkShaderModuleCreateInfo-pCode-08737";
 
 Finding badShader(const std::string& subject, const std::string& name, const std::string& problem) {
   return {.rule = Rule::kBadShader,
@@ -16,120 +17,110 @@ Finding badShader(const std::string& subject, const std::string& name, const std
           .fix = "check the module with spirv-val, and check codeSize, pName and the specialization that go with it"};
 }
 
-void reportMalformed(const Context& context, const Pipeline& pipeline, const Shader& shader) {
-  const Reflection& reflection = *shader.reflection;
-  Finding finding = badShader(fmt::format("the {} shader", stageName(shader.stage)), shader.name, reflection.problem);
+void reportShader(const Context& context, const Pipeline& pipeline, const Shader& shader, Finding finding, Hash cause) {
   finding.stages = shader.stage;
+  finding.count = 1;
   finding.unit = "pipeline";
   finding.first = context.usage.placeOf(pipeline);
-  finding.details = {"what it reads is not known, so no draw is judged by it"};
-  finding.source = reflection.source;
-  if (pipeline.kind != Pipeline::Kind::kShaderObject) {
-    const bool entryPoint = reflection.problem.find("entry point") != std::string::npos;
-    finding.vuid = std::string("VUID-VkPipelineShaderStageCreateInfo-") +
-                   (entryPoint ? "pName-00707" : "pSpecializationInfo-06849");
-  }
-  context.findings.add(std::move(finding),
-                       causeOf(shader.layout).add(shader.stage).add(std::string_view(reflection.problem)));
+  finding.source = shader.reflection->source;
+  context.findings.add(std::move(finding), cause);
 }
 
-std::string outsideVuid(const Pipeline& pipeline, bool hasRange) {
-  if (pipeline.kind == Pipeline::Kind::kShaderObject) {
-    return hasRange ? "VUID-VkShaderCreateInfoEXT-codeType-10065" : "VUID-VkShaderCreateInfoEXT-codeType-10064";
-  }
-  const char* info = pipeline.bindPoint == BindPoint::kGraphics  ? "VkGraphicsPipelineCreateInfo"
-                     : pipeline.bindPoint == BindPoint::kCompute ? "VkComputePipelineCreateInfo"
-                                                                 : "VkRayTracingPipelineCreateInfoKHR";
-  return fmt::format("VUID-{}-layout-{}", info, hasRange ? "10069" : "07987");
+Hash causeIn(const Shader& shader, std::string_view problem) {
+  return causeOf(shader.layout).add(shader.stage).add(problem);
 }
 
-// Shaders of one pipeline that leave their ranges in the same way.
-struct Outside {
-  bool read = false;
-  bool hasRange = false;
-  Evidence members;
-  Evidence reads;  // of those members
-  ByteSet needed;  // the blocks and their present ranges
-  ByteSet blocks;
-};
-
-void addOutside(const Shader& shader, std::map<uint64_t, Outside>& groups) {
+void checkMalformed(const Context& context, const Pipeline& pipeline, const Shader& shader) {
   const Reflection& reflection = *shader.reflection;
-  const ByteSet range = shader.layout->bytesOf(shader.stage);
-  ByteSet outside;
-  ByteSet read;
-  for (const Member& member : reflection.members) {
-    if ((range.hull() & member.extent) == member.extent) continue;
-    outside |= ByteSet(member.extent) - range;
-    read |= reflection.reads & member.extent;
+  if (reflection.status != Reflection::Status::kMalformed) return;
+  Finding finding = badShader(fmt::format("the {} shader", stageName(shader.stage)), shader.name, reflection.problem);
+  finding.details = {"what it reads is not known, so no draw is judged by it"};
+  const bool object = pipeline.kind == Pipeline::Kind::kShaderObject;
+  if (reflection.fault == Reflection::Fault::kUnparsable) {
+    finding.vuid = object ? "VUID-VkShaderCreateInfoEXT-pCode-08737" : kUnparsableModule;
+  } else if (!object) {
+    finding.vuid = reflection.fault == Reflection::Fault::kNoEntryPoint
+                       ? "VUID-VkPipelineShaderStageCreateInfo-pName-00707"
+                       : "VUID-VkPipelineShaderStageCreateInfo-pSpecializationInfo-06849";
   }
-  // No range could hold bytes past the device's limit, and size-limit says so.
-  const uint64_t limit = shader.layout->device->pushLimit;
-  if (outside.empty() || (outside.hull().begin >= limit && shader.layout->end <= limit)) return;
-
-  Outside& group = groups[Hash().add(range.empty() ? ByteSet{} : outside).value()];
-  group.read |= !read.empty();
-  group.hasRange = !range.empty();
-  group.members.add(shader, outside);
-  group.reads.add(shader, read);
-  group.needed |= range | reflection.extent;
-  group.blocks |= reflection.extent;
+  reportShader(context, pipeline, shader, std::move(finding), causeIn(shader, reflection.problem));
 }
 
-void reportOutside(const Context& context, const Pipeline& pipeline, const Outside& group) {
-  const Severity severity = group.read ? Severity::kError : Severity::kWarning;
-  if (context.findings.repeat(Rule::kBlockOutsideRange, severity, group.members.cause())) return;
-  const Layout& layout = *group.members.firstShader().layout;
-  Finding finding{.rule = Rule::kBlockOutsideRange, .severity = severity, .count = 1, .unit = "pipeline"};
-  group.members.describe(finding);
-  if (group.read) group.reads.qualify(finding);
-  const std::string stages = stagesText(finding.stages);
-  if (group.hasRange) {
+void checkBlock(const Context& context, const Pipeline& pipeline, const Shader& shader) {
+  const Reflection& reflection = *shader.reflection;
+  const Device& device = *pipeline.device;
+  const auto fault = [&](const std::string& problem, const char* vuid, const std::string& fix, uint32_t scalarSize) {
+    Finding finding{.rule = Rule::kBadShader, .severity = Severity::kError, .vuid = vuid, .fix = fix};
+    finding.message = fmt::format("the {} shader {}", stageName(shader.stage), problem);
+    ByteSet bytes;
+    for (const Leaf& leaf : reflection.leaves) bytes.add(leaf.scalarSize == scalarSize ? leaf.extent : Interval{});
+    Evidence members;
+    members.add(shader, bytes);
+    members.describe(finding);
+    reportShader(context, pipeline, shader, std::move(finding), causeIn(shader, vuid).add(reflection.shape));
+  };
+  if (reflection.blockCount > 1) {
+    fault(fmt::format("uses {} push-constant blocks in one entry point", reflection.blockCount),
+          "VUID-StandaloneSpirv-OpEntryPoint-06674", "merge them into one block", 0);
+  }
+  if (reflection.needs8BitStorage && !device.storagePushConstant8) {
+    fault("has 8-bit push constants, but storagePushConstant8 is not enabled",
+          "VUID-RuntimeSpirv-storagePushConstant8-06330",
+          "enable that feature on the device, or pack the members into a uint", 1);
+  }
+  if (reflection.needs16BitStorage && !device.storagePushConstant16 && !device.storagePushConstant8) {
+    fault("has 16-bit push constants, but storagePushConstant16 is not enabled",
+          "VUID-RuntimeSpirv-storagePushConstant16-06333",
+          "enable that feature on the device, or pack the members into a uint", 2);
+  }
+}
+
+void checkMapping(const Context& context, const Pipeline& pipeline, const Shader& shader, const Mapping& mapping) {
+  const uint64_t limit = pipeline.device->pushDataLimit;
+  const uint32_t banks = dataBankLimit(*pipeline.device, shader.stage);
+  const std::string subject = "the mapping of " + mapping.text();
+  Finding finding{.rule = Rule::kBadRange, .severity = Severity::kError, .bytes = mapping.bytes};
+  if (mapping.nvBank >= banks) {
+    finding.message = fmt::format("{} names bank {}, and the device has {}", subject, mapping.nvBank, banks);
+    finding.vuid = fmt::format("VUID-VkPushConstantBankInfoNV-bank-{}",
+                               pipeline.bindPoint == BindPoint::kGraphics ? 12346 : 12347);
+    finding.fix = fmt::format("use a bank below {}", banks);
+  } else if (mapping.bytes.end > limit) {
+    finding.rule = Rule::kSizeLimit;
+    finding.bytes = mapping.bytes & Interval{limit, UINT64_MAX};
     finding.message =
-        fmt::format("{} {} not inside the {} range", subjectOf(finding), agreeing(finding, "is", "are"), stages);
+        fmt::format("{} ends at {}, past the device's {} bytes of push data", subject, mapping.bytes.end, limit);
+    finding.vuid = mapping.limitVuid;
+    finding.fix = fmt::format("lower its {}, or map the binding to the heap or to an indirect address", mapping.field);
   } else {
-    finding.message = fmt::format("the layout has no range for {}, whose block holds {}", stages, subjectOf(finding));
+    finding.message = fmt::format("{} has {} {}, which is not a multiple of {}", subject, mapping.field,
+                                  mapping.bytes.begin, mapping.alignment);
+    finding.vuid = mapping.alignmentVuid;
+    finding.fix = fmt::format("use {}, and push the value there", alignUp(mapping.bytes.begin, mapping.alignment));
   }
-  finding.vuid = outsideVuid(pipeline, group.hasRange);
-  finding.first = context.usage.placeOf(pipeline);
-  finding.details.push_back("in " + layoutTitle(layout));
-  for (const Range& range : layout.ranges) {
-    const std::string hint = group.hasRange ? "" : pipelineStageHint(range.stages, finding.stages);
-    if (!hint.empty()) addOnce(finding.details, hint);
-  }
-  finding.fix = "declare the range " + rangeCode(layout.stagesSharingRanges(finding.stages), group.needed.hull());
-  if (!group.read) {
-    finding.details.emplace_back("no member outside the range is read, but the whole declared block has to fit");
-    finding.fix += ", or drop those members from this shader and keep the others in place with layout(offset = N)";
-  }
-  if (group.needed.hull().end > layout.device->pushLimit) finding.fix += " once the block fits the device";
-  finding.map = rangeRows(layout);
-  finding.map.push_back({stages + " block", group.blocks});
-  context.findings.add(std::move(finding), group.members.cause());
+  reportShader(context, pipeline, shader, std::move(finding), causeIn(shader, mapping.text()).add(mapping.bytes.begin));
 }
-
-}  // namespace
 
 void checkShaders(const Context& context) {
   for (const Pipeline& pipeline : context.model.pipelines()) {
-    std::map<uint64_t, Outside> groups;
     for (const Shader& shader : pipeline.shaders) {
       if (shader.fromPart) continue;
-      if (shader.reflection->status == Reflection::Status::kMalformed) reportMalformed(context, pipeline, shader);
-      // A shader that takes push data from a descriptor heap has no ranges.
-      if (!pipeline.device->unseenWriter.empty() && shader.layout && shader.layout->ranges.empty()) continue;
-      // A bad range is the cause of whatever does not fit it.
-      if (shader.layout && (shader.layout->badStages & shader.stage) == 0) addOutside(shader, groups);
+      checkMalformed(context, pipeline, shader);
+      checkBlock(context, pipeline, shader);
+      for (const Mapping& mapping : shader.invalidMappings) checkMapping(context, pipeline, shader, mapping);
     }
-    for (const auto& [key, group] : groups) reportOutside(context, pipeline, group);
   }
   for (const BrokenModule& module : context.model.brokenModules()) {
     Finding finding = badShader("a shader module", module.name, module.problem);
     finding.unit = "module";
-    finding.vuid = "VUID-VkShaderModuleCreateInfo-pCode-08736";
+    finding.vuid = kUnparsableModule;
     finding.first = {.frame = module.frame, .command = "vkCreateShaderModule"};
     context.findings.add(std::move(finding), Hash().add(std::string_view(module.problem)));
   }
 }
+
+}  // namespace
+
+const Check kShaderCheck{.atEnd = checkShaders};
 
 }  // namespace pushtrace::analyze

@@ -1,3 +1,4 @@
+// size-limit and portable-limit, for ranges and blocks.
 #include <fmt/core.h>
 
 #include <map>
@@ -16,12 +17,12 @@ struct Limit {
 };
 
 // The worse limit that something ending at `end` breaks.
-std::optional<Limit> brokenLimit(const Context& context, const Device& device, uint64_t end) {
-  if (end > device.pushLimit) {
-    return Limit{Rule::kSizeLimit, Severity::kError, device.pushLimit,
-                 fmt::format("the device's {} bytes", device.pushLimit)};
+std::optional<Limit> brokenLimit(const Context& context, const Layout& layout, uint64_t end) {
+  if (end > layout.limit()) {
+    return Limit{Rule::kSizeLimit, Severity::kError, layout.limit(),
+                 fmt::format("the device's {} bytes", layout.limit())};
   }
-  const PortableLimit portable = context.portableLimit(device);
+  const PortableLimit portable = context.portableLimit(layout);
   if (end <= portable.bytes) return std::nullopt;
   return Limit{Rule::kPortableLimit, portable.asked ? Severity::kError : Severity::kWarning, portable.bytes,
                fmt::format("the {} bytes that {} guarantees", portable.bytes, portable.title)};
@@ -80,18 +81,28 @@ void reportBlocks(const Context& context, const Pipeline& pipeline, const Blocks
   evidence.describe(finding);
   const Interval extent{evidence.firstShader().reflection->extent.begin, evidence.bytes().hull().end};
   finding.message = fmt::format("the {} block ends at {}, past {}", stagesText(finding.stages), extent.end, limit.text);
+  if (limit.rule == Rule::kSizeLimit && evidence.firstShader().space.pushData)
+    finding.vuid = "VUID-RuntimeSpirv-maxPushDataSize-12455";
   finding.first = context.usage.placeOf(pipeline);
   finding.fix = fixFor(finding, limit);
   finding.map = {{stagesText(finding.stages) + " block", extent}};
   context.findings.add(std::move(finding), evidence.cause());
 }
 
-}  // namespace
-
-PortableLimit Context::portableLimit(const Device& device) const {
-  if (askedLimit) return *askedLimit;
-  const Target& target = targetOfVersion(std::min(device.requestedApiVersion, device.apiVersion));
-  return {target.limit, target.title};
+// Push data has no range, so its pushes are what has to fit.
+void reportPushData(const Context& context, const PushCall& call, const Limit& limit) {
+  const Tally& executed = context.usage.of(call).executed;
+  if (executed.count == 0) return;
+  Finding finding{.rule = limit.rule,
+                  .severity = limit.severity,
+                  .stages = call.range.stages,
+                  .count = executed.count,
+                  .unit = "push",
+                  .first = executed.first};
+  finding.bytes = call.range.bytes() & Interval{limit.bytes, UINT64_MAX};
+  finding.message = fmt::format("a push ends at {}, past {}", call.range.bytes().end, limit.text);
+  finding.fix = fmt::format("end the push data at {}, and keep the rest in a buffer", limit.bytes);
+  context.findings.add(std::move(finding), causeOf(call.layout).add(limit.bytes));
 }
 
 // A block that is too long for the same reason as its range only adds its members to the range's finding.
@@ -101,10 +112,10 @@ void checkSizeLimits(const Context& context) {
     std::map<Rule, Blocks> blocks;
     for (const Shader& shader : pipeline.shaders) {
       if (shader.fromPart || !shader.layout) continue;
-      const auto byBlock = brokenLimit(context, *pipeline.device, shader.reflection->extent.end);
+      const auto byBlock = brokenLimit(context, *shader.layout, shader.reflection->extent.end);
       if (!byBlock) continue;
-      const auto byLayout = brokenLimit(context, *pipeline.device, shader.layout->end);
-      if (byLayout && byLayout->rule <= byBlock->rule) {
+      const auto byLayout = brokenLimit(context, *shader.layout, shader.layout->end);
+      if (!shader.layout->pushData && byLayout && byLayout->rule <= byBlock->rule) {
         members[shader.layout].add(shader, membersPast(*shader.reflection, byLayout->bytes));
       } else {
         Blocks& alike = blocks.try_emplace(byBlock->rule, Blocks{*byBlock}).first->second;
@@ -114,9 +125,26 @@ void checkSizeLimits(const Context& context) {
     for (const auto& [rule, each] : blocks) reportBlocks(context, pipeline, each);
   }
   for (const Layout& layout : context.model.layouts()) {
-    if (const auto limit = brokenLimit(context, *layout.device, layout.end))
-      reportLayout(context, layout, *limit, members[&layout]);
+    const auto limit = layout.pushData ? std::nullopt : brokenLimit(context, layout, layout.end);
+    if (limit) reportLayout(context, layout, *limit, members[&layout]);
+  }
+  for (const PushCall& call : context.model.pushCalls()) {
+    const auto limit =
+        call.space.pushData && call.valid() ? brokenLimit(context, *call.layout, call.range.bytes().end) : std::nullopt;
+    if (limit) reportPushData(context, call, *limit);
   }
 }
+
+}  // namespace
+
+PortableLimit Context::portableLimit(const Layout& layout) const {
+  // The limits that are asked for are those of push constants, and no device offers less push data than this.
+  if (layout.pushData) return {kLeastPushDataSize, VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME, askedLimit.has_value()};
+  if (askedLimit) return *askedLimit;
+  const Target& target = targetOfVersion(std::min(layout.device->requestedApiVersion, layout.device->apiVersion));
+  return {target.limit, target.title};
+}
+
+const Check kSizeCheck{.atEnd = checkSizeLimits};
 
 }  // namespace pushtrace::analyze

@@ -1,3 +1,4 @@
+// stale-layout and stale-leftover.
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -10,12 +11,12 @@ namespace {
 
 void reportIncompatible(const Draw& draw, const Evidence& evidence, Findings& findings) {
   const Shader& first = evidence.firstShader();
-  const Layout* pushedWith = runAt(draw.state->bank(first.stage), evidence.firstOffset()).write->call->layout;
+  const Layout* pushedWith = runAt(draw.state->bank(first), evidence.firstOffset()).write->call->layout;
   const Hash cause = evidence.cause().add(causeOf(pushedWith).value());
   if (findings.repeat(Rule::kStaleLayout, Severity::kError, cause)) return;
 
   const auto explain = [&](const Shader& shader, const Leaf& /*leaf*/, uint64_t offset) -> std::vector<std::string> {
-    const Write& write = *runAt(draw.state->bank(shader.stage), offset).write;
+    const Write& write = *runAt(draw.state->bank(shader), offset).write;
     return {fmt::format("written by {} through {}", pushText(write), layoutTitle(*write.call->layout))};
   };
   Finding finding = evidence.atDraw(draw, Rule::kStaleLayout, Severity::kError, explain);
@@ -29,7 +30,7 @@ void reportIncompatible(const Draw& draw, const Evidence& evidence, Findings& fi
 }
 
 void checkLatestPush(const Draw& draw, Findings& findings) {
-  const State::LatestPush* latest = incompatibleLatestPush(draw);
+  const LatestPush* latest = incompatibleLatestPush(draw);
   if (!latest) return;
   const PushCall& call = *latest->call;
   const Layout& layout = *draw.pipeline->layout;
@@ -55,7 +56,7 @@ void checkLatestPush(const Draw& draw, Findings& findings) {
 void checkLeftover(const Draw& draw, const Evidence& evidence, Findings& findings) {
   if (evidence.empty() || findings.repeat(Rule::kStaleLeftover, Severity::kWarning, evidence.cause())) return;
   const auto explain = [&](const Shader& shader, const Leaf& leaf, uint64_t offset) -> std::vector<std::string> {
-    const Bank& bank = draw.state->bank(shader.stage);
+    const Bank& bank = draw.state->bank(shader);
     const Write& write = *runAt(bank, offset).write;
     const Reader& reader = *firstReader(write, offset);
     const Leaf* earlier = leafAt(*reader.shader->reflection, offset);
@@ -69,19 +70,16 @@ void checkLeftover(const Draw& draw, const Evidence& evidence, Findings& finding
                                 agreeing(finding, "holds", "hold"));
   finding.fix = fmt::format("push {} before this draw, or declare these bytes alike in both shaders",
                             validPushes(*evidence.firstShader().layout, evidence.bytes()));
+  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, wholeWords(evidence.bytes())};
   findings.add(std::move(finding), evidence.cause());
 }
-
-}  // namespace
 
 void checkStale(const JudgedDraw& judged, Findings& findings) {
   const Draw& draw = judged.draw;
   checkLeftover(draw, judged.evidence(&Hazards::leftover), findings);
 
   // No layout suits shader objects that disagree, and range-mismatch says so.
-  const auto disagrees = [&](const Shader& shader) { return shader.layout != draw.pipeline->layout; };
-  if (draw.pipeline->kind == Pipeline::Kind::kShaderSet && std::ranges::any_of(draw.pipeline->shaders, disagrees))
-    return;
+  if (!draw.pipeline->hasOneLayout()) return;
 
   const Evidence incompatible = judged.evidence(&Hazards::incompatible);
   const auto fine = [](const Hazards& hazards) { return hazards.undefined.empty() && hazards.contested.empty(); };
@@ -91,5 +89,9 @@ void checkStale(const JudgedDraw& judged, Findings& findings) {
     checkLatestPush(draw, findings);
   }
 }
+
+}  // namespace
+
+const Check kStaleCheck{.atHazards = checkStale};
 
 }  // namespace pushtrace::analyze

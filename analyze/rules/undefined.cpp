@@ -1,3 +1,4 @@
+// undefined-read.
 #include <fmt/core.h>
 
 #include "analyze/rules/checks.h"
@@ -20,27 +21,58 @@ const char* whenToPush(Loss loss) {
       return "after vkCmdBeginRendering";
     case Loss::kGeneratedCommands:
       return "after the generated commands";
+    case Loss::kVoidedByHeapCommand:
+      return "after the last descriptor-heap command, and bind the descriptor sets again too";
+    case Loss::kVoidedByLayoutCommand:
+      return "after the last command that takes a pipeline layout, and bind the heaps again too";
   }
   return "before the draw, in the same command buffer";
 }
 
-void report(const Draw& draw, const Evidence& evidence, Findings& findings) {
+std::vector<std::string> whyUndefined(const State& state, const Shader& shader, uint64_t offset) {
+  std::vector<std::string> lines = {lossText(runAt(state.bank(shader), offset))};
+  if (const Write* other = runAt(state.storage(shader.space).sharedBank(), offset).write) {
+    lines.push_back(
+        fmt::format("{} wrote these bytes, but only for {}", pushText(*other), stagesText(other->call->range.stages)));
+  }
+  if (const Write* other =
+          runAt(state.storage({!shader.space.pushData, shader.space.nvBank}).sharedBank(), offset).write) {
+    lines.push_back(fmt::format("{} wrote these bytes with {}, but this shader was created {} descriptor heaps",
+                                pushText(*other), other->call->command(), shader.space.pushData ? "for" : "without"));
+  }
+  return lines;
+}
+
+// If the missing bytes follow a push that began with the block, that push is probably too short.
+void describeShortPush(const Draw& draw, const Evidence& evidence, Finding& finding) {
+  const Shader& shader = evidence.firstShader();
+  const Bank& bank = draw.state->bank(shader);
+  const size_t index = runIndex(bank, evidence.firstOffset());
+  const Write* write = index == 0 ? nullptr : bank[index - 1].write;
+  const Interval block = wholeWords(shader.reflection->extent).hull();
+  if (!write || write->call->generated() || write->call->range.bytes().end != bank[index].bytes.begin) return;
+  const Interval pushed = write->call->range.bytes();
+  if (!pushed.intersects(block)) return;
+  finding.details.push_back(fmt::format("{} ended at byte {}", pushText(*write), pushed.end));
+  const std::string hint = pushed.begin == block.begin ? sizeHint(pushed.size(), block.size()) : "";
+  if (hint.empty()) return;
+  finding.details.push_back(hint);
+  finding.fix = fmt::format("give {} the size {}; or {}", pushText(*write), block.size(), finding.fix);
+}
+
+void reportUndefined(const Draw& draw, const Evidence& evidence, Findings& findings) {
   if (evidence.empty()) return;
   const Shader& first = evidence.firstShader();
-  const Loss loss = runAt(draw.state->bank(first.stage), evidence.firstOffset()).loss;
+  const Loss loss = runAt(draw.state->bank(first), evidence.firstOffset()).loss;
   const bool disputed = loss == Loss::kMultiviewRendering;
-  const bool maintenance4 = draw.pipeline->device->maintenance4;
+  const bool maintenance4 =
+      draw.pipeline->device->maintenance4 && !first.space.pushData;  // it does not excuse push data
   const Severity severity = disputed || maintenance4 ? Severity::kWarning : Severity::kError;
   const Hash cause = evidence.cause().add(static_cast<uint64_t>(loss));
   if (findings.repeat(Rule::kUndefinedRead, severity, cause)) return;
 
   const auto explain = [&](const Shader& shader, const Leaf& /*leaf*/, uint64_t offset) {
-    std::vector<std::string> lines = {lossText(runAt(draw.state->bank(shader.stage), offset).loss)};
-    if (const Write* other = runAt(draw.state->sharedBank(), offset).write) {
-      lines.push_back(fmt::format("{} wrote these bytes, but only for {}", pushText(*other),
-                                  stagesText(other->call->range.stages)));
-    }
-    return lines;
+    return whyUndefined(*draw.state, shader, offset);
   };
   Finding finding = evidence.atDraw(draw, Rule::kUndefinedRead, severity, explain);
   finding.message = fmt::format("{} {} read but {} undefined", subjectOf(finding),
@@ -54,10 +86,9 @@ void report(const Draw& draw, const Evidence& evidence, Findings& findings) {
     finding.details.emplace_back("maintenance4 makes the read legal, but not its value defined");
   }
   finding.fix = fmt::format("push {} {}", validPushes(*first.layout, evidence.bytes()), whenToPush(loss));
+  describeShortPush(draw, evidence, finding);
   findings.add(std::move(finding), cause);
 }
-
-}  // namespace
 
 void checkUndefined(const JudgedDraw& judged, Findings& findings) {
   Evidence certain;
@@ -67,14 +98,18 @@ void checkUndefined(const JudgedDraw& judged, Findings& findings) {
     const ByteSet& undefined = judged.hazards[i].undefined;
     if (undefined.empty()) continue;
     ByteSet perhapsKept;
-    for (const Run& run : judged.draw.state->bank(shader.stage)) {
+    for (const Run& run : judged.draw.state->bank(shader)) {
       if (!run.write && run.loss == Loss::kMultiviewRendering) perhapsKept.add(run.bytes);
     }
     certain.add(shader, undefined - perhapsKept);
     disputed.add(shader, undefined & perhapsKept);
   }
-  report(judged.draw, certain, findings);
-  report(judged.draw, disputed, findings);
+  reportUndefined(judged.draw, certain, findings);
+  reportUndefined(judged.draw, disputed, findings);
 }
+
+}  // namespace
+
+const Check kUndefinedCheck{.atHazards = checkUndefined};
 
 }  // namespace pushtrace::analyze

@@ -25,23 +25,18 @@ const T& entryOrNothing(const std::vector<std::unique_ptr<T>>& entries, size_t i
 }
 
 [[gnu::noinline]] void setPlace(Place& place, const Write& write, bool current) {
-  place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = commandOf(*write.call)};
-  if (write.call->source != PushCall::Source::kGeneratedCommands) place.push = write.push;
+  place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = write.call->command()};
+  if (!write.call->generated()) place.push = write.push;
   if (current) place.label = write.state->label();
 }
 
 }  // namespace
 
-const char* commandOf(const PushCall& call) {
-  if (call.source == PushCall::Source::kGeneratedCommands) return "a token of generated commands";
-  return call.source == PushCall::Source::kPushConstants2 ? "vkCmdPushConstants2" : "vkCmdPushConstants";
-}
-
 [[gnu::flatten]] void Usage::notePush(const Write& write) {
   const PushCall& call = *write.call;
   PushUsage& usage = entry(pushCalls_, call.index);
   if (usage.executed.count++ == 0) setPlace(usage.executed.first, write, true);
-  if (call.source == PushCall::Source::kGeneratedCommands) return;
+  if (call.generated()) return;
   ++pushes_;
   ++pending_.pushes;
   pending_.bytes += call.range.size;
@@ -60,7 +55,7 @@ void Usage::noteUnread(const Write& write) {
   ++draws_;
   const Pending pending = std::exchange(pending_, {});
   if (!draw.pipeline) {
-    ++drawsOfUnknownShaders_;
+    ++withoutPipeline_[static_cast<size_t>(draw.unknown)];
     return;
   }
   PipelineUsage& usage = entry(pipelines_, draw.pipeline->index);
@@ -68,15 +63,6 @@ void Usage::noteUnread(const Write& write) {
   usage.bytesPushed += pending.bytes;
   usage.bytesRedundant += pending.redundantBytes;
   if (usage.draws.count++ == 0) noteFirstDraw(usage, draw);
-}
-
-bool Usage::noteRepeats(const Write& write, const Draw& draw, uint64_t count) {
-  Tally& executed = entry(pushCalls_, write.call->index).executed;
-  PipelineUsage& usage = entry(pipelines_, draw.pipeline->index);
-  if (executed.count == 0 || usage.draws.count == 0) return false;
-  for (uint64_t* total : {&executed.count, &pushes_, &usage.pushes, &usage.draws.count, &draws_}) *total += count;
-  usage.bytesPushed += count * write.call->range.size;
-  return true;
 }
 
 [[gnu::noinline]] void Usage::noteFirstDraw(PipelineUsage& usage, const Draw& draw) {

@@ -1,6 +1,7 @@
 // Counts what each pipeline and each kind of push came to.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -35,15 +36,13 @@ class Usage {
   void notePush(const Write& write);
   void noteUnread(const Write& write);
   void noteDraw(const Draw& draw);
-  // As Observer::onRepeats. It declines if one of them would be the first of its kind, whose place it needs.
-  bool noteRepeats(const Write& write, const Draw& draw, uint64_t count);
   void noteEndOfCommandBuffer() { pending_ = {}; }
 
   [[nodiscard]] const PipelineUsage& of(const Pipeline& pipeline) const;
   [[nodiscard]] const PushUsage& of(const PushCall& call) const;
   [[nodiscard]] uint64_t draws() const { return draws_; }
   [[nodiscard]] uint64_t pushes() const { return pushes_; }
-  [[nodiscard]] uint64_t drawsOfUnknownShaders() const { return drawsOfUnknownShaders_; }
+  [[nodiscard]] uint64_t drawsWith(UnknownShaders why) const { return withoutPipeline_[static_cast<size_t>(why)]; }
 
   // Where an object was created, and the first draw with it.
   [[nodiscard]] Place placeOf(const Pipeline& pipeline) const;
@@ -66,9 +65,7 @@ class Usage {
   Pending pending_;
   uint64_t draws_ = 0;
   uint64_t pushes_ = 0;
-  uint64_t drawsOfUnknownShaders_ = 0;
+  std::array<uint64_t, 4> withoutPipeline_{};  // by UnknownShaders
 };
-
-const char* commandOf(const PushCall& call);  // "vkCmdPushConstants"
 
 }  // namespace pushtrace::analyze

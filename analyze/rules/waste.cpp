@@ -1,8 +1,11 @@
+// redundant-push, dead-push and unread-bytes.
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
 #include <map>
+#include <set>
 
-#include "analyze/limits.h"
 #include "analyze/rules/checks.h"
 #include "common/text.h"
 
@@ -31,15 +34,27 @@ void notePushes(const Context& context, const PushCall& call, Rule rule, const T
 // What the shaders that use a layout read, by stage.
 struct Readers {
   std::array<ByteSet, kStageCount> reads;
+  ByteSet matrixGaps;  // which no change of the block can close
   std::vector<const Shader*> examples;
 };
+
+ByteSet matrixGaps(const Reflection& block) {
+  ByteSet gaps;
+  for (const Leaf& leaf : block.leaves) {
+    if (leaf.columns == 1 || !block.reads.intersects(leaf.extent)) continue;
+    const uint64_t stride = std::max(leaf.columnStep, leaf.rowStep);
+    gaps |= ByteSet({leaf.extent.begin, leaf.extent.begin + alignUp(leaf.extent.size(), stride)}) - leaf.bytes();
+  }
+  return gaps;
+}
 
 void noteUnread(const Context& context, const Layout& layout, const Readers& readers) {
   Finding finding{.rule = Rule::kUnreadBytes, .severity = Severity::kNote, .count = layout.creations, .unit = "layout"};
   for (const Range& range : layout.ranges) {
     ByteSet read;
     forEachStage(range.stages, [&](unsigned stage) { read |= readers.reads[stage]; });
-    const ByteSet unread = ByteSet(range.bytes() & Interval{0, kSimulatedBytes}) - wholeWords(read);
+    const ByteSet unread =
+        ByteSet(range.bytes() & Interval{0, kSimulatedBytes}) - wholeWords(read) - readers.matrixGaps;
     if (unread.empty()) continue;
     finding.bytes |= unread;
     finding.stages |= range.stages;
@@ -64,8 +79,6 @@ void noteUnread(const Context& context, const Layout& layout, const Readers& rea
   context.findings.add(std::move(finding), causeOf(&layout));
 }
 
-}  // namespace
-
 void checkWaste(const Context& context) {
   for (const PushCall& call : context.model.pushCalls()) {
     if (!call.valid() || !call.hasValues || !call.device->unseenWriter.empty()) continue;
@@ -75,17 +88,30 @@ void checkWaste(const Context& context) {
 
   constexpr size_t kMostExamples = 64;
   std::map<const Layout*, Readers> readers;
+  std::set<std::pair<const Layout*, const Reflection*>> seen;
   for (const Pipeline& pipeline : context.model.pipelines()) {
     Readers& known = readers[pipeline.layout];
     for (const Shader* shader : pipeline.readers) {
       known.reads[stageIndex(shader->stage)] |= shader->reads;
+      if (seen.insert({pipeline.layout, shader->reflection}).second)
+        known.matrixGaps |= matrixGaps(*shader->reflection);
       if (known.examples.size() < kMostExamples) known.examples.push_back(shader);
     }
   }
+  // Where a shader misses its bytes, they are unread by mistake, and the range may have to grow.
+  std::set<uint64_t> faulty;
+  for (const Finding& finding : context.findings.soFar()) {
+    if (finding.severity != Severity::kNote && finding.rule != Rule::kPortableLimit) faulty.insert(finding.layoutKey);
+  }
   for (const Layout& layout : context.model.layouts()) {
     const auto found = readers.find(&layout);
+    if (layout.pushData || faulty.contains(causeOf(&layout).value())) continue;
     if (layout.valid() && found != readers.end()) noteUnread(context, layout, found->second);
   }
 }
+
+}  // namespace
+
+const Check kWasteCheck{.atEnd = checkWaste};
 
 }  // namespace pushtrace::analyze

@@ -72,7 +72,7 @@ void judge(const Draw& draw, const Shader& shader, const Run& run, Hazards& haza
     if (sound(write)) hazards.incompatible |= bytes;
     return;
   }
-  compareWithSharedBank(draw.state->sharedBank(), shader, run, hazards);
+  compareWithSharedBank(draw.state->storage(shader.space).sharedBank(), shader, run, hazards);
   if (write.firstRead >= draw.index) return;
 
   const History history = historyOf(write, bytes - hazards.contested, draw, shader);
@@ -85,12 +85,83 @@ void judge(const Draw& draw, const Shader& shader, const Run& run, Hazards& haza
   hazards.leftover |= history.otherMember - displaced;
 }
 
+bool readsUnclaimedBytes(const Shader& shader, const Run& run, uint64_t draw) {
+  ByteSet unclaimed = shader.reads & run.bytes;
+  for (const Reader& reader : run.write->readers) {
+    if (reader.draw < draw) unclaimed = unclaimed - (reader.shader->reads & reader.bytes);
+  }
+  return !unclaimed.empty();
+}
+
+// Field by field, since copying a struct that was just written that way stalls the processor.
+inline void noteReader(const Draw& draw, const Shader& shader, const Run& run) {
+  Reader& reader = run.write->readers.emplace_back();
+  reader.shader = &shader;
+  reader.pipeline = draw.pipeline;
+  reader.bytes = run.bytes;
+  reader.draw = draw.index;
+}
+
+// For a push that an earlier draw has read. Returns whether that one may have taken it for something else.
+bool noteLaterRead(const Draw& draw, const Shader& shader, const Run& run) {
+  constexpr size_t kReadersKeptFreely = 16;
+  const std::vector<Reader>& readers = run.write->readers;
+  const Interval hull = shader.reads.hull() & run.bytes;
+  bool suspect = false;
+  bool noted = false;
+  for (const Reader& reader : readers) {
+    const Shader& other = *reader.shader;
+    const bool alike = &other == &shader || (reader.draw < draw.index && other.reads == shader.reads);
+    noted |= alike && (reader.bytes & run.bytes) == run.bytes;
+    if (!(other.reads.hull() & reader.bytes).intersects(hull)) continue;
+    suspect |= other.reflection->shape != shader.reflection->shape;
+    suspect |= run.displaced && reader.pipeline->bindPoint != draw.bindPoint;
+  }
+  // Only the first draw to read a byte matters, which bounds the list. Others are kept to save asking again.
+  if (!noted && (readers.size() < kReadersKeptFreely || readsUnclaimedBytes(shader, run, draw.index))) {
+    noteReader(draw, shader, run);
+  }
+  return suspect;
+}
+
+inline bool noteRead(const Draw& draw, const Shader& shader, const Run& run, const Bank& sharedBank) {
+  Write* write = run.write;
+  if (!write) return true;
+  write->firstRead = std::min(write->firstRead, draw.index);
+  if (write->call->layout != shader.layout) return true;
+  const Run& shared = runAt(sharedBank, run.bytes.begin);
+  const bool contested = shared.write != write || shared.bytes.end < run.bytes.end;
+  if (write->firstRead < draw.index) return noteLaterRead(draw, shader, run) || contested;
+  noteReader(draw, shader, run);
+  return contested;
+}
+
 }  // namespace
+
+bool noteReads(const Draw& draw) {
+  bool suspect = false;
+  for (const Shader* shader : draw.pipeline->readers) {
+    const Storage& storage = draw.state->storage(shader->space);
+    const Interval hull = shader->reads.hull();
+    const Run* run = &runAt(storage.bank(shader->stage), hull.begin);
+    for (; run->bytes.end < hull.end; ++run) {
+      if (shader->reads.intersects(run->bytes)) suspect |= noteRead(draw, *shader, *run, storage.sharedBank());
+    }
+    suspect |= noteRead(draw, *shader, *run, storage.sharedBank());
+  }
+  const Storage& constants = draw.state->storage();
+  bool otherLayout = false;
+  forEachStage(draw.pipeline->stages, [&](unsigned stage) {
+    const PushCall* latest = constants.latestPush(1U << stage).call;
+    otherLayout |= latest && latest->layout != draw.pipeline->layout;
+  });
+  return suspect || (otherLayout && incompatibleLatestPush(draw));
+}
 
 Hazards findHazards(const Draw& draw, const Shader& shader) {
   Hazards hazards;
   if (!shader.reflection->known()) return hazards;
-  for (const Run& run : draw.state->bank(shader.stage)) {
+  for (const Run& run : draw.state->bank(shader)) {
     if (shader.reads.intersects(run.bytes)) judge(draw, shader, run, hazards);
   }
   return hazards;
@@ -103,23 +174,23 @@ const Reader* firstReader(const Write& write, uint64_t offset) {
   return nullptr;
 }
 
-const State::LatestPush* incompatibleLatestPush(const Draw& draw) {
-  if (!draw.pipeline) return nullptr;
-  const auto incompatible = [&](const State::LatestPush& latest) {
+const LatestPush* incompatibleLatestPush(const Draw& draw) {
+  if (!draw.pipeline || !draw.pipeline->layout || draw.pipeline->layout->pushData) return nullptr;
+  const auto incompatible = [&](const LatestPush& latest) {
     return latest.call && latest.call->fault == PushFault::kNone && latest.call->layout != draw.pipeline->layout;
   };
   VkShaderStageFlags reading = 0;
   for (const Shader* shader : draw.pipeline->readers) reading |= shader->reflection->known() ? shader->stage : 0;
   if (reading == 0) return nullptr;
-  const State::LatestPush* newest = nullptr;
-  const State::LatestPush* found = nullptr;
+  const LatestPush* newest = nullptr;
+  const LatestPush* found = nullptr;
   forEachStage(draw.pipeline->stages, [&](unsigned index) {
     const VkShaderStageFlags stage = 1U << index;
-    const State::LatestPush& latest = draw.state->latestPush(stage);
+    const LatestPush& latest = draw.state->storage().latestPush(stage);
     if (latest.call && (!newest || latest.push > newest->push)) newest = &latest;
     if (found || !incompatible(latest)) return;
     const Layout* layout = draw.pipeline->layout;
-    if ((reading & stage) || (layout && (layout->stagesTouching(latest.call->range.bytes()) & stage))) found = &latest;
+    if ((reading & stage) || (layout->stagesTouching(latest.call->range.bytes()) & stage)) found = &latest;
   });
   return found || !newest || !incompatible(*newest) ? found : newest;
 }

@@ -19,6 +19,10 @@ struct Hazards {
   [[nodiscard]] ByteSet clobbered() const { return contested | displaced; }
 };
 
+// Notes the draw's shaders as readers of the pushes that they take bytes from. This runs at every draw and the rest
+// only at a few: false promises that the draw has no hazard and no incompatible latest push.
+bool noteReads(const Draw& draw);
+
 // `shader` is one of the draw's. One whose reflection is not known has no hazards.
 Hazards findHazards(const Draw& draw, const Shader& shader);
 
@@ -27,6 +31,6 @@ const Reader* firstReader(const Write& write, uint64_t offset);
 
 // The latest push for the draw's stages, or for one that reads or whose range it wrote, if its layout is not the
 // draw's.
-const State::LatestPush* incompatibleLatestPush(const Draw& draw);
+const LatestPush* incompatibleLatestPush(const Draw& draw);
 
 }  // namespace pushtrace::analyze

@@ -77,10 +77,11 @@ void Simulator::execute(State& state, const Recording& recording, uint32_t depth
   const bool inherits = recording.device->inheritsState;
   if (depth > 0 && !inherits) state.reset(Loss::kSecondaryStart);
   observer_.onEnter(recording, depth);
-  for (auto rest = state.applyUntilExecute(recording, recording.operations); !rest.empty();
-       rest = state.applyUntilExecute(recording, rest.subspan(1))) {
-    if (rest[0].secondary) {
-      execute(state, *rest[0].secondary, depth + 1);
+  for (const Operation& operation : recording.operations) {
+    if (operation.kind != Operation::Kind::kExecute) {
+      state.apply(recording, operation);
+    } else if (operation.secondary) {
+      execute(state, *operation.secondary, depth + 1);
     } else if (!inherits) {
       state.reset(Loss::kAfterSecondaries);
     }

@@ -76,8 +76,47 @@ std::string valueText(const Leaf& leaf, const Write& write) {
 }
 
 std::string pushText(const Write& write) {
-  const bool generated = write.call->source == PushCall::Source::kGeneratedCommands;
-  return generated ? "generated commands" : fmt::format("push {}", write.push);
+  return write.call->generated() ? "generated commands" : fmt::format("push {}", write.push);
+}
+
+std::string lossText(const Run& run) {
+  switch (run.loss) {
+    case Loss::kNeverPushed:
+      break;
+    case Loss::kSecondaryStart:
+      return "never pushed in this secondary command buffer, which inherits nothing";
+    case Loss::kAfterSecondaries:
+      return "not pushed since vkCmdExecuteCommands, which leaves every byte undefined";
+    case Loss::kMultiviewSubpass:
+      return "lost when a subpass of a multiview render pass began";
+    case Loss::kMultiviewRendering:
+      return "perhaps lost when vkCmdBeginRendering began a multiview pass";
+    case Loss::kGeneratedCommands:
+      return "lost when generated commands ran";
+    case Loss::kVoidedByHeapCommand:
+      return fmt::format("lost at {}, which voids all push constants", proto::findCall(run.voidedBy)->name);
+    case Loss::kVoidedByLayoutCommand:
+      return fmt::format("lost at {}, which voids all push data", proto::findCall(run.voidedBy)->name);
+  }
+  return "never pushed in this command buffer";
+}
+
+std::optional<uint64_t> bitsAt(const Bank& bank, Interval bytes) {
+  uint64_t bits = 0;
+  if (bytes.end > kSimulatedBytes || bytes.size() > sizeof bits) return std::nullopt;
+  for (uint64_t offset = bytes.begin; offset < bytes.end;) {
+    const Run& run = runAt(bank, offset);
+    if (!run.write || !run.write->known()) return std::nullopt;
+    for (const uint8_t byte : run.write->valuesOf(run.bytes & bytes))
+      bits |= uint64_t{byte} << 8 * (offset++ - bytes.begin);
+  }
+  return bits;
+}
+
+bool looksLikeHostPointer(uint64_t bits) {
+  const uint64_t upper = bits >> 32U;
+  const bool placed = (upper >= 0x5500 && upper < 0x6600) || (upper >= 0x7000 && upper < 0x8000);
+  return placed && bits % 4 == 0 && static_cast<uint32_t>(bits) >= 1U << 24U;  // and no two plain counts
 }
 
 const Leaf* leafAt(const Reflection& reflection, uint64_t offset) {

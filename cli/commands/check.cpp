@@ -125,7 +125,7 @@ class Check : public Command {
     const bool hasProblems = own.fails(analyze::FailOn::kWarning);
     if (hasProblems && own.trace != combined.trace) {
       logWarning("another process has " + tally(own) + "; see `pushtrace analyze " + own.trace + "`");
-    } else if (hasProblems || !folder_ || !combined.failures.empty()) {
+    } else if (hasProblems || !folder_ || !combined.failures.empty() || own.judgedNoDraw()) {
       logInfo("the trace is " + own.trace);
     } else {
       std::filesystem::remove(own.trace);

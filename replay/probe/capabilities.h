@@ -14,6 +14,7 @@ inline constexpr VkShaderStageFlags kGraphicsStages = VK_SHADER_STAGE_ALL_GRAPHI
 
 struct Capabilities {
   uint32_t pushLimit = 128;
+  uint32_t pushDataLimit = 0;  // 0 without descriptor heaps
   uint32_t slotAlignment = 256;
   VkShaderStageFlags stages = 0;           // that it can run
   VkShaderStageFlags storingStages = 0;    // those that can also write to a buffer

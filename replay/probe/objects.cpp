@@ -8,6 +8,20 @@ namespace {
 constexpr size_t kMaxKeptObjects = 1024;
 constexpr uint32_t kPatchPoints = 3;
 
+// A stand-in that reads push data finds its slot at the start of the resource heap.
+constexpr VkDescriptorSetAndBindingMappingEXT kSlotMapping{
+    .sType = VK_STRUCTURE_TYPE_DESCRIPTOR_SET_AND_BINDING_MAPPING_EXT,
+    .bindingCount = 1,
+    .resourceMask = VK_SPIRV_RESOURCE_TYPE_ALL_EXT,
+    .source = VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_CONSTANT_OFFSET_EXT};
+constexpr VkShaderDescriptorSetAndBindingMappingInfoEXT kMappings{
+    VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT, nullptr, 1, &kSlotMapping};
+constexpr VkPipelineCreateFlags2CreateInfo kHeapFlags{VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO, nullptr,
+                                                      VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT};
+
+const void* stageChain(const Program& program) { return program.layout->pushData ? &kMappings : nullptr; }
+const void* pipelineChain(const Program& program) { return program.layout->pushData ? &kHeapFlags : nullptr; }
+
 VkPrimitiveTopology topology(VkShaderStageFlags stages) {
   return (stages & kTessellationStages) != 0 ? VK_PRIMITIVE_TOPOLOGY_PATCH_LIST : VK_PRIMITIVE_TOPOLOGY_TRIANGLE_LIST;
 }
@@ -43,6 +57,7 @@ std::vector<VkPushConstantRange> Objects::ranges(const analyze::Layout& original
 }
 
 VkPipelineLayout Objects::layout(const analyze::Layout& original) {
+  if (original.pushData) return VK_NULL_HANDLE;
   Unique<VkPipelineLayout>& layout = layouts_[&original];
   if (layout) return layout.get();
   const std::vector<VkPushConstantRange> kept = ranges(original);
@@ -64,12 +79,12 @@ VkPipeline Objects::pipeline(const Program& program) {
     const VkShaderModuleCreateInfo info{VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO, nullptr, 0,
                                         code.size() * kWordBytes, code.data()};
     modules.push_back(device_.create(vkCreateShaderModule, vkDestroyShaderModule, info, "vkCreateShaderModule"));
-    stages.push_back({VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, nullptr, 0,
+    stages.push_back({VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, stageChain(program), 0,
                       static_cast<VkShaderStageFlagBits>(shader.stage), modules.back().get(), "main"});
   }
   if (program.stages() == VK_SHADER_STAGE_COMPUTE_BIT) {
-    const VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, nullptr, 0, stages.front(),
-                                           layout(*program.layout)};
+    const VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, pipelineChain(program), 0,
+                                           stages.front(), layout(*program.layout)};
     check(vkCreateComputePipelines(device_.handle(), VK_NULL_HANDLE, 1, &info, nullptr, pipeline.out()),
           "vkCreateComputePipelines");
   } else {
@@ -80,8 +95,8 @@ VkPipeline Objects::pipeline(const Program& program) {
 
 void Objects::createGraphicsPipeline(const Program& program, std::span<const VkPipelineShaderStageCreateInfo> stages,
                                      VkPipeline* pipeline) {
-  const VkPipelineRenderingCreateInfo rendering{VK_STRUCTURE_TYPE_PIPELINE_RENDERING_CREATE_INFO, nullptr,
-                                                Target::viewMask(program.variant)};
+  const VkPipelineRenderingCreateInfo rendering{VK_STRUCTURE_TYPE_PIPELINE_RENDERING_CREATE_INFO,
+                                                pipelineChain(program), Target::viewMask(program.variant)};
   const VkPipelineVertexInputStateCreateInfo input{VK_STRUCTURE_TYPE_PIPELINE_VERTEX_INPUT_STATE_CREATE_INFO};
   const VkPipelineInputAssemblyStateCreateInfo assembly{VK_STRUCTURE_TYPE_PIPELINE_INPUT_ASSEMBLY_STATE_CREATE_INFO,
                                                         nullptr, 0, topology(program.stages())};
@@ -128,10 +143,15 @@ VkShaderEXT Objects::shaderObject(const Program& program) {
   info.codeSize = code.size() * kWordBytes;
   info.pCode = code.data();
   info.pName = "main";
-  info.setLayoutCount = 1;
-  info.pSetLayouts = &setLayout_;
-  info.pushConstantRangeCount = static_cast<uint32_t>(kept.size());
-  info.pPushConstantRanges = kept.data();
+  if (program.layout->pushData) {
+    info.pNext = stageChain(program);
+    info.flags |= VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT;
+  } else {
+    info.setLayoutCount = 1;
+    info.pSetLayouts = &setLayout_;
+    info.pushConstantRangeCount = static_cast<uint32_t>(kept.size());
+    info.pPushConstantRanges = kept.data();
+  }
   check(vkCreateShadersEXT(device_.handle(), 1, &info, nullptr, shader.out()), "vkCreateShadersEXT");
   return shader.get();
 }

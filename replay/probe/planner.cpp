@@ -25,6 +25,10 @@ bool isGenerated(proto::CallId call) {
          call == proto::CallId::kCmdExecuteGeneratedCommandsNV;
 }
 
+bool hasValues(const analyze::Bank& bank) {
+  return std::ranges::any_of(bank, [](const analyze::Run& run) { return run.write != nullptr; });
+}
+
 // Shader objects can be bound in combinations that no pipeline could have.
 bool drawable(VkShaderStageFlags stages) {
   if (stages == VK_SHADER_STAGE_COMPUTE_BIT) return true;
@@ -91,8 +95,10 @@ void Planner::onMultiviewEnd() {
 }
 
 std::optional<Skip> Planner::objectTo(const analyze::PushCall& call) const {
-  if (call.source == analyze::PushCall::Source::kGeneratedCommands) return Skip{Reason::kGeneratedCommands};
-  if (const auto objection = programs_.objectTo(call.layout)) return objection;
+  if (call.generated()) return Skip{Reason::kGeneratedCommands};
+  if (call.nvBank != 0) return Skip{Reason::kBanks};
+  if (const auto objection = programs_.objectTo(call.layout, call.valid() ? call.range.bytes().end : 0))
+    return objection;
   if (!call.valid() || !call.hasValues) return Skip{Reason::kInvalidCall};
   if (device_.legalMask(call.range.stages) != 0) return std::nullopt;
   if (call.range.stages & stagesOf(BindPoint::kRayTracing)) return Skip{Reason::kRayTracing};
@@ -104,7 +110,7 @@ bool Planner::sent(const analyze::Write* write) const {
 }
 
 void Planner::onPush(const analyze::Write& write) {
-  if (write.call->source != analyze::PushCall::Source::kGeneratedCommands) nextPush_ = write.push + 1;
+  if (!write.call->generated()) nextPush_ = write.push + 1;
   std::optional<Skip> objection = halted();
   if (!objection) objection = objectTo(*write.call);
   if (objection) return skips_.add(Skipped::kPush, *objection, nextDraw_);
@@ -173,7 +179,11 @@ std::optional<Skip> Planner::plan(const analyze::Draw& draw) {
     return lacking != 0 ? Skip{Reason::kStage, lacking} : Skip{Reason::kInvalidCall};
   }
   if (const auto objection = passes_.objectTo(stages)) return objection;
-  if (!device_.maintenance4 && readsUnsentWord(draw)) return Skip{Reason::kUndefinedRead};
+  const bool pushData = drawBinds_.front()->program->layout->pushData;
+  if ((pushData || !device_.maintenance4) && readsUnsentWord(draw))
+    return Skip{pushData ? Reason::kUnpushedData : Reason::kUndefinedRead};
+  // The probe's own bind of its results would void what the trace has just pushed for the other world.
+  if (slotBytes > 0 && hasValues(draw.state->storage({!pushData}).sharedBank())) return Skip{Reason::kOtherWorld};
   if (!settleVariants(stages)) return Skip{Reason::kInvalidCall};
 
   if (stages == VK_SHADER_STAGE_COMPUTE_BIT) {
@@ -218,9 +228,10 @@ std::optional<Skip> Planner::gatherBind(Bound& bound, const Pipeline& original) 
 
 bool Planner::readsUnsentWord(const analyze::Draw& draw) const {
   for (const Bound* bound : drawBinds_) {
+    const analyze::Storage& storage = draw.state->storage({bound->program->layout->pushData});
     for (const StandIn& shader : bound->program->shaders) {
       for (const uint32_t offset : shader.offsets) {
-        const analyze::Write* write = analyze::runAt(draw.state->bank(shader.stage), offset).write;
+        const analyze::Write* write = analyze::runAt(storage.bank(shader.stage), offset).write;
         if (!sent(write) || write->call->layout != bound->program->layout) return true;
       }
     }
@@ -254,7 +265,7 @@ void Planner::expect(const analyze::Draw& draw, const analyze::Shader& shader, u
 
   const auto firstWord = static_cast<uint32_t>(script_.words.size());
   std::optional<Skip> gap;
-  auto run = draw.state->bank(shader.stage).begin();
+  auto run = draw.state->bank(shader).begin();
   for (const uint32_t offset : standIn->offsets) {
     while (run->bytes.end <= offset) ++run;
     const analyze::Write* write = run->write;

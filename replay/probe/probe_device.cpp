@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "analyze/limits.h"
+#include "analyze/model/device.h"
 #include "common/error.h"
 
 namespace pushtrace::replay::probing {
@@ -25,6 +25,13 @@ struct Features {
     if (offers(VK_API_VERSION_1_2, "VK_EXT_mesh_shader")) link(mesh);
     if (offers(VK_API_VERSION_1_3, "VK_EXT_shader_object")) link(shaderObject);
     if (offers(VK_API_VERSION_1_1, "VK_EXT_nested_command_buffer")) link(nested);
+    if (physical.apiVersion >= VK_API_VERSION_1_3 && physical.hasExtension(VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME) &&
+        (physical.apiVersion >= VK_API_VERSION_1_4 || offers(VK_API_VERSION_1_3, "VK_KHR_maintenance5"))) {
+      extensions.push_back(VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME);
+      link(maintenance5);
+      link(addresses);
+      link(heaps);
+    }
   }
   Features(const Features&) = delete;
   Features& operator=(const Features&) = delete;
@@ -43,6 +50,10 @@ struct Features {
   VkPhysicalDeviceShaderObjectFeaturesEXT shaderObject{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SHADER_OBJECT_FEATURES_EXT};
   VkPhysicalDeviceNestedCommandBufferFeaturesEXT nested{
       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_NESTED_COMMAND_BUFFER_FEATURES_EXT};
+  VkPhysicalDeviceMaintenance5Features maintenance5{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_5_FEATURES};
+  VkPhysicalDeviceBufferDeviceAddressFeatures addresses{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES};
+  VkPhysicalDeviceDescriptorHeapFeaturesEXT heaps{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT};
   std::vector<const char*> extensions;
 };
 
@@ -58,6 +69,8 @@ void keepWanted(const PhysicalDevice& physical, Features& features) {
   core.vertexPipelineStoresAndAtomics = offered.vertexPipelineStoresAndAtomics;
   core.fragmentStoresAndAtomics = offered.fragmentStoresAndAtomics;
   features.mesh.primitiveFragmentShadingRateMeshShader = features.mesh.meshShaderQueries = VK_FALSE;
+  features.addresses.bufferDeviceAddressCaptureReplay = features.addresses.bufferDeviceAddressMultiDevice = VK_FALSE;
+  features.heaps.descriptorHeapCaptureReplay = VK_FALSE;
 }
 
 uint32_t nestingLevels(const PhysicalDevice& physical) {
@@ -108,6 +121,12 @@ ProbeDevice::ProbeDevice(const PhysicalDevice& physical)
   Features features(physical);
   keepWanted(physical, features);
   capabilities_ = describe(physical, features);
+  if (features.heaps.descriptorHeap && features.addresses.bufferDeviceAddress) {
+    VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &heapProperties_};
+    vkGetPhysicalDeviceProperties2(physical.handle, &properties);
+    capabilities_.pushDataLimit = static_cast<uint32_t>(
+        std::clamp<uint64_t>(heapProperties_.maxPushDataSize, analyze::kLeastPushDataSize, kSimulatedBytes));
+  }
 
   device_ = createDevice(physical, {features.extensions, &features.all.features, features.all.pNext});
   volkLoadDevice(handle());

@@ -15,6 +15,7 @@ class ProbeDevice {
   [[nodiscard]] VkDevice handle() const { return device_.get(); }
   [[nodiscard]] const PhysicalDevice& physical() const { return physical_; }
   [[nodiscard]] const Capabilities& capabilities() const { return capabilities_; }
+  [[nodiscard]] const VkPhysicalDeviceDescriptorHeapPropertiesEXT& heapProperties() const { return heapProperties_; }
   [[nodiscard]] uint32_t queueFamily() const { return queueFamily_; }
   [[nodiscard]] VkQueue queue() const { return queue_; }
 
@@ -30,6 +31,8 @@ class ProbeDevice {
   const PhysicalDevice& physical_;
   uint32_t queueFamily_;
   Capabilities capabilities_;
+  VkPhysicalDeviceDescriptorHeapPropertiesEXT heapProperties_{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT};
   UniqueDevice device_;
   VkQueue queue_ = VK_NULL_HANDLE;
 };

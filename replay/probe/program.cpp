@@ -10,8 +10,6 @@ namespace {
 
 using analyze::Pipeline;
 
-uint32_t areaBytes(const analyze::Layout& layout) { return kWordBytes + static_cast<uint32_t>(layout.end); }
-
 // Stages that never run together share an area, and the common ones come first to keep slots short.
 uint32_t areaIndex(VkShaderStageFlags stage) {
   switch (stage) {
@@ -55,13 +53,16 @@ VkShaderStageFlags Program::stages() const {
 uint32_t Program::slotBytes() const {
   uint32_t end = 0;
   for (const StandIn& shader : shaders) {
-    if (!shader.offsets.empty()) end = std::max(end, shader.area + areaBytes(*layout));
+    if (!shader.offsets.empty()) end = std::max(end, shader.area + areaBytes);
   }
   return end;
 }
 
-std::optional<Skip> Programs::objectTo(const analyze::Layout* layout) const {
+std::optional<Skip> Programs::objectTo(const analyze::Layout* layout, uint64_t dataEnd) const {
   if (layout == nullptr || !layout->valid()) return Skip{Reason::kInvalidLayout};
+  if (layout->pushData && device_.pushDataLimit == 0) return Skip{Reason::kDescriptorHeaps};
+  if (layout->pushData)
+    return dataEnd > device_.pushDataLimit ? std::optional(Skip{Reason::kPushDataLimit, dataEnd}) : std::nullopt;
   if (layout->end > device_.pushLimit) return Skip{Reason::kSizeLimit, layout->end};
   return std::nullopt;
 }
@@ -96,15 +97,24 @@ Programs::Choice Programs::build(const Pipeline& original) {
   if (original.bindPoint == BindPoint::kRayTracing) return {nullptr, {Reason::kRayTracing}};
   if (original.kind == Pipeline::Kind::kLibrary) return {nullptr, {Reason::kInvalidCall}};
   if (shaderObject && !device_.shaderObjects) return {nullptr, {Reason::kShaderObjects}};
-  if (const auto objection = objectTo(original.layout)) return {nullptr, *objection};
+  uint64_t readsEnd = 0;
+  for (const analyze::Shader& shader : original.shaders) {
+    if (shader.space.nvBank != 0) return {nullptr, {Reason::kBanks}};
+    readsEnd = std::max(readsEnd, alignUp(shader.reads.hull().end, kWordBytes));
+  }
+  if (const auto objection = objectTo(original.layout, readsEnd)) return {nullptr, *objection};
   const VkShaderStageFlags stages = runnableStages(original);
   if (stages == 0)
     return {nullptr, original.stages != 0 ? Skip{Reason::kStage, original.stages} : Skip{Reason::kUnknownShaders}};
 
-  Program program{original.layout, {}, shaderObject};
+  // Shader objects that draw together must agree on where the areas lie, so those have room for all push data.
+  const uint64_t dataEnd = shaderObject ? device_.pushDataLimit : readsEnd;
+  const auto areaBytes =
+      static_cast<uint32_t>(kWordBytes + (original.layout->pushData ? dataEnd : original.layout->end));
+  Program program{original.layout, areaBytes, {}, shaderObject};
   for (VkShaderStageFlags stage = 1; stage <= stages; stage <<= 1U) {
     if ((stages & stage) == 0) continue;
-    StandIn& shader = program.shaders.emplace_back(StandIn{stage, areaIndex(stage) * areaBytes(*original.layout)});
+    StandIn& shader = program.shaders.emplace_back(StandIn{stage, areaIndex(stage) * areaBytes});
     if (device_.storingStages & stage) shader.offsets = wordsRead(original, stage);
   }
   return {&*programs_.insert(std::move(program)).first};

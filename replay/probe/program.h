@@ -15,7 +15,7 @@
 namespace pushtrace::replay::probing {
 
 // Each draw writes to a slot of its own, which holds an area for each stage:
-//   | kRanMark | push-constant word 0 | word 1 | ... up to the end of the layout's last range |
+//   | kRanMark | push-constant word 0 | word 1 | ... up to the end of the last range, or of the push data |
 inline constexpr uint32_t kRanMark = 0x600DF00D;
 inline constexpr uint32_t kAreasPerSlot = 5;
 inline constexpr uint32_t kWordBytes = 4;
@@ -30,6 +30,7 @@ struct StandIn {
 
 struct Program {
   const analyze::Layout* layout = nullptr;
+  uint32_t areaBytes = 0;
   std::vector<StandIn> shaders;
   bool shaderObject = false;
   // What only a draw tells: for a pipeline that it has a view mask, for a mesh shader object that a task shader leads.
@@ -56,7 +57,8 @@ class Programs {
   // `original` is null for an unknown handle.
   Choice choose(const analyze::Pipeline* original);
   const Program* vary(const Program* program, bool variant, bool twin);
-  [[nodiscard]] std::optional<Skip> objectTo(const analyze::Layout* layout) const;
+  // `dataEnd` is how much of the push data is needed, which has no range to say so.
+  [[nodiscard]] std::optional<Skip> objectTo(const analyze::Layout* layout, uint64_t dataEnd) const;
 
  private:
   Choice build(const analyze::Pipeline& original);

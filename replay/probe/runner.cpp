@@ -76,6 +76,11 @@ void Runner::record(const step::Leave& /*leave*/) {
 
 void Runner::record(const step::Push& push) {
   const analyze::Range& range = push.call->range;
+  if (push.call->space.pushData) {
+    const VkPushDataInfoEXT info{
+        VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, range.offset, {&script_->values[push.values], range.size}};
+    return vkCmdPushDataEXT(commands(), &info);
+  }
   vkCmdPushConstants(commands(), objects_.layout(*push.call->layout), device_.capabilities().legalMask(range.stages),
                      range.offset, range.size, &script_->values[push.values]);
 }
@@ -107,7 +112,9 @@ void Runner::completeShaderObjects(VkShaderStageFlags stages) {
 }
 
 void Runner::record(const step::Draw& draw) {
-  if (draw.layout != nullptr) {
+  if (draw.layout != nullptr && draw.layout->pushData) {
+    results_.bindHeap(commands(), draw.slot);
+  } else if (draw.layout != nullptr) {
     VkDescriptorSet set = results_.set();
     vkCmdBindDescriptorSets(commands(), bindPoint(draw.stages), objects_.layout(*draw.layout), 0, 1, &set, 1,
                             &draw.slot);

@@ -12,7 +12,7 @@ namespace {
 
 struct Wording {
   const char* name;
-  const char* message;  // {0} is the detail, {1} the device's limit
+  const char* message;  // {0} is the detail, {1} and {2} the device's limits
 };
 
 constexpr Wording kWordings[] = {
@@ -22,6 +22,11 @@ constexpr Wording kWordings[] = {
     {"unknown-shaders", "nothing is bound, or the trace does not hold what is"},
     {"stage", "this device cannot probe the {0} stage"},
     {"shader-objects", "this device has no shader objects"},
+    {"descriptor-heaps", "this device has no descriptor heaps (VK_EXT_descriptor_heap), and so no push data"},
+    {"size-limit", "the push data ends at byte {0}, past this device's maxPushDataSize of {2}"},
+    {"banks", "the probe does not run the banks of VK_NV_push_constant_bank"},
+    {"undefined-read", "reading push data that was not pushed is invalid"},
+    {"invalid-call", "the latest state was set for descriptor heaps and the shaders take a layout, or the reverse"},
     {"multiview", "this device cannot run these stages with multiview"},
     {"nested-secondary", "this device cannot nest secondary command buffers that deep"},
     {"mixed-secondary", "a secondary command buffer that begins its own rendering needs Vulkan 1.3"},
@@ -51,8 +56,8 @@ std::vector<ProbeSkip> Skips::list(const Capabilities& device) const {
     const std::string detail = why.reason == Reason::kStage ? stagesText(static_cast<VkShaderStageFlags>(why.detail))
                                                             : std::to_string(why.detail);
     skips.push_back({wording.name, kSkippedNames[static_cast<size_t>(what)],
-                     fmt::format(fmt::runtime(wording.message), detail, device.pushLimit), tally.count,
-                     tally.firstDraw});
+                     fmt::format(fmt::runtime(wording.message), detail, device.pushLimit, device.pushDataLimit),
+                     tally.count, tally.firstDraw});
   }
   return skips;
 }

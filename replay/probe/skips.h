@@ -20,6 +20,11 @@ enum class Reason : uint8_t {
   kUnknownShaders,
   kStage,
   kShaderObjects,
+  kDescriptorHeaps,
+  kPushDataLimit,
+  kBanks,
+  kUnpushedData,
+  kOtherWorld,
   kMultiview,
   kNestedSecondary,
   kMixedSecondary,
@@ -34,7 +39,7 @@ enum class Reason : uint8_t {
 
 struct Skip {
   Reason reason = Reason::kInvalidCall;
-  uint64_t detail = 0;  // kSizeLimit: where the ranges end; kStage: the stages
+  uint64_t detail = 0;  // the two limits: where the bytes end; kStage: the stages
 
   auto operator<=>(const Skip&) const = default;  // NOLINT(modernize-use-nullptr): its 0 is no pointer
 };

@@ -56,7 +56,7 @@ def members_at(offsets: Sequence[int]) -> str:
     return " ".join(f"layout(offset = {offset}) float at{offset};" for offset in offsets)
 
 
-def glsl(stage: Stage, members: str, reads: Sequence[str]) -> str:
+def glsl(stage: Stage, members: str, reads: Sequence[str], prelude: str = "") -> str:
     """Members may use the specialization constant `count`; reads may use `index`, which is 0 at run time."""
     declarations, statements = PARTS.get(stage, ("", ""))
     extension = "ray_tracing" if stage >= Stage.RAYGEN else "mesh_shader" if stage >= Stage.TASK else None
@@ -64,6 +64,7 @@ def glsl(stage: Stage, members: str, reads: Sequence[str]) -> str:
     return "\n".join([
         "#version 460",
         f"#extension GL_EXT_{extension} : require" if extension else "",
+        prelude,
         "layout(constant_id = 0) const int count = 1;",
         "layout(binding = 0) buffer Slot { float seen[127]; int index; };",
         f"layout(push_constant) uniform Pushed {{ {members} }} p;" if members else "",

@@ -54,6 +54,10 @@ def floats(*values: float) -> bytes:
     return struct.pack(f"<{len(values)}f", *values)
 
 
+def words(*values: int) -> bytes:
+    return struct.pack(f"<{len(values)}I", *values)
+
+
 def encode(value: object) -> str:
     if isinstance(value, bytes):
         return value.hex()
@@ -62,10 +66,10 @@ def encode(value: object) -> str:
     return str(int(value)) if isinstance(value, int) else str(value)
 
 
-def parse_seen(words: dict[int, int]) -> Seen:
+def parse_seen(by_index: dict[int, int]) -> Seen:
     """Takes the words that are not zero, by their index. A shader that read only zeros is left out."""
     seen: Seen = {}
-    for index, word in sorted(words.items()):
+    for index, word in sorted(by_index.items()):
         slot, place = divmod(index, WORDS_PER_SLOT)
         stage, read = divmod(place, WORDS_PER_STAGE)
         values = seen.setdefault((slot, Stage(1 << stage)), [])
@@ -82,8 +86,8 @@ class Script:
         self.first_device = self.device(*extensions, **options)
 
     def say(self, verb: str, **values: object) -> None:
-        words = (f"{key}={encode(value)}" for key, value in values.items() if value is not None)
-        self.lines.append(" ".join([verb, *words]))
+        pairs = (f"{key}={encode(value)}" for key, value in values.items() if value is not None)
+        self.lines.append(" ".join([verb, *pairs]))
 
     def make(self, verb: str, **values: object) -> str:
         name = f"{verb}{len(self.lines)}"
@@ -97,9 +101,14 @@ class Script:
     def layout(self, *ranges: Range, **options: object) -> Layout:
         return Layout(self.make("layout", ranges=ranges, **options), ranges)
 
-    def shader(self, stage: Stage, members: str = "", *reads: str, given: str = "module", **options: object) -> Shader:
+    def heaps(self, *mappings: tuple[int, int, int]) -> Layout:
+        """Stands for a layout in shaders that take push data. A mapping is a binding, a source and an offset."""
+        return self.layout(heaps=True, mappings=mappings)
+
+    def shader(self, stage: Stage, members: str = "", *reads: str, given: str = "module", prelude: str = "",
+               **options: object) -> Shader:
         """Its block `p` has these members, and it writes down the value of each expression in `reads`."""
-        source = glsl(stage, members, reads).encode()
+        source = glsl(stage, members, reads, prelude).encode()
         return Shader(self.make("shader", stage=stage, glsl=source, given=given, **options), stage)
 
     def reader(self, stage: Stage, *offsets: int, given: str = "module") -> Shader:
@@ -194,6 +203,14 @@ class Buffer:
     def push(self, layout: Layout, stages: int, offset: int, *values: float,
              call: str = "vkCmdPushConstants") -> Buffer:
         return self.say("push", layout=layout, stages=stages, offset=offset, values=floats(*values), call=call)
+
+    def push_bytes(self, layout: Layout, stages: int, offset: int, values: bytes, **options: object) -> Buffer:
+        """With address_of=BUFFER, that buffer's address goes before the values."""
+        return self.say("push", layout=layout, stages=stages, offset=offset, values=values, call="vkCmdPushConstants",
+                        **options)
+
+    def push_data(self, offset: int, *values: float, **options: object) -> Buffer:
+        return self.say("push-data", offset=offset, values=floats(*values), **options)
 
     def draw(self, call: str | None = None, point: int = GRAPHICS) -> Buffer:
         """Each call of this takes the next slot. Outside a pass, it begins rendering for itself."""

@@ -64,6 +64,8 @@ def test_a_newer_command_is_passed_on_intact_and_noted(pushtrace, null_driver, f
     assert [(call["arguments"].get("pName"), call["arguments"].get("draws")) for call in recorded
             if call["call"] in ("ptCmdUnknown", "vkCmdDispatch")] == [
         (None, None), (names[0], 1), (names[1], 0), (names[3], 1), (None, None)]
+    verdict = pushtrace("analyze", trace).stdout
+    assert names[0] in verdict and verdict.endswith("3 draws not judged\n")
 
 
 def test_asking_for_a_newer_command_leaves_no_record(pushtrace, null_driver):

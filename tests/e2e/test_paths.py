@@ -76,8 +76,15 @@ def test_a_shader_given_by_identifier_is_unknown_and_not_idle(judge, faulty):
     script.submit(script.primary().bind(pipeline).push(layout, C, 4 if faulty else 0, 1, 2).dispatch())
     judge.expect(script, "push-outside-range" if faulty else None)
     assert not {"dead-push", "unread-bytes"} & {finding["rule"] for finding in judge.report["findings"]}
-    assert judge.report["withheld"]
+    assert judge.report["summary"]["unjudged_draws"] == 1
+    assert "shader cache" in judge.report["withheld"][0]["advice"]
     assert judge.pushtrace.json("show", judge.trace, "--draw", 0)["stages"][0]["unknown"]
+
+
+@pytest.mark.parametrize("asked_by_code", [0, 1])
+def test_an_identifier_that_the_program_asked_for_stands_for_its_code(pushtrace, program, null_driver, asked_by_code):
+    trace = pushtrace.capture(program("host"), "identifier", asked_by_code, env=null_driver)
+    assert [finding["rule"] for finding in pushtrace.problems(trace)] == ["undefined-read"]
 
 
 def test_full_capture_hides_module_identifiers(pushtrace, null_driver):
@@ -132,14 +139,48 @@ def test_the_probe_switches_between_pipelines_and_shader_objects(pushtrace, lava
     assert (probed["skipped"], probed["compared_bytes"]) == ([], 12 + 12 + 8 + 12)
 
 
-@both
-def test_linked_libraries_must_agree(judge, faulty):
+SHORT, LONG = [(V | F, 0, 4)], [(V | F, 0, 8)]
+
+
+@pytest.mark.parametrize("front, back, whole, independent, severity, vuid", [
+    (SHORT, SHORT, SHORT, None, None, None),
+    (SHORT, LONG, SHORT, None, "error", "pLibraries-06621"),
+    ([(V, 0, 4)], [(F, 0, 4)], [(V, 0, 4), (F, 0, 4)], True, "error", "pLibraries-06621"),
+    (SHORT, [], SHORT, True, None, None),
+    (SHORT, [], SHORT, None, "warning", "pLibraries-06613"),
+    (SHORT, SHORT, LONG, None, "error", "layout-07827"),
+    (SHORT, SHORT, LONG, True, "error", "flags-06730")])
+def test_linked_libraries_must_agree(judge, front, back, whole, independent, severity, vuid):
     script = Script("VK_KHR_pipeline_library", "VK_EXT_graphics_pipeline_library")
+    front, back, whole = (script.layout(*ranges, independent=independent) for ranges in (front, back, whole))
+    script.pipeline(whole, libraries=[script.pipeline(front, script.reader(V, 0), parts=PRE_RASTERIZATION),
+                                      script.pipeline(back, script.shader(F), parts=FRAGMENT_SHADER)])
+    judge.expect(script, vuid and "range-mismatch", severity=severity, vuid=f"VUID-VkGraphicsPipelineCreateInfo-{vuid}")
+
+
+def test_a_shader_object_that_names_a_stage_twice_has_its_own_vuid(judge):
+    script = Script("VK_EXT_shader_object")
+    script.shader_object(script.layout((C, 0, 4), (C, 4, 4), described=True), script.shader(C))
+    judge.expect(script, "bad-range", vuid="VUID-VkShaderCreateInfoEXT-pPushConstantRanges-10063")
+
+
+def test_a_described_layout_needs_its_feature(judge):
+    script = Script(minor=4)
+    script.submit(script.primary().push(script.layout((C, 0, 4), described=True), C, 0, 1, call="vkCmdPushConstants2"))
+    judge.expect(script, "bad-push", vuid="VUID-VkPushConstantsInfo-None-09495")
+
+
+def test_the_stages_of_a_token_are_ignored(judge):
+    script = Script("VK_EXT_device_generated_commands")
     layout = script.layout((V | F, 0, 4))
-    front = script.pipeline(layout, script.reader(V, 0), parts=PRE_RASTERIZATION)
-    back = script.pipeline(script.layout((V | F, 0, 8 if faulty else 4)), script.reader(F, 0), parts=FRAGMENT_SHADER)
-    script.pipeline(layout, libraries=[front, back])
-    judge.expect(script, "range-mismatch" if faulty else None, severity="error")
+    pipeline = script.pipeline(layout, script.reader(V, 0), script.reader(F, 0))
+    tokens = script.make("tokens", layout=layout, stages=V, offset=0, size=4)
+    buffer = script.primary().bind(pipeline)
+    with buffer.rendering():
+        buffer.say("generate", tokens=tokens, pipeline=pipeline)
+    script.submit(buffer)
+    judge.expect(script, None)
+    assert judge.shown(0) == {"vertex": "x" * 8, "fragment": "x" * 8}
 
 
 @both
@@ -254,17 +295,6 @@ def test_state_flows_on_with_command_buffer_inheritance(judge, lavapipe, flow, f
 def test_a_newer_vulkan_and_an_extension_outside_the_schema(judge, faulty):
     path = plain(faulty, "VK_EXT_descriptor_buffer", minor=9)
     expect_second_word(judge, path.script, F, faulty)
-
-
-@both
-def test_verdicts_are_withheld_when_pushes_can_go_unseen(judge, faulty):
-    script = Script("VK_EXT_descriptor_heap")
-    layout = script.layout((C, 0, 8), *([(F, 2, 4)] if faulty else []))
-    buffer = script.primary().bind(script.pipeline(layout, script.reader(C, 0, 4)))
-    script.submit(buffer.say("push-data", values=floats(1, 2)).dispatch())
-    judge.expect(script, "bad-range" if faulty else None)
-    assert "undefined-read" in str(judge.report["withheld"])
-    assert "VK_EXT_descriptor_heap" in judge.pushtrace("analyze", judge.trace, ok=(0, 1)).stdout
 
 
 @pytest.mark.parametrize("full", [False, True], ids=["light", "full"])

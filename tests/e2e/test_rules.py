@@ -3,7 +3,7 @@
 import pytest
 
 from glsl import ALL, C, F, V
-from puppet import Script
+from puppet import COMPUTE, Script
 
 both = pytest.mark.parametrize("faulty", [True, False], ids=["faulty", "mended"])
 
@@ -53,7 +53,7 @@ def test_bad_shader(judge):
     layout = script.layout((C, 0, 4))
     pipeline = script.pipeline(layout, script.shader(C, "float a;", "p.a", keep_words=31))
     script.submit(script.primary().bind(pipeline).push(layout, C, 0, 1).dispatch())
-    judge.expect(script, "bad-shader", stages=["compute"])
+    judge.expect(script, "bad-shader", stages=["compute"], vuid="VUID-VkShaderModuleCreateInfo-pCode-08737")
 
 
 @pytest.mark.parametrize("size, reads, severity", [(4, (0, 4), "error"), (4, (0,), "warning"), (8, (0, 4), None)])
@@ -175,10 +175,21 @@ def test_stale_leftover(judge, faulty):
 
 
 @both
+@pytest.mark.parametrize("other_set", [0, 1], ids=["replaced", "disturbed"])
+def test_disturbed_set(judge, faulty, other_set):
+    script = Script()
+    layout, other = script.layout((C, 0, 4)), script.layout((C, 0, 8 if faulty else 4))
+    buffer = script.primary().bind(script.pipeline(layout, script.reader(C, 0))).push(layout, C, 0, 1)
+    buffer.say("bind-set", point=COMPUTE, layout=layout).say("bind-set", point=COMPUTE, layout=other, set=other_set)
+    script.submit(buffer.say("draw", call="vkCmdDispatch"))
+    judge.expect(script, verdict("disturbed-set", faulty), vuid="VUID-vkCmdDispatch-None-08600", stages=["compute"])
+
+
+@both
 def test_padding_mismatch(judge, faulty):
     script = Script()
     layout = script.layout((C, 0, 16))
-    pipeline = script.pipeline(layout, script.shader(C, "float time; vec2 size;", "p.time", "p.size.x"))
+    pipeline = script.pipeline(layout, script.shader(C, "float time; vec2 size;", "p.time", "p.size.y"))
     values = (1, 2, 3) if faulty else (1, 0, 2, 3)
     script.submit(script.primary().bind(pipeline).push(layout, C, 0, *values).dispatch())
     judge.expect(script, verdict("padding-mismatch", faulty), severity="warning")

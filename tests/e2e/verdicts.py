@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,11 @@ class Judge:
     def __call__(self, script: Script, *arguments: object) -> list[Any]:
         """Returns the errors and warnings."""
         self.trace = script.capture(self.pushtrace, self.driver)
-        self.report = self.pushtrace.analyze(self.trace, *arguments)
+        done = self.pushtrace("analyze", self.trace, *arguments, "--format", "json", env=NO_DRIVER, ok=(0, 1, 2))
+        self.report = json.loads(done.stdout)
+        errors = any(finding["severity"] == "error" for finding in self.report["findings"])
+        draws, unjudged = self.report["summary"]["draws"], self.report["summary"]["unjudged_draws"]
+        assert done.returncode == (1 if errors else 2 if draws and unjudged == draws else 0)
         return [finding for finding in self.report["findings"] if finding["severity"] != "note"]
 
     def expect(self, script: Script, rule: str | None, *arguments: object, **details: object) -> None:

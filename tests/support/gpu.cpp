@@ -265,8 +265,9 @@ VkPipelineShaderStageCreateInfo Gpu::shader(VkShaderStageFlagBits stage, const s
   return {VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, nullptr, 0, stage, module, "main"};
 }
 
-VkPipeline Gpu::computePipeline(VkPipelineLayout layout, const VkPipelineShaderStageCreateInfo& stage) {
-  const VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, nullptr, 0, stage, layout};
+VkPipeline Gpu::computePipeline(VkPipelineLayout layout, const VkPipelineShaderStageCreateInfo& stage,
+                                const void* chain) {
+  const VkComputePipelineCreateInfo info{VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, chain, 0, stage, layout};
   VkPipeline pipeline = VK_NULL_HANDLE;
   check(vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, nullptr, &pipeline));
   return own(pipeline, vkDestroyPipeline);

@@ -107,7 +107,8 @@ class Gpu {
                                   const std::vector<VkPushConstantRange>& ranges);
   VkShaderModule shaderModule(const Spirv& code);
   VkPipelineShaderStageCreateInfo shader(VkShaderStageFlagBits stage, const std::string& glsl);
-  VkPipeline computePipeline(VkPipelineLayout layout, const VkPipelineShaderStageCreateInfo& stage);
+  VkPipeline computePipeline(VkPipelineLayout layout, const VkPipelineShaderStageCreateInfo& stage,
+                             const void* chain = nullptr);
   VkPipeline graphicsPipeline(const GraphicsState& state);
 
   // Each has a pool of its own, so that any thread may record it, and may be begun again without a reset.

@@ -84,9 +84,12 @@ TestShader blockShader(VkShaderStageFlagBits stage, const std::vector<BlockMembe
 TraceScript::TraceScript(const TestDevice& traits) {
   VkPhysicalDeviceCommandBufferInheritanceFeaturesNV inheritance{
       VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_COMMAND_BUFFER_INHERITANCE_FEATURES_NV, nullptr, traits.inheritsState};
-  const VkPhysicalDeviceMaintenance4Features features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_4_FEATURES,
-                                                      &inheritance, traits.maintenance4};
-  VkDeviceCreateInfo info{VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, &features};
+  VkPhysicalDeviceMaintenance4Features features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAINTENANCE_4_FEATURES, &inheritance,
+                                                traits.maintenance4};
+  const VkPhysicalDevice16BitStorageFeatures halves{.sType = VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_16BIT_STORAGE_FEATURES,
+                                                    .pNext = &features,
+                                                    .storagePushConstant16 = traits.halves};
+  VkDeviceCreateInfo info{VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, &halves};
   info.enabledExtensionCount = traits.extension ? 1 : 0;
   info.ppEnabledExtensionNames = &traits.extension;
   builder.add(args::CreateDevice{newHandle<VkPhysicalDevice>(), &info, nullptr, &device});

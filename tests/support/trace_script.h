@@ -40,6 +40,7 @@ struct TestDevice {
   bool maintenance4 = false;
   bool inheritsState = false;
   const char* extension = nullptr;
+  bool halves = true;  // storagePushConstant16
 };
 
 class TraceScript {

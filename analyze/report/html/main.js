@@ -140,10 +140,11 @@ function setUpHeader() {
   ].join(' · ');
   const badges = ['error', 'warning', 'note'].filter(severity => summary[severity] > 0)
       .map(severity => element(`span.badge.${severity}`, {}, counted(summary[severity], severity)));
-  const clean = summary.error + summary.warning === 0;
+  if (summary.incomplete) badges.push(element('span.badge.warning', {}, summary.incomplete));
+  const clean = summary.error + summary.warning === 0 && !summary.incomplete;
   const verdict = findings.some(finding => finding.known) ? 'nothing new is wrong' : 'no errors or warnings';
   byId('tally').append(...(clean ? [element('span.badge.good', {}, verdict)] : []), ...badges);
-  const notices = [...report.warnings.items, ...report.withheld.items, leftOut(report.warnings, 'warning')];
+  const notices = [...report.warnings.items, ...report.unjudged.items, leftOut(report.warnings, 'warning')];
   byId('notices').append(...notices.filter(Boolean).map(text => element('p.notice', {}, text)));
 }
 

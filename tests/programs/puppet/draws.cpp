@@ -46,13 +46,13 @@ void draw(const Caller& call, VkBuffer buffer) {
   }
 }
 
-void dispatch(const Caller& call, VkBuffer buffer) {
+void dispatch(const Caller& call, VkBuffer buffer, uint32_t groups) {
   if (call.is("vkCmdDispatchIndirect")) {
     call.as<PFN_vkCmdDispatchIndirect>(buffer, kOnes);
   } else if (call.is("vkCmdDispatchBase")) {
     call.as<PFN_vkCmdDispatchBase>(0, 0, 0, 1, 1, 1);
   } else {
-    call.as<PFN_vkCmdDispatch>(1, 1, 1);
+    call.as<PFN_vkCmdDispatch>(groups, 1, 1);
   }
 }
 
@@ -72,8 +72,11 @@ void traceRays(const Caller& call) {
 
 bool recordDraw(const World& world, const Recorder& recorder, const Line& line) {
   if (line.verb() != "draw") return false;
-  if (line.has("layout")) {
-    const uint32_t offset = line.number("slot") * kSlotBytes;
+  const uint32_t offset = line.number("slot") * kSlotBytes;
+  if (line.has("layout") && world.layouts.at(line.word("layout")).usesHeaps()) {
+    const VkDeviceAddress slot = recorder.rig->slots.address + offset;
+    pushData(recorder, kSlotAddressOffset, {reinterpret_cast<const char*>(&slot), sizeof slot});
+  } else if (line.has("layout")) {
     vkCmdBindDescriptorSets(recorder.commands, static_cast<VkPipelineBindPoint>(line.number("point")),
                             world.layouts.at(line.word("layout")).handle, 0, 1, &recorder.rig->set, 1, &offset);
   }
@@ -81,7 +84,7 @@ bool recordDraw(const World& world, const Recorder& recorder, const Line& line) 
   if (call.is("vkCmdDraw")) {
     draw(call, recorder.rig->arguments.handle);
   } else if (call.is("vkCmdDispatch")) {
-    dispatch(call, recorder.rig->arguments.handle);
+    dispatch(call, recorder.rig->arguments.handle, line.has("empty") ? 0 : 1);
   } else {
     traceRays(call);
   }

@@ -1,5 +1,7 @@
 // The verbs that make layouts, shaders, pipelines and render passes.
+#include <array>
 #include <cstdio>
+#include <cstring>
 #include <list>
 
 #include "tests/programs/puppet/world.h"
@@ -7,10 +9,46 @@
 namespace pushtrace::test {
 namespace {
 
+constexpr VkPipelineCreateFlags2CreateInfo kHeapFlags{VK_STRUCTURE_TYPE_PIPELINE_CREATE_FLAGS_2_CREATE_INFO, nullptr,
+                                                      VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT};
+
+VkShaderDescriptorSetAndBindingMappingInfoEXT mappingsOf(const Layout& layout) {
+  return {VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT, nullptr, countOf(layout.mappings),
+          layout.mappings.data()};
+}
+
+VkDescriptorSetAndBindingMappingEXT mapping(uint32_t binding, uint32_t source, uint32_t offset) {
+  VkDescriptorSetAndBindingMappingEXT made{
+      VK_STRUCTURE_TYPE_DESCRIPTOR_SET_AND_BINDING_MAPPING_EXT, nullptr, 0, binding, 1, VK_SPIRV_RESOURCE_TYPE_ALL_EXT,
+      static_cast<VkDescriptorMappingSourceEXT>(source)};
+  VkDescriptorMappingSourceDataEXT& data = made.sourceData;
+  switch (made.source) {
+    case VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_PUSH_INDEX_EXT:
+      data.pushIndex = {.pushOffset = offset, .samplerPushOffset = offset + 8};
+      break;
+    case VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_EXT:
+      data.indirectIndex = {.pushOffset = offset, .samplerPushOffset = offset + 8};
+      break;
+    case VK_DESCRIPTOR_MAPPING_SOURCE_HEAP_WITH_INDIRECT_INDEX_ARRAY_EXT:
+      data.indirectIndexArray = {.pushOffset = offset, .samplerPushOffset = offset + 8};
+      break;
+    case VK_DESCRIPTOR_MAPPING_SOURCE_RESOURCE_HEAP_DATA_EXT:
+      data.heapData = {.pushOffset = offset};
+      break;
+    case VK_DESCRIPTOR_MAPPING_SOURCE_INDIRECT_ADDRESS_EXT:
+      data.indirectAddress = {.pushOffset = offset};
+      break;
+    default:
+      data.pushDataOffset = offset;  // and pushAddressOffset
+  }
+  return made;
+}
+
 // The shader stages of one pipeline, and the structs that they chain.
 class Stages {
  public:
-  Stages(const World& world, const Line& line) : constant_(line.number("constant")) {
+  Stages(const World& world, const Line& line)
+      : constant_(line.number("constant")), mapped_(mappingsOf(world.layouts.at(line.word("layout")))) {
     for (const std::string& name : line.words("shaders")) {
       const Shader& shader = world.shaders.at(name);
       infos.push_back({VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, standIn(shader), 0, shader.stage,
@@ -23,13 +61,14 @@ class Stages {
  private:
   const void* standIn(const Shader& shader) {
     if (shader.byIdentifier) return &identifier_;
-    if (shader.module != VK_NULL_HANDLE) return nullptr;
+    if (shader.module != VK_NULL_HANDLE) return mapped_.mappingCount != 0 ? &mapped_ : nullptr;
     code_.push_back(
         {VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO, nullptr, 0, shader.code.size() * 4, shader.code.data()});
     return &code_.back();
   }
 
   uint32_t constant_;
+  VkShaderDescriptorSetAndBindingMappingInfoEXT mapped_;
   VkSpecializationMapEntry entry_{0, 0, sizeof constant_};
   VkSpecializationInfo specialization_{1, &entry_, sizeof constant_, &constant_};
   uint8_t hash_[4] = {1, 2, 3, 4};
@@ -42,8 +81,17 @@ void makeLayout(World& world, const Line& line) {
   Layout& layout = world.layouts[line.word("name")] = {};
   const std::vector<uint32_t> fields = line.numbers("ranges");
   for (size_t i = 0; i < fields.size(); i += 3) layout.ranges.push_back({fields[i], fields[i + 1], fields[i + 2]});
-  if (line.has("described")) return;
-  layout.handle = world.rig->gpu->pipelineLayout({world.rig->setLayout}, layout.ranges);
+  if (line.has("independent")) layout.flags = VK_PIPELINE_LAYOUT_CREATE_INDEPENDENT_SETS_BIT_EXT;
+  if (line.has("heaps")) {
+    layout.mappings = {mapping(0, VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT, kSlotAddressOffset)};
+    const std::vector<uint32_t> mapped = line.numbers("mappings");
+    for (size_t i = 0; i < mapped.size(); i += 3)
+      layout.mappings.push_back(mapping(mapped[i], mapped[i + 1], mapped[i + 2]));
+  }
+  if (line.has("described") || layout.usesHeaps()) return;
+  const VkPipelineLayoutCreateInfo info = layoutInfo(*world.rig, layout);
+  check(vkCreatePipelineLayout(world.rig->gpu->device, &info, nullptr, &layout.handle));
+  world.rig->gpu->own(layout.handle, vkDestroyPipelineLayout);
   std::printf("layout %s %p\n", line.word("name").c_str(), static_cast<void*>(layout.handle));
 }
 
@@ -72,6 +120,14 @@ void makeShaderObject(World& world, const Line& line) {
   info.pSetLayouts = &world.rig->setLayout;
   info.pushConstantRangeCount = countOf(layout.ranges);
   info.pPushConstantRanges = layout.ranges.data();
+  const VkShaderDescriptorSetAndBindingMappingInfoEXT mapped = mappingsOf(layout);
+  if (layout.usesHeaps()) {
+    info.pNext = &mapped;
+    info.flags |= VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT;
+    info.setLayoutCount = 0;
+    info.pSetLayouts = nullptr;
+    info.pPushConstantRanges = nullptr;
+  }
   VkShaderEXT& made = world.shaderObjects[line.word("name")];
   check(vkCreateShadersEXT(world.rig->gpu->device, 1, &info, nullptr, &made));
   world.rig->gpu->own(made, vkDestroyShaderEXT);
@@ -85,6 +141,7 @@ VkPipeline makeGraphicsPipeline(World& world, const Line& line, const Stages& st
       state.assembly.topology = VK_PRIMITIVE_TOPOLOGY_PATCH_LIST;
   }
   state.rendering.viewMask = line.number("views");
+  if (world.layouts.at(line.word("layout")).usesHeaps()) state.rendering.pNext = &kHeapFlags;
   if (line.has("render_pass")) {
     state.info.pNext = nullptr;
     state.info.renderPass = world.passes.at(line.word("render_pass")).handle;
@@ -154,7 +211,8 @@ void makePipeline(World& world, const Line& line) {
   if (line.number("point") == VK_PIPELINE_BIND_POINT_GRAPHICS) {
     made = makeGraphicsPipeline(world, line, stages, layout, libraries);
   } else if (line.number("point") == VK_PIPELINE_BIND_POINT_COMPUTE) {
-    made = world.rig->gpu->computePipeline(layout, stages.infos.at(0));
+    const bool heaps = world.layouts.at(line.word("layout")).usesHeaps();
+    made = world.rig->gpu->computePipeline(layout, stages.infos.at(0), heaps ? &kHeapFlags : nullptr);
   } else {
     made = makeRayTracingPipeline(*world.rig->gpu, line, stages, layout, libraries);
   }
@@ -189,7 +247,16 @@ void makePass(World& world, const Line& line) {
   gpu.own(pass.framebuffer, vkDestroyFramebuffer);
 }
 
+// A buffer that holds the floats 1, 2, 3 and 4.
+void makeAddressed(World& world, const Line& line) {
+  constexpr std::array<float, 4> kValues = {1, 2, 3, 4};
+  const Buffer buffer = world.rig->gpu->buffer(sizeof kValues, VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT);
+  std::memcpy(buffer.data, kValues.data(), sizeof kValues);
+  world.addressed[line.word("name")] = buffer;
+}
+
 std::pair<VkObjectType, const void*> find(const World& world, const std::string& name) {
+  if (world.addressed.count(name) != 0) return {VK_OBJECT_TYPE_BUFFER, world.addressed.at(name).handle};
   if (world.layouts.count(name) != 0) return {VK_OBJECT_TYPE_PIPELINE_LAYOUT, world.layouts.at(name).handle};
   if (world.shaders.count(name) != 0) return {VK_OBJECT_TYPE_SHADER_MODULE, world.shaders.at(name).module};
   return {VK_OBJECT_TYPE_PIPELINE, world.pipelines.at(name)};
@@ -207,7 +274,7 @@ void destroy(World& world, const Line& line) { world.rig->gpu->destroyNow(find(w
 VkPipelineLayoutCreateInfo layoutInfo(const Rig& rig, const Layout& layout) {
   return {VK_STRUCTURE_TYPE_PIPELINE_LAYOUT_CREATE_INFO,
           nullptr,
-          0,
+          layout.flags,
           1,
           &rig.setLayout,
           countOf(layout.ranges),
@@ -216,9 +283,9 @@ VkPipelineLayoutCreateInfo layoutInfo(const Rig& rig, const Layout& layout) {
 
 bool makeObject(World& world, const Line& line) {
   static const std::map<std::string, void (*)(World&, const Line&)> kVerbs = {
-      {"layout", makeLayout},     {"shader", makeShader},    {"shader-object", makeShaderObject},
-      {"pipeline", makePipeline}, {"render-pass", makePass}, {"name", giveName},
-      {"destroy", destroy}};
+      {"layout", makeLayout},     {"shader", makeShader},      {"shader-object", makeShaderObject},
+      {"pipeline", makePipeline}, {"render-pass", makePass},   {"name", giveName},
+      {"destroy", destroy},       {"addressed", makeAddressed}};
   if (kVerbs.count(line.verb()) == 0) return false;
   kVerbs.at(line.verb())(world, line);
   return true;

@@ -21,6 +21,7 @@ const std::map<std::string, FeatureStruct>& extensionFeatures() {
       {"VK_KHR_maintenance5", {PUSHTRACE_FEATURES(MAINTENANCE_5_FEATURES), {1}}},
       {"VK_KHR_maintenance6", {PUSHTRACE_FEATURES(MAINTENANCE_6_FEATURES), {1}}},
       {"VK_KHR_ray_tracing_pipeline", {PUSHTRACE_FEATURES(RAY_TRACING_PIPELINE_FEATURES_KHR), {1, 0, 0, 1}}},
+      {"VK_EXT_descriptor_heap", {PUSHTRACE_FEATURES(DESCRIPTOR_HEAP_FEATURES_EXT), {1}}},
       {"VK_EXT_device_generated_commands", {PUSHTRACE_FEATURES(DEVICE_GENERATED_COMMANDS_FEATURES_EXT), {1, 1}}},
       {"VK_EXT_graphics_pipeline_library", {PUSHTRACE_FEATURES(GRAPHICS_PIPELINE_LIBRARY_FEATURES_EXT), {1}}},
       {"VK_EXT_mesh_shader", {PUSHTRACE_FEATURES(MESH_SHADER_FEATURES_EXT), {1, 1}}},
@@ -46,6 +47,7 @@ std::unique_ptr<Gpu> makeGpu(const Line& line, VkInstance instance) {
   features.core.geometryShader = features.core.tessellationShader = line.number("all_stages");
   features.v11.multiview = VK_TRUE;
   features.v12.drawIndirectCount = line.number("indirect_count");
+  features.v12.bufferDeviceAddress = line.number("addresses");
   features.v13.synchronization2 = VK_TRUE;
   features.v13.maintenance4 = line.number("maintenance4");
 
@@ -67,7 +69,8 @@ Rig::Rig(const Line& line, VkInstance instance) : gpu(makeGpu(line, instance)) {
   // An old loader takes functions that it does not know for physical-device ones, if the null driver is asked.
   volkLoadDevice(gpu->device);
   slots = gpu->buffer(VkDeviceSize{kSlotBytes} * line.number("slots"),
-                      VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+                      VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT |
+                          line.number("addresses") * VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT);
   setLayout = gpu->setLayout({{0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC, 1, VK_SHADER_STAGE_ALL}});
   set = gpu->descriptorSet(setLayout);
   gpu->writeBuffer(set, 0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC, {slots.handle, 0, kSlotBytes});

@@ -47,7 +47,11 @@ void bindShaders(const World& world, const Recorder& recorder, const Line& line)
 
 void push(const World& world, const Recorder& recorder, const Line& line) {
   const Layout& layout = world.layouts.at(line.word("layout"));
-  const std::string values = line.text("values");
+  std::string values = line.text("values");
+  if (line.has("address_of")) {
+    const VkDeviceAddress address = world.addressed.at(line.word("address_of")).address + line.number("plus");
+    values.insert(0, reinterpret_cast<const char*>(&address), sizeof address);
+  }
   const VkPipelineLayoutCreateInfo described = layoutInfo(*recorder.rig, layout);
   const VkPushConstantsInfo info{VK_STRUCTURE_TYPE_PUSH_CONSTANTS_INFO,
                                  layout.handle == VK_NULL_HANDLE ? &described : nullptr,
@@ -111,20 +115,30 @@ void endLabel(const World& /*world*/, const Recorder& recorder, const Line& /*li
   vkCmdEndDebugUtilsLabelEXT(recorder.commands);
 }
 
-// vkCmdPushDataEXT is newer than the headers, which is the point of calling it.
-void pushData(const World& /*world*/, const Recorder& recorder, const Line& line) {
-  const std::string values = line.text("values");
-  const struct {
-    uint32_t sType;
-    const void* pNext;
-    uint32_t offset;
-    const void* address;
-    size_t size;
-  } info{1000135004, nullptr, 0, values.data(), values.size()};
-  recorder.rig->function<void (*)(VkCommandBuffer, const void*)>("vkCmdPushDataEXT")(recorder.commands, &info);
+void pushDataOfLine(const World& /*world*/, const Recorder& recorder, const Line& line) {
+  const VkPushConstantBankInfoNV bank{VK_STRUCTURE_TYPE_PUSH_CONSTANT_BANK_INFO_NV, nullptr, line.number("bank")};
+  pushData(recorder, line.number("offset"), line.text("values"), line.has("bank") ? &bank : nullptr);
+}
+
+// For the null driver only: the heap leads nowhere.
+void bindHeap(const World& /*world*/, const Recorder& recorder, const Line& line) {
+  const VkBindHeapInfoEXT info{VK_STRUCTURE_TYPE_BIND_HEAP_INFO_EXT};
+  recorder.rig->function<PFN_vkCmdBindResourceHeapEXT>(line.word("call"))(recorder.commands, &info);
+}
+
+void bindSet(const World& world, const Recorder& recorder, const Line& line) {
+  const uint32_t offset = 0;
+  vkCmdBindDescriptorSets(recorder.commands, static_cast<VkPipelineBindPoint>(line.number("point")),
+                          world.layouts.at(line.word("layout")).handle, line.number("set"), 1, &recorder.rig->set, 1,
+                          &offset);
 }
 
 }  // namespace
+
+void pushData(const Recorder& recorder, uint32_t offset, std::string_view values, const void* chain) {
+  const VkPushDataInfoEXT info{VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, chain, offset, {values.data(), values.size()}};
+  recorder.rig->function<PFN_vkCmdPushDataEXT>("vkCmdPushDataEXT")(recorder.commands, &info);
+}
 
 bool recordState(const World& world, const Recorder& recorder, const Line& line) {
   static const std::map<std::string, void (*)(const World&, const Recorder&, const Line&)> kVerbs = {
@@ -134,7 +148,9 @@ bool recordState(const World& world, const Recorder& recorder, const Line& line)
       {"bind", bindPipeline},
       {"bind-shaders", bindShaders},
       {"push", push},
-      {"push-data", pushData},
+      {"push-data", pushDataOfLine},
+      {"bind-heap", bindHeap},
+      {"bind-set", bindSet},
       {"execute", execute},
       {"begin-rendering", beginRendering},
       {"end-rendering", endRendering},

@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "tests/programs/puppet/line.h"
@@ -13,6 +14,7 @@ namespace pushtrace::test {
 
 // tests/e2e/puppet.py has the same figure, and writes the shaders that fill the slots.
 inline constexpr uint32_t kSlotBytes = 512;
+inline constexpr uint32_t kSlotAddressOffset = 128;  // in the push data
 
 // Where things lie in Rig::arguments.
 inline constexpr VkDeviceSize kDrawArguments = 0;  // 3 vertices or indices, 1 instance
@@ -45,6 +47,11 @@ struct Rig {
 struct Layout {
   VkPipelineLayout handle = VK_NULL_HANDLE;
   std::vector<VkPushConstantRange> ranges;
+  VkPipelineLayoutCreateFlags flags = 0;
+  // In place of all that, for shaders that take push data. The first gives them their slot.
+  std::vector<VkDescriptorSetAndBindingMappingEXT> mappings;
+
+  [[nodiscard]] bool usesHeaps() const { return !mappings.empty(); }
 };
 
 struct Shader {
@@ -76,6 +83,7 @@ struct World {
   std::map<std::string, VkIndirectCommandsLayoutEXT> tokens;
   std::map<std::string, VkIndirectCommandsLayoutNV> tokensNV;
   std::map<std::string, Recorder> recorders;
+  std::map<std::string, Buffer> addressed;
 };
 
 template <class Container>
@@ -84,6 +92,8 @@ uint32_t countOf(const Container& container) {
 }
 
 VkPipelineLayoutCreateInfo layoutInfo(const Rig& rig, const Layout& layout);
+
+void pushData(const Recorder& recorder, uint32_t offset, std::string_view values, const void* chain = nullptr);
 
 // Each returns false for a verb that is not one of its own.
 bool makeObject(World& world, const Line& line);

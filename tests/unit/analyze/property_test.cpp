@@ -181,17 +181,6 @@ class Streams {
 // Describes what the simulator finds in the naive model's words.
 class Witness final : public analyze::Observer {
  public:
-  static constexpr const char* kRepeat = "a repeat";
-
-  explicit Witness(bool takesRepeats) : takesRepeats_(takesRepeats) {}
-
-  bool onRepeats(const analyze::Write& /*write*/, const analyze::Draw& /*draw*/, uint64_t count) override {
-    if (!takesRepeats_) return false;
-    waste.append(count, '.');
-    draws.insert(draws.end(), count, kRepeat);
-    return true;
-  }
-
   void onPush(const analyze::Write& write) override { waste += write.redundant ? 'r' : '.'; }
 
   void onUnreadPush(const analyze::Write& write) override {
@@ -234,26 +223,19 @@ class Witness final : public analyze::Observer {
     }
     return text + '\n';
   }
-
-  bool takesRepeats_;
 };
 
 TEST_CASE("the simulator agrees with the naive model on 4000 random streams") {
-  std::map<std::string, int> seen = {{Witness::kRepeat, 0}};
+  std::map<std::string, int> seen;
   for (uint32_t seed = 0; seed < 100; ++seed) {
     Streams streams(seed);
     for (int i = 0; i < 40; ++i) streams.addStream();
-    Witness witness(seed % 3 == 0);
+    Witness witness;
     analyze::Simulator(witness).run(streams.script.save());
 
     CAPTURE(seed);
     REQUIRE(witness.draws.size() == streams.draws.size());
-    const auto agree = [&](const std::string& simulated, const std::string& expected) {
-      if (simulated != Witness::kRepeat) return simulated == expected;
-      ++seen[simulated];
-      return expected.find('-') == std::string::npos && !expected.ends_with("latest");
-    };
-    const auto [simulated, expected] = std::ranges::mismatch(witness.draws, streams.draws, agree);
+    const auto [simulated, expected] = std::ranges::mismatch(witness.draws, streams.draws);
     if (simulated != witness.draws.end()) REQUIRE(*simulated == *expected);
     // With inheritance, the last pushes are still waiting for a reader when the trace ends.
     if (seed % 8 != 7) REQUIRE(witness.waste == streams.model.waste());

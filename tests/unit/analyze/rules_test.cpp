@@ -1,49 +1,10 @@
 // The edges of the rules, and that one cause gives one finding. tests/e2e/test_rules.py has each rule's plain case.
-#include <fstream>
-
-#include "analyze/analyze.h"
-#include "analyze/report/json.h"
-#include "analyze/report/text.h"
-#include "common/error.h"
-#include "common/text.h"
+#include "analyze/summary.h"
 #include "tests/support/catch.h"
-#include "tests/support/trace_script.h"
+#include "tests/unit/analyze/scene.h"
 
 namespace pushtrace::test {
 namespace {
-
-using analyze::Report;
-
-// "error size-limit 128..132; warning ...", without notes.
-std::string verdict(const Report& report) {
-  std::vector<std::string> parts;
-  for (const analyze::Finding& finding : report.findings) {
-    if (finding.severity == analyze::Severity::kNote) continue;
-    parts.push_back(join({severityName(finding.severity), ruleInfo(finding.rule).name, toText(finding.bytes)}, " "));
-  }
-  return join(parts, "; ");
-}
-
-// One command buffer, and a pipeline that is bound in it.
-struct Scene : TraceScript {
-  Scene(const std::vector<VkPushConstantRange>& ranges, const std::vector<TestShader>& shaders,
-        const TestDevice& traits = {})
-      : TraceScript(traits), own(layout(ranges)), bound(pipeline(own, shaders)) {
-    begin();
-    bind(bound);
-  }
-
-  Report finish(const analyze::Options& options = {}) {
-    submit(end());
-    return analyze::analyze(save(), options);
-  }
-
-  VkPipelineLayout own;
-  VkPipeline bound;
-};
-
-TestShader vertex(const std::vector<BlockMember>& members) { return blockShader(kVertex, members); }
-TestShader fragment(const std::vector<BlockMember>& members) { return blockShader(kFragment, members); }
 
 TEST_CASE("an invalid push is one finding, and its bytes count as written") {
   struct Case {
@@ -263,13 +224,14 @@ TEST_CASE("pipelines that each push for their own stage are fine in turn") {
   CHECK(verdict(scene.finish()).empty());
 }
 
-TEST_CASE("a push as long as the packed block is fine if the rest is pushed too") {
+TEST_CASE("a push as long as the packed block is fine if the rest is pushed too, or its padding is empty") {
   const bool rest = GENERATE(false, true);
+  const float inPadding = GENERATE(0.0F, 5.0F);
   Scene scene({{kVertex, 0, 40}}, {vertex({{"vec2", 0}, {"vec4", 16}, {"vec2", 32, false}})});
   if (rest) scene.push(scene.own, kVertex, 32, {1, 2});
-  scene.push(scene.own, kVertex, 0, std::vector<float>(8));
+  scene.push(scene.own, kVertex, 0, std::vector<float>(8, inPadding));
   scene.draw();
-  CHECK(verdict(scene.finish()) == (rest ? "" : "warning padding-mismatch 16..40"));
+  CHECK(verdict(scene.finish()) == (rest || inPadding == 0 ? "" : "warning padding-mismatch 16..40"));
 }
 
 TEST_CASE("what another block left behind does not complete a packed push") {
@@ -340,15 +302,6 @@ TEST_CASE("waste is counted in pushes and bytes, by frame") {
         std::tuple(48U, 24U, 16U));
 }
 
-TEST_CASE("an unknown shader withholds verdicts, and its pushes are not dead") {
-  Scene scene({{kVertex, 0, 16}}, {{kVertex}});
-  scene.push(scene.own, kVertex, 0, {1});
-  scene.draw();
-  const Report report = scene.finish();
-  CHECK(report.findings.empty());
-  CHECK_THAT(withheldText(report.withheld.at(0)), ContainsSubstring("module identifier"));
-}
-
 TEST_CASE("a malformed module is a finding even if no pipeline uses it") {
   TraceScript script;
   script.module({1, 2, 3, 4, 5, 6});
@@ -388,100 +341,36 @@ TEST_CASE("expansion and size are refused past their limits") {
   CHECK_THROWS_WITH(analyze::summarize(script.save()), ContainsSubstring(refusal));
 }
 
-Report faultyRun(const analyze::Options& options, bool secondFault, const std::string& name = "tonemap") {
-  Scene scene({{kVertex, 0, 16}}, {vertex({{"float", 0}, {"int", 4}})});
-  scene.name(scene.bound, name);
-  scene.beginLabel("post");
-  scene.beginLabel(name);
-  scene.push(scene.own, kVertex, 0, {4});
-  scene.draw();
-  if (secondFault) scene.layout({{kVertex, 2, 4}});
-  return scene.finish(options);
+TEST_CASE("16-bit members need their feature") {
+  const bool enabled = GENERATE(false, true);
+  const Report report = Scene({{kVertex, 0, 8}}, {vertex({{"float", 0}, {"half", 4}})}, {.halves = enabled}).finish();
+  CHECK(verdict(report) == (enabled ? "" : "error bad-shader 4..6"));
+  if (!enabled) CHECK(report.findings[0].vuid == "VUID-RuntimeSpirv-storagePushConstant16-06333");
 }
 
-TEST_CASE("a baseline knows a finding in another run, however the file was saved") {
-  const std::string json = toJson(faultyRun({}, false, "café"));
-  const auto widen = [&](const std::string& mark, size_t width, bool bigEndian) {
-    std::string text = mark;
-    for (const char character : json) {
-      const std::string padding(width - 1, '\0');
-      const auto unit = [&](char low) { return bigEndian ? padding + low : low + padding; };
-      text += character == '\n' ? unit('\r') + unit('\n') : unit(character);
-    }
-    return text;
-  };
-  TraceScript place;
-  const analyze::Options options{.baseline = place.save()};
-  for (const std::string& text :
-       {json, widen("\xEF\xBB\xBF", 1, false), widen("\xFF\xFE", 2, false), widen("\xFE\xFF", 2, true),
-        widen("", 2, false), widen(std::string("\xFF\xFE\0\0", 4), 4, false)}) {
-    std::ofstream(options.baseline, std::ios::binary) << text;
-    CHECK_FALSE(faultyRun(options, false).fails(analyze::FailOn::kWarning));
-    CHECK(faultyRun(options, true).count(analyze::Severity::kError) == 1);
-  }
-  for (const char* text : {"", "[]", "{\"findings\": [{}]}", "{\"findings\": ["}) {
-    std::ofstream(options.baseline) << text;
-    CHECK_THROWS_AS(analyze::checkOptions(options), Error);
-  }
-}
-
-TEST_CASE("a finding reads like a compiler's diagnostic") {
-  CHECK(toText(faultyRun({.disabled = {"unread-bytes"}}, false)) ==
-        R"(error[undefined-read]: `m1` is read but is undefined
-  draw 0, frame 0, pipeline "tonemap", in "post/tonemap"; 1 of 1 draw
-  bytes 4..8  int m1   vertex
-    never pushed in this command buffer
-    byte          0
-    vertex has    #.
-    vertex reads  ##
-                   ^
-  fix: push 4..8 for vertex before the draw, in the same command buffer
-  VUID-vkCmdDraw-None-08601
-
-                    draws  pushes  bytes pushed  read  redundant
-pipeline "tonemap"      1       1             4     8          0
-
-0 frames, 1 draw, 1 push: 1 error, 0 warnings, 0 notes
-)");
-}
-
-TEST_CASE("names cannot reach the terminal") {
-  const Report report = faultyRun({}, false, "a\x1b[2J\n\xC2\x9B\xFF\xE2\x80\xAE é");
-  CHECK_THAT(toText(report), ContainsSubstring(R"(pipeline "a\x1b[2J\x0a\u009b\xff\u202e é")"));
-  CHECK_THAT(toJson(report), ContainsSubstring(R"(a\u001b[2J\n\u009b\ufffd\u202e \u00e9)"));
-  CHECK(toText(report).find('\x1b') == std::string::npos);
-  CHECK(toText(report, {.color = true}).starts_with("\x1b[1;31merror"));
-}
-
-TEST_CASE("show decodes each member and says who wrote it") {
-  Scene scene({{kVertex, 0, 24}}, {vertex({{"int", 0}, {"half", 6}, {"vec2", 8}, {"float", 16, false}})});
-  scene.push(scene.own, kVertex, 0, {std::bit_cast<float>(-7), std::bit_cast<float>(0xC1000000)});
-  scene.draw();
-  scene.push(scene.own, kVertex, 8, {0.1F});
-  scene.draw();
-  scene.submit(scene.end(), 3);
-  std::string text;
-  const auto take = [&](const analyze::Snapshot& snapshot) { text += toText(snapshot) + snapshot.stages[0].hex; };
-  CHECK(analyze::show(scene.save(), {Interval{3, 4}}, take).shown == 1);
-  CHECK(text == R"(draw 3, frame 0, vkCmdDraw, pipeline 0
-  vertex "main", range 0..24
-    byte   0    16
-    push   223? ??
-    reads  #+## ..
-              ^
-    0..4    int m0        -7        read    push 2, 1 draw ago
-    6..8    float16_t m1  -2.5      read    push 2, 1 draw ago
-    8..16   vec2 m2       (0.1, ?)  read    8..12 push 3, for this draw; 12..16 undefined: never pushed in this command buffer
-    16..20  float m3      ?         unread  undefined: never pushed in this command buffer
-f9ffffff000000c1cdcccc3d)" +
-                    std::string(24, '?'));
-  CHECK_THROWS_WITH(analyze::show(scene.save(), {Interval{6, 7}}, take), ContainsSubstring("holds 6 draws"));
-}
-
-TEST_CASE("number lists") {
-  CHECK(toText(parseNumberList("20-29, 0,10,9")) == "0..1, 9..11, 20..30");
-  for (const char* text : {"", "1,", "-3", "5-4", "x", "1.5", "18446744073709551615"})
-    CHECK_THROWS_AS(parseNumberList(text), Error);
+TEST_CASE("an entry point may use one block only") {
+  const TestShader twoBlocks{kCompute, assemble(R"(
+    OpCapability Shader
+    OpMemoryModel Logical GLSL450
+    OpEntryPoint GLCompute %main "main" %first %second
+    OpDecorate %block Block
+    OpMemberDecorate %block 0 Offset 0
+    %void = OpTypeVoid
+    %function = OpTypeFunction %void
+    %float = OpTypeFloat 32
+    %block = OpTypeStruct %float
+    %pointer = OpTypePointer PushConstant %block
+    %first = OpVariable %pointer PushConstant
+    %second = OpVariable %pointer PushConstant
+    %main = OpFunction %void None %function
+    %entry = OpLabel
+    %one = OpLoad %block %first
+    %other = OpLoad %block %second
+    OpReturn
+    OpFunctionEnd)")};
+  const Report report = Scene({{kCompute, 0, 4}}, {twoBlocks}).finish();
+  CHECK(verdict(report) == "error bad-shader none");
+  CHECK(report.findings[0].vuid == "VUID-StandaloneSpirv-OpEntryPoint-06674");
 }
 
 }  // namespace

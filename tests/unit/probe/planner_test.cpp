@@ -57,7 +57,7 @@ struct Rig {
 
   analyze::Device captured;
   analyze::Layout layout{.device = &captured, .ranges = {{kVertex | kFragment, 0, 4}}, .end = 4};
-  analyze::PushCall call{&captured, &layout, layout.ranges[0]};
+  analyze::PushCall call{{&captured, &layout, layout.ranges[0]}};
   Reflection reflection;
   analyze::Pipeline pipelines[2];
   analyze::Recording recording;

@@ -11,7 +11,6 @@
 #include "analyze/model/recording.h"
 #include "proto/calls.h"
 #include "proto/codec/decoder.h"
-#include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
 
@@ -27,14 +26,17 @@ struct CommandBuffer {
   const DeviceHandles* handles = nullptr;
   std::shared_ptr<Storage> recording;  // the latest; primaries may keep earlier ones alive
   bool inMultiviewPass = false;
+  std::optional<bool> usesHeaps;  // which kind of state its latest such command set
 };
 
-class Recorder {
+class RecordingBuilder {
  public:
   // Gives null if the command buffer has no finished recording.
   using FindSecondary = std::function<std::shared_ptr<const Recording>(uint64_t commandBuffer)>;
 
-  Recorder(Budget& budget, LayoutStore& layouts, FindSecondary findSecondary);
+  // It adds to `unknownCommands` the names of those that it meets.
+  RecordingBuilder(Budget& budget, LayoutStore& layouts, std::vector<std::string>& unknownCommands,
+                   FindSecondary findSecondary);
 
   void record(CommandBuffer& buffer, proto::ByteSpan commands);
   void record(CommandBuffer& buffer, const proto::Call& call);
@@ -49,25 +51,25 @@ class Recorder {
     uint64_t generation = 0;
     VkPipelineLayout layout = VK_NULL_HANDLE;
     PushCall* call = nullptr;
-
-    [[nodiscard]] bool matches(const CommandBuffer& buffer, uint64_t now, const proto::args::CmdPushConstants& pushed,
-                               PushCall::Source source) const;
   };
 
-  enum class Taken : uint8_t { kFlatPush, kDraw, kOther };
-
-  Taken take(CommandBuffer& buffer, const proto::Call& call);
-  void repeat(CommandBuffer& buffer, const proto::Repeats& repeats);
+  void take(CommandBuffer& buffer, const proto::Call& call);
   void takeRare(CommandBuffer& buffer, const proto::Call& call);
+  void takePassCommand(CommandBuffer& buffer, const proto::Call& call);
+  void takeSetCommand(CommandBuffer& buffer, const proto::Call& call);
   void begin(CommandBuffer& buffer);
   void account(CommandBuffer& buffer);
   void grow(CommandBuffer& buffer);
   Operation& start(CommandBuffer& buffer, Operation::Kind kind);
   void append(CommandBuffer& buffer, const Operation& operation);
-  void push(CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed, PushCall::Source source,
-            const void* chain);
-  void findPush(const CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed, PushCall::Source source,
-                const void* chain);
+  void useStateOf(CommandBuffer& buffer, proto::CallId id, bool heaps);
+  void push(CommandBuffer& buffer, PushCall& call, const void* values);
+  void pushConstants(CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed);
+  void pushConstants2(CommandBuffer& buffer, const VkPushConstantsInfo& info);
+  void pushData(CommandBuffer& buffer, const VkPushDataInfoEXT& info);
+  PushCall& findPush(const CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed);
+  void bindSets(CommandBuffer& buffer, VkShaderStageFlags stages, const Layout* layout, uint32_t first, uint32_t count);
+  void takeUnknown(CommandBuffer& buffer, const proto::args::CmdUnknown& unknown);
   void bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline);
   void bindShaders(CommandBuffer& buffer, const proto::Call& call);
   void execute(CommandBuffer& buffer, const proto::Call& call);
@@ -78,12 +80,12 @@ class Recorder {
 
   Budget& budget_;
   LayoutStore& layouts_;
+  std::vector<std::string>& unknownCommands_;
   FindSecondary findSecondary_;
   proto::Decoder decoder_;
   std::vector<std::optional<BindPoint>> drawBindPoints_;  // by CallId; none for other calls
   const proto::Field* pushFields_;
   std::array<RecentPush, 64> recentPushes_{};
-  RecentPush lastPush_;
   uint64_t generation_ = 0;
   uint64_t serial_ = 0;
   uint64_t recorded_ = 0;

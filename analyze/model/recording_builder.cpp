@@ -1,0 +1,440 @@
+#include "analyze/model/recording_builder.h"
+
+#include <fmt/core.h>
+
+#include "common/text.h"
+#include "proto/codec/flat.h"
+#include "proto/trace/call_cursor.h"
+
+namespace pushtrace::analyze {
+namespace {
+
+namespace args = proto::args;
+using proto::CallId;
+using Kind = Operation::Kind;
+
+// Far above the limits, and low enough that no sum overflows.
+constexpr uint64_t kSaturated = uint64_t{1} << 60;
+
+void addTotals(Totals& totals, const Totals& more) {
+  totals.operations = std::min(totals.operations + more.operations, kSaturated);
+  totals.draws = std::min(totals.draws + more.draws, kSaturated);
+  totals.pushes = std::min(totals.pushes + more.pushes, kSaturated);
+}
+
+VkShaderStageFlags stagesAt(VkPipelineBindPoint bindPoint) {
+  const std::optional<BindPoint> point = toBindPoint(bindPoint);
+  return point ? stagesOf(*point) : 0;
+}
+
+Operation withPush(Operation operation, const PushCall* push) {
+  operation.push = push;
+  return operation;
+}
+
+Operation withPipeline(Operation operation, const Pipeline* pipeline) {
+  operation.pipeline = pipeline;
+  return operation;
+}
+
+}  // namespace
+
+RecordingBuilder::RecordingBuilder(Budget& budget, LayoutStore& layouts, std::vector<std::string>& unknownCommands,
+                                   FindSecondary findSecondary)
+    : budget_(budget),
+      layouts_(layouts),
+      unknownCommands_(unknownCommands),
+      findSecondary_(std::move(findSecondary)),
+      drawBindPoints_(proto::kCallIdEnd),
+      pushFields_(proto::findCall(CallId::kCmdPushConstants)->arguments->fields.data()) {
+  for (const proto::CallInfo& info : proto::allCalls()) {
+    if (info.draw) drawBindPoints_[static_cast<size_t>(info.id)] = toBindPoint(info.bindPoint);
+  }
+}
+
+// The operation is filled in where it lies: copying one that was just written field by field stalls the processor.
+[[gnu::always_inline]] inline Operation& RecordingBuilder::start(CommandBuffer& buffer, Kind kind) {
+  Recording& recording = *buffer.recording;
+  if (recording.operations.size() == recording.operations.capacity()) grow(buffer);
+  ++recording.totals.operations;
+  ++recorded_;
+  Operation& operation = recording.operations.emplace_back();
+  operation.kind = kind;
+  return operation;
+}
+
+void RecordingBuilder::append(CommandBuffer& buffer, const Operation& operation) {
+  start(buffer, operation.kind) = operation;
+}
+
+// Descriptor heaps and pipeline layouts are two worlds: a command of either voids all that the other has set.
+inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool heaps) {
+  if (buffer.usesHeaps == heaps) return;
+  if (buffer.usesHeaps || buffer.handles->device->inheritsState) {
+    const Loss loss = heaps ? Loss::kVoidedByHeapCommand : Loss::kVoidedByLayoutCommand;
+    append(buffer, {.kind = Kind::kLose, .detail = static_cast<uint16_t>(loss), .data = static_cast<uint32_t>(id)});
+  }
+  buffer.usesHeaps = heaps;
+}
+
+[[gnu::always_inline]] inline void RecordingBuilder::push(CommandBuffer& buffer, PushCall& call, const void* values) {
+  ++call.recordings;
+  Recording& recording = *buffer.recording;
+  Operation& operation = start(buffer, Kind::kPush);
+  operation.data = static_cast<uint32_t>(recording.data.size());
+  operation.push = &call;
+  ++recording.totals.pushes;
+  if (call.hasValues) recording.data.append({static_cast<const uint8_t*>(values), call.writtenBytes.size()});
+}
+
+[[gnu::noinline]] PushCall& RecordingBuilder::findPush(const CommandBuffer& buffer,
+                                                       const args::CmdPushConstants& pushed) {
+  return layouts_.pushCall({buffer.handles->device, buffer.handles->layouts.get(pushed.layout).layout,
+                            Range{pushed.stageFlags, pushed.offset, pushed.size}, PushSource::kPushConstants,
+                            pushed.pValues != nullptr});
+}
+
+// A program makes few kinds of push, so a small cache spares it two searches for each.
+[[gnu::always_inline]] inline void RecordingBuilder::pushConstants(CommandBuffer& buffer,
+                                                                   const args::CmdPushConstants& pushed) {
+  constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
+  const uint64_t slot = (proto::handleValue(pushed.layout) + pushed.offset * 31ULL + pushed.size) * kMixer >> 32U;
+  RecentPush& recent = recentPushes_[slot % recentPushes_.size()];
+  if (recent.handles != buffer.handles || recent.generation != generation_ || recent.layout != pushed.layout ||
+      recent.call->range != Range{pushed.stageFlags, pushed.offset, pushed.size} ||
+      recent.call->hasValues != (pushed.pValues != nullptr)) {
+    recent = {buffer.handles, generation_, pushed.layout, &findPush(buffer, pushed)};
+  }
+  useStateOf(buffer, CallId::kCmdPushConstants, false);
+  push(buffer, *recent.call, pushed.pValues);
+}
+
+void RecordingBuilder::pushConstants2(CommandBuffer& buffer, const VkPushConstantsInfo& info) {
+  const PushArguments arguments{buffer.handles->device,
+                                layouts_.resolve(*buffer.handles, info.layout, info.pNext),
+                                {info.stageFlags, info.offset, info.size},
+                                PushSource::kPushConstants2,
+                                info.pValues != nullptr,
+                                info.layout == VK_NULL_HANDLE,
+                                nvBankOf(info.pNext)};
+  push(buffer, layouts_.pushCall(arguments), info.pValues);
+}
+
+void RecordingBuilder::pushData(CommandBuffer& buffer, const VkPushDataInfoEXT& info) {
+  const Device& device = *buffer.handles->device;
+  const auto size = static_cast<uint32_t>(std::min<uint64_t>(info.data.size, UINT32_MAX));
+  const PushArguments arguments{&device,
+                                &layouts_.pushDataLayout(device),
+                                {VK_SHADER_STAGE_ALL, info.offset, size},
+                                PushSource::kPushData,
+                                info.data.address != nullptr,
+                                false,
+                                nvBankOf(info.pNext)};
+  push(buffer, layouts_.pushCall(arguments), info.data.address);
+}
+
+[[gnu::always_inline]] inline void RecordingBuilder::take(CommandBuffer& buffer, const proto::Call& call) {
+  if (call.id == CallId::kBeginCommandBuffer) begin(buffer);
+  if (!buffer.recording || buffer.recording->ended) return;
+  if (const std::optional<BindPoint> bindPoint = drawBindPoints_[static_cast<size_t>(call.id)]) {
+    Operation& draw = start(buffer, Kind::kDraw);
+    draw.bindPoint = *bindPoint;
+    draw.detail = static_cast<uint16_t>(call.id);
+    ++buffer.recording->totals.draws;
+    return;
+  }
+  if (call.id == CallId::kCmdPushConstants) {
+    args::CmdPushConstants pushed{};
+    proto::flat::Reader reader{call.arguments.data(), call.arguments.data() + call.arguments.size(), pushFields_,
+                               decoder_};
+    if (args::CmdPushConstants::visitFlat(pushed, reader) && reader.at == reader.end)
+      return pushConstants(buffer, pushed);
+  }
+  takeRare(buffer, call);
+}
+
+[[gnu::flatten]] void RecordingBuilder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
+  proto::CallCursor cursor(commands);
+  for (proto::Call call{}; cursor.next(call);) take(buffer, call);
+  account(buffer);
+}
+
+void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
+  take(buffer, call);
+  account(buffer);
+}
+
+[[gnu::noinline]] void RecordingBuilder::account(CommandBuffer& buffer) {
+  if (!buffer.recording) return;
+  CommandBuffer::Storage& storage = *buffer.recording;
+  storage.mostData = std::max(storage.mostData, storage.data.size());
+  storage.charge.set(sizeof storage + storage.mostData + storage.operations.capacity() * sizeof(Operation) +
+                     storage.secondaries.capacity() * sizeof(storage.secondaries[0]));
+}
+
+[[gnu::noinline]] void RecordingBuilder::grow(CommandBuffer& buffer) {
+  std::vector<Operation>& operations = buffer.recording->operations;
+  const size_t capacity = std::max<size_t>(16, 2 * operations.capacity());
+  budget_.spend(capacity * sizeof(Operation));  // throws before the memory is taken
+  budget_.refund(capacity * sizeof(Operation));
+  operations.reserve(capacity);
+  account(buffer);
+}
+
+[[gnu::noinline]] void RecordingBuilder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
+  const DeviceHandles& handles = *buffer.handles;
+  const proto::CallInfo* kind = proto::findCall(call.id);
+  if (!kind || !kind->light) return;
+  if (kind->is(proto::Trait::kSetsHeapState)) useStateOf(buffer, call.id, true);
+  if (kind->is(proto::Trait::kSetsLayoutState)) useStateOf(buffer, call.id, false);
+  decoder_.reset();
+  switch (call.id) {
+    case CallId::kEndCommandBuffer:
+      buffer.recording->ended = true;
+      return;
+    case CallId::kCmdPushConstants:
+      return pushConstants(buffer, decoder_.decode<args::CmdPushConstants>(call));
+    case CallId::kCmdPushConstants2:
+      if (const auto* info = decoder_.decode<args::CmdPushConstants2>(call).pPushConstantsInfo)
+        pushConstants2(buffer, *info);
+      return;
+    case CallId::kCmdPushDataEXT:
+      if (const auto* info = decoder_.decode<args::CmdPushDataEXT>(call).pPushDataInfo) pushData(buffer, *info);
+      return;
+    case CallId::kCmdUnknown:
+      return takeUnknown(buffer, decoder_.decode<args::CmdUnknown>(call));
+    case CallId::kCmdDispatchDataGraphARM:  // a data graph has no push constants, so nothing is left to judge
+      append(buffer, {Kind::kDrawWithoutShaders, BindPoint::kCompute, static_cast<uint16_t>(call.id)});
+      ++buffer.recording->totals.draws;
+      return;
+    case CallId::kCmdBindPipeline: {
+      const auto& bind = decoder_.decode<args::CmdBindPipeline>(call);
+      return bindPipeline(buffer, bind.pipelineBindPoint, handles.pipelines.get(bind.pipeline));
+    }
+    case CallId::kCmdBindPipelineShaderGroupNV: {
+      const auto& bind = decoder_.decode<args::CmdBindPipelineShaderGroupNV>(call);
+      const Pipeline* ownShaders = bind.groupIndex == 0 ? handles.pipelines.get(bind.pipeline) : nullptr;
+      return bindPipeline(buffer, bind.pipelineBindPoint, ownShaders);
+    }
+    case CallId::kCmdBindShadersEXT:
+      return bindShaders(buffer, call);
+    case CallId::kCmdExecuteCommands:
+      return execute(buffer, call);
+    case CallId::kCmdBeginDebugUtilsLabelEXT: {
+      const auto* info = decoder_.decode<args::CmdBeginDebugUtilsLabelEXT>(call).pLabelInfo;
+      return beginLabel(buffer, info ? info->pLabelName : nullptr);
+    }
+    case CallId::kCmdDebugMarkerBeginEXT: {
+      const auto* info = decoder_.decode<args::CmdDebugMarkerBeginEXT>(call).pMarkerInfo;
+      return beginLabel(buffer, info ? info->pMarkerName : nullptr);
+    }
+    case CallId::kCmdEndDebugUtilsLabelEXT:
+    case CallId::kCmdDebugMarkerEndEXT:
+      return append(buffer, {Kind::kEndLabel});
+    case CallId::kCmdExecuteGeneratedCommandsEXT: {
+      const auto* info = decoder_.decode<args::CmdExecuteGeneratedCommandsEXT>(call).pGeneratedCommandsInfo;
+      return generate(buffer, call.id, info ? handles.generatedExt.get(info->indirectCommandsLayout).get() : nullptr);
+    }
+    case CallId::kCmdExecuteGeneratedCommandsNV: {
+      const auto* info = decoder_.decode<args::CmdExecuteGeneratedCommandsNV>(call).pGeneratedCommandsInfo;
+      return generate(buffer, call.id, info ? handles.generatedNv.get(info->indirectCommandsLayout).get() : nullptr);
+    }
+    default:
+      if (kind->draw) return generate(buffer, call.id, nullptr);
+      return kind->is(proto::Trait::kSetsLayoutState) ? takeSetCommand(buffer, call) : takePassCommand(buffer, call);
+  }
+}
+
+void RecordingBuilder::takePassCommand(CommandBuffer& buffer, const proto::Call& call) {
+  switch (call.id) {
+    case CallId::kCmdBeginRenderPass:
+      return beginPass(buffer, decoder_.decode<args::CmdBeginRenderPass>(call).pRenderPassBegin);
+    case CallId::kCmdBeginRenderPass2:
+      return beginPass(buffer, decoder_.decode<args::CmdBeginRenderPass2>(call).pRenderPassBegin);
+    case CallId::kCmdNextSubpass:
+    case CallId::kCmdNextSubpass2:
+      if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewSubpass);
+      return;
+    case CallId::kCmdBeginRendering: {
+      const VkRenderingInfo* info = decoder_.decode<args::CmdBeginRendering>(call).pRenderingInfo;
+      buffer.inMultiviewPass = info && info->viewMask != 0;
+      if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewRendering);
+      return;
+    }
+    default:
+      if (!proto::findCall(call.id)->is(proto::Trait::kEndsPass)) return;
+      if (std::exchange(buffer.inMultiviewPass, false)) append(buffer, {Kind::kEndMultiview});
+  }
+}
+
+// Every spelling of "these sets are bound through this layout".
+void RecordingBuilder::takeSetCommand(CommandBuffer& buffer, const proto::Call& call) {
+  const auto atPoint = [&](const auto& bind, uint32_t first, uint32_t count) {
+    bindSets(buffer, stagesAt(bind.pipelineBindPoint), buffer.handles->layouts.get(bind.layout).layout, first, count);
+  };
+  const auto forStages = [&](const auto& info, uint32_t first, uint32_t count) {
+    bindSets(buffer, info.stageFlags, layouts_.resolve(*buffer.handles, info.layout, info.pNext), first, count);
+  };
+  switch (call.id) {
+    case CallId::kCmdBindDescriptorSets: {
+      const auto& bind = decoder_.decode<args::CmdBindDescriptorSets>(call);
+      return atPoint(bind, bind.firstSet, bind.descriptorSetCount);
+    }
+    case CallId::kCmdSetDescriptorBufferOffsetsEXT: {
+      const auto& bind = decoder_.decode<args::CmdSetDescriptorBufferOffsetsEXT>(call);
+      return atPoint(bind, bind.firstSet, bind.setCount);
+    }
+    case CallId::kCmdPushDescriptorSet: {
+      const auto& bind = decoder_.decode<args::CmdPushDescriptorSet>(call);
+      return atPoint(bind, bind.set, 1);
+    }
+    case CallId::kCmdBindDescriptorBufferEmbeddedSamplersEXT: {
+      const auto& bind = decoder_.decode<args::CmdBindDescriptorBufferEmbeddedSamplersEXT>(call);
+      return atPoint(bind, bind.set, 1);
+    }
+    case CallId::kCmdBindDescriptorSets2:
+      if (const auto* info = decoder_.decode<args::CmdBindDescriptorSets2>(call).pBindDescriptorSetsInfo)
+        forStages(*info, info->firstSet, info->descriptorSetCount);
+      return;
+    case CallId::kCmdSetDescriptorBufferOffsets2EXT:
+      if (const auto* info =
+              decoder_.decode<args::CmdSetDescriptorBufferOffsets2EXT>(call).pSetDescriptorBufferOffsetsInfo)
+        forStages(*info, info->firstSet, info->setCount);
+      return;
+    case CallId::kCmdPushDescriptorSet2:
+      if (const auto* info = decoder_.decode<args::CmdPushDescriptorSet2>(call).pPushDescriptorSetInfo)
+        forStages(*info, info->set, 1);
+      return;
+    case CallId::kCmdBindDescriptorBufferEmbeddedSamplers2EXT:
+      if (const auto* info = decoder_.decode<args::CmdBindDescriptorBufferEmbeddedSamplers2EXT>(call)
+                                 .pBindDescriptorBufferEmbeddedSamplersInfo)
+        forStages(*info, info->set, 1);
+      return;
+    // The bind point is in the template, which a trace does not hold. So that set is no longer judged at any.
+    case CallId::kCmdPushDescriptorSetWithTemplate:
+      return bindSets(buffer, VK_SHADER_STAGE_ALL, nullptr,
+                      decoder_.decode<args::CmdPushDescriptorSetWithTemplate>(call).set, 1);
+    case CallId::kCmdPushDescriptorSetWithTemplate2:
+      if (const auto* info =
+              decoder_.decode<args::CmdPushDescriptorSetWithTemplate2>(call).pPushDescriptorSetWithTemplateInfo)
+        bindSets(buffer, VK_SHADER_STAGE_ALL, nullptr, info->set, 1);
+      return;
+    default:
+      return;
+  }
+}
+
+void RecordingBuilder::bindSets(CommandBuffer& buffer, VkShaderStageFlags stages, const Layout* layout, uint32_t first,
+                                uint32_t count) {
+  if (first >= kMaxDescriptorSets || count == 0) return;
+  for (const BindPoint point : {BindPoint::kGraphics, BindPoint::kCompute, BindPoint::kRayTracing}) {
+    if ((stages & stagesOf(point)) == 0) continue;
+    Operation& operation = start(buffer, Kind::kBindSets);
+    operation.bindPoint = point;
+    operation.detail = static_cast<uint16_t>(first);
+    operation.data = std::min(count, kMaxDescriptorSets - first);
+    operation.layout = layout;
+  }
+}
+
+void RecordingBuilder::takeUnknown(CommandBuffer& buffer, const args::CmdUnknown& unknown) {
+  constexpr size_t kMostNames = 32;
+  if (unknownCommands_.size() < kMostNames) addOnce(unknownCommands_, nameFrom(unknown.pName));
+  if (unknown.draws != VK_FALSE) return generate(buffer, CallId::kCmdUnknown, nullptr);
+  append(buffer, {Kind::kUnknownCommand});
+}
+
+[[gnu::noinline]] void RecordingBuilder::begin(CommandBuffer& buffer) {
+  // Unless a primary still refers to the last recording, this one takes over its memory.
+  Recording fresh{buffer.handle, ++serial_, buffer.handles->device};
+  if (buffer.recording.use_count() == 1) {
+    fresh.operations = std::move(buffer.recording->operations);
+    fresh.data = std::move(buffer.recording->data);
+    fresh.operations.clear();
+    fresh.data.clear();
+  } else {
+    account(buffer);
+    buffer.recording = std::make_shared<CommandBuffer::Storage>(budget_);
+  }
+  static_cast<Recording&>(*buffer.recording) = std::move(fresh);
+  buffer.inMultiviewPass = false;
+  buffer.usesHeaps.reset();
+}
+
+void RecordingBuilder::bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline) {
+  const std::optional<BindPoint> point = toBindPoint(bindPoint);
+  if (!point) return;
+  if (pipeline && pipeline->bindPoint != *point) pipeline = nullptr;
+  append(buffer, withPipeline({Kind::kBindPipeline, *point}, pipeline));
+  buffer.recording->boundStages |= pipeline ? pipeline->stages : stagesOf(*point);
+}
+
+void RecordingBuilder::bindShaders(CommandBuffer& buffer, const proto::Call& call) {
+  const auto& bind = decoder_.decode<args::CmdBindShadersEXT>(call);
+  const auto stages = proto::elements(bind.pStages, std::min(bind.stageCount, kMaxRangesPerLayout));
+  for (size_t i = 0; i < stages.size(); ++i) {
+    const auto stage = static_cast<VkShaderStageFlags>(stages[i]);
+    if (!std::has_single_bit(stage) || (stage & kSimulatedStages) == 0) continue;
+    const Pipeline* object = bind.pShaders ? buffer.handles->shaderObjects.get(bind.pShaders[i]) : nullptr;
+    if (object && object->stages != stage) object = nullptr;
+    append(buffer, withPipeline({Kind::kBindShader, bindPointOf(stage), static_cast<uint16_t>(stage)}, object));
+    if (object) buffer.recording->boundStages |= stage;
+  }
+}
+
+void RecordingBuilder::execute(CommandBuffer& buffer, const proto::Call& call) {
+  const auto& execute = decoder_.decode<args::CmdExecuteCommands>(call);
+  Recording& recording = *buffer.recording;
+  buffer.usesHeaps.reset();
+  for (VkCommandBuffer handle : proto::elements(execute.pCommandBuffers, execute.commandBufferCount)) {
+    // Only finished recordings are taken, so none can come to hold itself.
+    std::shared_ptr<const Recording> secondary = findSecondary_(proto::handleValue(handle));
+    Operation operation{Kind::kExecute};
+    operation.secondary = secondary.get();
+    append(buffer, operation);
+    if (!secondary) continue;
+    if (secondary->depth == kMaxSecondaryDepth) {
+      throw Error(
+          fmt::format("the trace nests secondary command buffers deeper than the limit of {}", kMaxSecondaryDepth));
+    }
+    recording.depth = std::max(recording.depth, secondary->depth + 1);
+    recording.boundStages |= secondary->boundStages;
+    addTotals(recording.totals, secondary->totals);
+    recording.secondaries.push_back(std::move(secondary));
+    account(buffer);
+  }
+}
+
+void RecordingBuilder::beginPass(CommandBuffer& buffer, const VkRenderPassBeginInfo* info) {
+  buffer.inMultiviewPass = info && buffer.handles->multiviewPasses.get(info->renderPass);
+  if (buffer.inMultiviewPass) lose(buffer, Loss::kMultiviewSubpass);
+}
+
+void RecordingBuilder::lose(CommandBuffer& buffer, Loss loss, const PushCall* what) {
+  append(buffer, withPush({.kind = Kind::kLose, .detail = static_cast<uint16_t>(loss)}, what));
+}
+
+void RecordingBuilder::beginLabel(CommandBuffer& buffer, const char* name) {
+  Recording& recording = *buffer.recording;
+  const std::string label = nameFrom(name);
+  const auto start = static_cast<uint32_t>(recording.data.size());
+  append(buffer, {.kind = Kind::kBeginLabel, .detail = static_cast<uint16_t>(label.size()), .data = start});
+  recording.data.append({reinterpret_cast<const uint8_t*>(label.data()), label.size()});
+}
+
+// All sequences count as one draw, with the tokens' pushes before it.
+void RecordingBuilder::generate(CommandBuffer& buffer, CallId id, const GeneratedCommands* commands) {
+  static const GeneratedCommands kUnknown{.choosesShaders = true};
+  const GeneratedCommands& tokens = commands ? *commands : kUnknown;
+  Recording& recording = *buffer.recording;
+  for (const PushCall* push : tokens.pushes) append(buffer, withPush({Kind::kPush}, push));
+  const Kind kind = tokens.choosesShaders ? Kind::kDrawUnknownShaders : Kind::kDraw;
+  append(buffer, {kind, tokens.bindPoint, static_cast<uint16_t>(id)});
+  ++recording.totals.draws;
+  if (tokens.choosesShaders) recording.boundStages |= commands ? stagesOf(tokens.bindPoint) : kSimulatedStages;
+  for (const PushCall* push : tokens.pushes) lose(buffer, Loss::kGeneratedCommands, push);
+  if (tokens.losesBindPoint) append(buffer, {Kind::kLoseBindPoint, tokens.bindPoint});
+  account(buffer);
+}
+
+}  // namespace pushtrace::analyze

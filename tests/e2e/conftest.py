@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD, Environment, Pushtrace, driver, find_file
+from harness import BUILD, SOURCE, Environment, Pushtrace, driver, find_file
 from scenes import Zoo
 
 pytest.register_assert_rewrite("verdicts")
@@ -52,6 +52,13 @@ def lavapipe14(lavapipe: Environment) -> Environment:
     if [int(part) for part in version.split(".")] < [1, 4]:
         pytest.skip(f"this lavapipe has Vulkan {version}, not 1.4; scripts/test --debian13 runs this test")
     return lavapipe
+
+
+@pytest.fixture(scope="session")
+def heap_driver() -> Environment:
+    """A lavapipe that has descriptor heaps, which Debian's lack. scripts/setup installs it with micromamba."""
+    return driver(find_file("PUSHTRACE_TEST_HEAP_DRIVER", "conda-forge's lavapipe (it needs micromamba)",
+                            f"{SOURCE}/build/lavapipe/share/vulkan/icd.d/lvp_icd.*.json"))
 
 
 @pytest.fixture(scope="session")

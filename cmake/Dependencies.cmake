@@ -107,7 +107,23 @@ if(NOT Protobuf_FOUND)
   find_package(Protobuf REQUIRED)
 endif()
 find_package(PNG REQUIRED)
+
+# Containers and chroots in which games run often lack elfutils, so it is linked in wherever its archives link.
+option(PUSHTRACE_STATIC_ELFUTILS "Link elfutils statically if that works" ON)
 pkg_check_modules(libdw REQUIRED IMPORTED_TARGET libdw>=0.186 libelf)
+set(PUSHTRACE_ELFUTILS PkgConfig::libdw)
+if(PUSHTRACE_STATIC_ELFUTILS)
+  include(CheckCXXSourceCompiles)
+  list(TRANSFORM libdw_STATIC_LIBRARIES REPLACE "^(dw|elf)$" ":lib\\1.a" OUTPUT_VARIABLE archives)
+  list(TRANSFORM archives PREPEND -l)
+  set(CMAKE_REQUIRED_LIBRARIES ${archives} ${CMAKE_DL_LIBS})
+  check_cxx_source_compiles("#include <elfutils/libdwfl.h>
+    int main() { return !dwfl_report_elf(dwfl_begin(nullptr), nullptr, nullptr, 0, 0, false); }" ELFUTILS_ARCHIVES_LINK)
+  if(ELFUTILS_ARCHIVES_LINK)
+    set(PUSHTRACE_ELFUTILS ${CMAKE_REQUIRED_LIBRARIES})
+  endif()
+  unset(CMAKE_REQUIRED_LIBRARIES)
+endif()
 pkg_check_modules(spirv_tools REQUIRED IMPORTED_TARGET SPIRV-Tools)
 find_program(GLSLANG NAMES glslangValidator glslang REQUIRED)
 

@@ -1,6 +1,6 @@
 # What the layer links too. It uses no library that a game may lack.
-add_library(pushtrace_base STATIC file_posix.cpp intervals.cpp)
-target_link_libraries(pushtrace_base PUBLIC vulkan_headers)
+add_library(pushtrace_base STATIC file_posix.cpp intervals.cpp worker.cpp)
+target_link_libraries(pushtrace_base PUBLIC vulkan_headers Threads::Threads)
 target_compile_definitions(pushtrace_base PRIVATE _FILE_OFFSET_BITS=64)
 
 # Likewise: the part of spirv/ that walks a module and finds its stores.

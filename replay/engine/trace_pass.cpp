@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "proto/trace/call_cursor.h"
+#include "proto/trace/read_ahead.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -19,7 +20,7 @@ bool endsRecording(const proto::Record& record) {
 
 void TracePass::run(const PassInput& input) {
   constexpr double kProgressStep = 0.002;
-  proto::TraceReader reader(input.trace);
+  proto::ReadAhead reader(input.trace);
   if (!reader.full()) {
     throw Error(fmt::format("{} is a light trace, which holds no pixels; capture with --full", input.trace.string()));
   }

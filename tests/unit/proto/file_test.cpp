@@ -8,7 +8,7 @@
 #include "proto/dump/dump.h"
 #include "proto/trace/builder.h"
 #include "proto/trace/journal.h"
-#include "proto/trace/reader.h"
+#include "proto/trace/read_ahead.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::proto {
@@ -40,9 +40,17 @@ class Scratch {
 
   // Each call as its name and, for a push, its values.
   [[nodiscard]] Contents read() const {
+    Contents contents = readWith<TraceReader>();
+    const Contents ahead = readWith<ReadAhead>();
+    REQUIRE((ahead.calls == contents.calls && ahead.warned == contents.warned && ahead.error == contents.error));
+    return contents;
+  }
+
+  template <class Reader>
+  [[nodiscard]] Contents readWith() const {
     Contents contents;
     try {
-      TraceReader reader(path);
+      Reader reader(path);
       while (const Record* record = reader.next()) {
         if (record->kind == Record::Kind::kCall)
           contents.calls.push_back(describe(record->call) + (record->unfinished ? "?" : ""));

@@ -15,7 +15,7 @@ file(GLOB sources CONFIGURE_DEPENDS layer/*.cpp full/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/entry\\.cpp$")
 add_library(pushtrace_layer_parts STATIC ${sources} os/page_watch_linux.cpp os/stack_linux.cpp)
 target_link_options(pushtrace_layer_parts INTERFACE "LINKER:--wrap=_Unwind_Find_FDE")  # os/stack_linux.cpp says why
-target_link_libraries(pushtrace_layer_parts PUBLIC pushtrace_capture_shared pushtrace_proto)
+target_link_libraries(pushtrace_layer_parts PUBLIC pushtrace_capture_shared pushtrace_proto pushtrace_spirv)
 
 add_library(pushtrace_layer MODULE layer/entry.cpp)
 set_target_properties(pushtrace_layer PROPERTIES

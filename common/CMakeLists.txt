@@ -4,12 +4,11 @@ target_link_libraries(pushtrace_base PUBLIC vulkan_headers Threads::Threads)
 target_compile_definitions(pushtrace_base PRIVATE _FILE_OFFSET_BITS=64)
 
 # Likewise: the part of spirv/ that walks a module and finds its stores.
-set(grammar "${SPIRV_INCLUDE_DIR}/spirv/unified1/spirv.core.grammar.json")
 set(rows "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv/grammar.inc")
 file(MAKE_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv")
-add_custom_command(OUTPUT "${rows}" DEPENDS spirv/grammar.py "${grammar}" VERBATIM
-  COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/spirv/grammar.py" "${grammar}" "${rows}")
-set(walker spirv/descriptors.cpp spirv/module.cpp spirv/pointers.cpp)
+add_custom_command(OUTPUT "${rows}" DEPENDS spirv/grammar.py "${SPIRV_GRAMMAR}" VERBATIM
+  COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/spirv/grammar.py" "${SPIRV_GRAMMAR}" "${rows}")
+set(walker spirv/descriptors.cpp spirv/module.cpp spirv/pointers.cpp spirv/stores.cpp)
 add_library(pushtrace_spirv STATIC ${walker} "${rows}")
 target_include_directories(pushtrace_spirv PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
 target_link_libraries(pushtrace_spirv PUBLIC pushtrace_base)

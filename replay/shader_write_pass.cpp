@@ -1,10 +1,10 @@
 
+#include "common/spirv/stores.h"
 #include "proto/trace/call_cursor.h"
 #include "proto/views/pipelines.h"
 #include "proto/views/submits.h"
 #include "replay/calls/calls.h"
 #include "replay/passes.h"
-#include "replay/portability/shader_summary.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -64,7 +64,7 @@ class ShaderWritePass final : public TracePass {
   }
 
   void addCode(const Object* owner, std::span<const uint32_t> code) {
-    if (owner != nullptr && !code.empty()) writable_[owner->serial].merge(summarizeShader(code).writable);
+    if (owner != nullptr && !code.empty()) writable_[owner->serial].merge(spirv::findStores(code).bindings);
   }
 
   // `infos` has one element for each created object.
@@ -73,7 +73,7 @@ class ShaderWritePass final : public TracePass {
       const Object* pipeline = decoded.created[index];
       if (pipeline == nullptr) continue;
       const auto addPart = [&](const Object* part) {
-        if (part != nullptr) writable_[pipeline->serial].merge(BindingSet(writable_[part->serial]));
+        if (part != nullptr) writable_[pipeline->serial].merge(spirv::BindingSet(writable_[part->serial]));
       };
       const proto::PipelineView view = proto::viewOf(infos[index]);
       for (const VkPipeline library : view.libraries) addPart(objectOf(library));
@@ -141,8 +141,8 @@ class ShaderWritePass final : public TracePass {
     }
   }
 
-  std::unordered_map<uint64_t, BindingSet> writable_;  // by module, pipeline or shader object
-  std::unordered_map<uint64_t, Recorded> recorded_;    // by command buffer
+  std::unordered_map<uint64_t, spirv::BindingSet> writable_;  // by module, pipeline or shader object
+  std::unordered_map<uint64_t, Recorded> recorded_;           // by command buffer
 };
 
 }  // namespace

@@ -11,7 +11,7 @@ using proto::elements;
 using proto::handleValue;
 
 Stores ofCode(const void* code, size_t size) {
-  return findStores(elements(static_cast<const uint32_t*>(code), size / 4));
+  return spirv::findStores(elements(static_cast<const uint32_t*>(code), size / 4));
 }
 
 }  // namespace

@@ -6,10 +6,12 @@
 #include <memory>
 #include <mutex>
 
-#include "capture/full/spirv_stores.h"
+#include "common/spirv/stores.h"
 #include "proto/calls.h"
 
 namespace pushtrace::capture {
+
+using spirv::Stores;
 
 class ShaderStores {
  public:

@@ -39,7 +39,7 @@ def row(instruction: Json, letters: dict[str, str]) -> str:
 def main() -> None:
     grammar = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
     letters = {kind["kind"]: letter(kind) for kind in grammar["operand_kinds"]}
-    instructions = sorted(grammar["instructions"], key=lambda instruction: instruction["opcode"])
+    instructions = sorted(grammar["instructions"], key=lambda instruction: int(instruction["opcode"]))
     Path(sys.argv[2]).write_text("".join(row(each, letters) for each in instructions), encoding="utf-8")
 
 

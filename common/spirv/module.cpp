@@ -205,6 +205,12 @@ bool Module::isDebugInformation(const Instruction& instruction) const {
   return set && set->opcode == Op::OpExtInstImport && set->text(0).find("DebugInfo") != std::string::npos;
 }
 
+std::span<const uint32_t> Module::declarations() const {
+  if (firstFunction_ == UINT32_MAX) return code_;
+  constexpr size_t kWordsBeforeOperands = 3;
+  return {code_.data(), instructions_[firstFunction_].operands.data() - kWordsBeforeOperands};
+}
+
 const Instruction* Module::find(Id id) const {
   const auto found = definitions_.find(id);
   return found == definitions_.end() ? nullptr : &instructions_[found->second];

@@ -66,6 +66,7 @@ class Module {
   // It has a version, a capability or an instruction that the headers lack, so what looks wrong in it may be right.
   [[nodiscard]] bool newer() const { return newer_; }
 
+  [[nodiscard]] std::span<const uint32_t> declarations() const;  // the words before the first function
   [[nodiscard]] const std::vector<Instruction>& instructions() const { return instructions_; }
   [[nodiscard]] const Instruction* find(Id id) const;
   [[nodiscard]] const Instruction& at(Id id) const;  // throws Unreadable

@@ -1,15 +1,15 @@
 // Pipelines, and their state, whether it is part of a pipeline or set by a command.
 
 #include "proto/views/pipelines.h"
+#include "common/spirv/workgroups.h"
 #include "replay/calls/calls.h"
-#include "replay/portability/workgroups.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
 void planCreateShaderModule(DecodedCall& decoded, args::CreateShaderModule& call) {
   const auto kept =
-      workgroupDeclarations(elements(call.pCreateInfo->pCode, call.pCreateInfo->codeSize / sizeof(uint32_t)));
+      spirv::workgroupDeclarations(elements(call.pCreateInfo->pCode, call.pCreateInfo->codeSize / sizeof(uint32_t)));
   decoded.made<ShaderModule>().workgroupDeclarations.assign(kept.begin(), kept.end());
 }
 

@@ -174,6 +174,20 @@ void DeviceSupport::needExtension(std::string_view extension, std::string_view u
   lackProvider(extension, use);
 }
 
+void DeviceSupport::needAnyOf(std::span<const std::string_view> names, std::string_view use) {
+  const auto isVersion = [](std::string_view name) { return coreVersionOf(name) != 0; };
+  const auto isOffered = [&](std::string_view name) {
+    return isVersion(name) && coreVersionOf(name) <= physical().apiVersion;
+  };
+  if (std::ranges::any_of(names, isOffered)) return;
+  auto chosen = std::ranges::find_if(
+      names, [&](std::string_view name) { return askedFor(name) || askedExtensions_.contains(name); });
+  if (chosen == names.end()) chosen = std::ranges::find_if_not(names, isVersion);  // it may have been in the core
+  if (chosen == names.end()) return;
+  if (chosen->starts_with("VK_")) return needExtension(*chosen, use);
+  needFeature(*chosen, use);
+}
+
 void DeviceSupport::needProvider(std::string_view structOrCall) {
   if (enablesProviderOf(structOrCall)) return;
   const auto providers = providersOf(structOrCall);

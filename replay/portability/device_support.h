@@ -42,6 +42,8 @@ class DeviceSupport {
   void needFeature(std::string_view feature, std::string_view use);
   void needFeatures(std::string_view use, std::initializer_list<FeatureUse> features);
   void needExtension(std::string_view extension, std::string_view use);
+  // Of these versions, extensions and features: none if the device has the version, else the first that was asked for.
+  void needAnyOf(std::span<const std::string_view> names, std::string_view use);
   void needVersion(uint32_t version, std::string_view use);
   void needLimit(std::string_view limit, uint64_t needed, uint64_t offered);
   void needBufferFormat(VkFormat format, VkFormatFeatureFlags anyOf, const char* use);

@@ -36,6 +36,12 @@ def test_every_blocking_mismatch_is_listed_and_nothing_runs(pushtrace, zoo, lava
     assert not list(tmp_path.glob("shots/*"))
 
 
+def test_a_capability_needs_the_feature_that_the_program_enabled_for_it(pushtrace, zoo, lavapipe, swiftshader):
+    trace = zoo.capture("SharedInt64Atomics", lavapipe).trace
+    result = pushtrace.json("replay", trace, "--check", env=swiftshader, ok=(2,))
+    assert subjects(result, "blocking") == {"shaderInt64", "shaderSharedInt64Atomics"}
+
+
 def test_a_block_past_the_limit_is_refused(pushtrace, zoo, discrete, swiftshader):
     roomy = discrete | {"DISCRETE_GPU": "push-256"}
     trace = zoo.capture("WidePush", roomy).trace

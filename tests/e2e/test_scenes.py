@@ -4,9 +4,9 @@ import pytest
 
 from scenes import Zoo, differing_frames, replay_frames
 
-PRESENT_NOTHING = {"ComputeOnly", "ListExtensions", "ReloadedBuffers", "SubmitLongAfterDestroy",
-                   "SubmitSoonAfterDestroy", "WorkgroupNarrowed", "WorkgroupWideById", "WorkgroupWidened",
-                   "WorkgroupWidenedById"}
+PRESENT_NOTHING = {"ComputeOnly", "ListExtensions", "ReloadedBuffers", "SharedInt64Atomics",
+                   "SubmitLongAfterDestroy", "SubmitSoonAfterDestroy", "WorkgroupNarrowed", "WorkgroupWideById",
+                   "WorkgroupWidened", "WorkgroupWidenedById"}
 # test_portability.py has these: one is large, and the other is refused on most devices.
 TESTED_APART = {"ForgottenImages", "WrittenAtTightOffset"}
 SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING | TESTED_APART]

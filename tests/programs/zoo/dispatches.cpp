@@ -122,5 +122,22 @@ SCENE(WorkgroupWidenedById) { dispatchWorkgroup("vulkan1.3", 1, 1024); }
 SCENE(WorkgroupWidened) { dispatchWorkgroup("vulkan1.2", 1, 1024); }
 SCENE(WorkgroupNarrowed) { dispatchWorkgroup("vulkan1.2", 1024, 64); }
 
+// Any of three features allows the shader's Int64Atomics, and the program enables the second.
+SCENE(SharedInt64Atomics) {
+  GpuOptions options;
+  options.features.core.shaderInt64 = options.features.v12.shaderSharedInt64Atomics = VK_TRUE;
+  Gpu gpu(options);
+  const Kernels kernels(gpu);
+  VkShaderModule module = gpu.shaderModule(compileGlsl(kDispatchStage, R"(#version 460
+    #extension GL_ARB_gpu_shader_int64 : require
+    #extension GL_EXT_shader_atomic_int64 : require
+    shared uint64_t total;
+    void main() { atomicAdd(total, 1UL); })"));
+  VkPipeline pipeline = gpu.computePipeline(kernels.layout, {VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO,
+                                                             nullptr, 0, kDispatchStage, module, "main"});
+  gpu.run(
+      [&](VkCommandBuffer commands) { kernels.dispatch(commands, pipeline, gpu.descriptorSet(kernels.setLayout)); });
+}
+
 }  // namespace
 }  // namespace pushtrace::test

@@ -1,6 +1,4 @@
 // The policies that need no device.
-#include <spirv/unified1/spirv.h>
-
 #include <numeric>
 #include <sstream>
 
@@ -9,7 +7,6 @@
 #include "replay/pixel_replay.h"
 #include "replay/portability/placement.h"
 #include "replay/portability/queue_families.h"
-#include "replay/portability/shader_summary.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::replay::pixels {
@@ -202,30 +199,6 @@ TEST_CASE("a folded ownership transfer changes the layout once") {
   CHECK(!changesLayout(1, 2, 2));
   CHECK(changesLayout(2, 2, 2));
   CHECK(changesLayout(VK_QUEUE_FAMILY_EXTERNAL, 2, 2));
-}
-
-TEST_CASE("a shader's summary says which storage buffers it may write") {
-  std::vector<uint32_t> code = {SpvMagicNumber, 0x00010300, 0, 20, 0};
-  const auto add = [&](SpvOp opcode, std::vector<uint32_t> operands) {
-    code.push_back(static_cast<uint32_t>(operands.size() + 1) << SpvWordCountShift | opcode);
-    code.insert(code.end(), operands.begin(), operands.end());
-  };
-  add(SpvOpCapability, {SpvCapabilityInt64});
-  for (const uint32_t block : {1, 2}) {
-    add(SpvOpDecorate, {block + 10, SpvDecorationBinding, block});
-    add(SpvOpDecorate, {block + 10, SpvDecorationDescriptorSet, 3});
-    for (uint32_t member = 0; member < block; ++member)
-      add(SpvOpMemberDecorate, {block, member, SpvDecorationNonWritable});
-    add(SpvOpTypeStruct, {block, 9, 9});
-    add(SpvOpTypePointer, {block + 5, SpvStorageClassStorageBuffer, block});
-    add(SpvOpVariable, {block + 5, block + 10, SpvStorageClassStorageBuffer});
-  }
-  const ShaderSummary summary = summarizeShader(code);
-  CHECK(summary.minorVersion == 3);
-  CHECK(summary.capabilities == std::vector<uint32_t>{SpvCapabilityInt64});
-  CHECK(summary.writable == BindingSet{{3, 1}});
-  code.pop_back();
-  CHECK_THROWS_AS(summarizeShader(code), Error);
 }
 
 TEST_CASE("a mismatch is reported once, with its gravest verdict") {

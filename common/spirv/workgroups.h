@@ -1,7 +1,7 @@
 // The size of a shader's workgroups, which may be known only once a pipeline specializes the shader.
 #pragma once
 
-#include <volk.h>
+#include <vulkan/vulkan_core.h>
 
 #include <array>
 #include <cstdint>
@@ -9,7 +9,7 @@
 #include <span>
 #include <string_view>
 
-namespace pushtrace::replay::pixels {
+namespace pushtrace::spirv {
 
 using WorkgroupSize = std::array<uint32_t, 3>;
 
@@ -20,4 +20,4 @@ std::span<const uint32_t> workgroupDeclarations(std::span<const uint32_t> code);
 std::optional<WorkgroupSize> findWorkgroupSize(std::span<const uint32_t> declarations, std::string_view entryPoint,
                                                const VkSpecializationInfo* constants);
 
-}  // namespace pushtrace::replay::pixels
+}  // namespace pushtrace::spirv

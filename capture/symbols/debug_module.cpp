@@ -131,6 +131,7 @@ std::vector<Die> DebugModule::scopesAt(uint64_t address) {
 std::string DebugModule::qualifiedName(const Die& entry) {
   std::string name;
   Die part = entry.declaration();
+  const bool isType = part.tag() != DW_TAG_subprogram;  // a local one is not named after its function
   for (unsigned depth = 0; part && depth < kDeepestNesting; ++depth) {
     const auto& parents = indexOf(part.unit()).parents;
     const auto found = parents.find(part.id());
@@ -142,7 +143,7 @@ std::string DebugModule::qualifiedName(const Die& entry) {
     // GCC names a lambda's class, and rustc each `impl`, in ways that help nobody.
     const bool isNoise = part.isRecord() ? own.starts_with('<') : own.starts_with("{impl#");
     if (!own.empty() && !isNoise) name = name.empty() ? own : own + "::" + name;
-    part = parent;
+    part = parent.tag() == DW_TAG_subprogram && isType ? Die() : parent;
   }
   return name;
 }

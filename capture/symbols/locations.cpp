@@ -191,9 +191,25 @@ Place locate(const Die& variable, const CallStack& stack, size_t machineFrame) {
   const MachineFrame& frame = stack.machineFrames[machineFrame];
   Evaluator evaluator(stack, machineFrame);
   Place place = evaluator.place(*attribute, expressionAt(*attribute, frame.call));
-  if (place.address || !place.words.empty() || machineFrame != 0 || frame.jumped) return place;
+  if (!place.isLost() || machineFrame != 0 || frame.jumped) return place;
   // GCC ends the life of an argument's register one byte before the call returns.
   return evaluator.place(*attribute, expressionAt(*attribute, frame.call - 1));
+}
+
+std::vector<Place> laterPlaces(const Die& variable, const CallStack& stack, size_t machineFrame) {
+  std::vector<Place> places;
+  auto attribute = variable.attribute(DW_AT_location);
+  Dwarf_Addr base = 0;
+  Dwarf_Addr begin = 0;
+  Dwarf_Addr end = 0;
+  Dwarf_Op* first = nullptr;
+  size_t count = 0;
+  for (ptrdiff_t next = 0;
+       attribute && (next = dwarf_getlocations(&*attribute, next, &base, &begin, &end, &first, &count)) > 0;) {
+    if (begin <= stack.machineFrames[machineFrame].call) continue;
+    places.push_back(Evaluator(stack, machineFrame).place(*attribute, {first, count}));
+  }
+  return places;
 }
 
 std::optional<uint64_t> fixedAddress(const Die& variable) {

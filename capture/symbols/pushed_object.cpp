@@ -8,6 +8,7 @@
 #include "capture/symbols/enclosing_object.h"
 #include "capture/symbols/host_types.h"
 #include "capture/symbols/locations.h"
+#include "capture/symbols/lost_pointers.h"
 
 namespace pushtrace::capture {
 namespace {
@@ -38,13 +39,14 @@ class ObjectSearch {
 
   std::vector<PushedObject> holders;   // variables that the data lies in
   std::vector<PushedObject> pointees;  // objects that a pointer leads to
+  std::vector<PushedObject> inferred;  // from pointers that the optimiser lost
   bool pointsAtData = false;           // with whatever type
 
  private:
   void visit(const Die& type, const Place& place, const ObjectName& name, const Elements& elements, unsigned hops,
              unsigned depth) {
     constexpr unsigned kDeepest = 48;
-    if ((!place.address && place.words.empty()) || depth == kDeepest || steps_-- <= 0) return;
+    if (place.isLost() || depth == kDeepest || steps_-- <= 0) return;
     const uint64_t size = sizeOf(type, *module_);
     if (place.address && sighting_.data - *place.address < size) {
       auto object = enclosingObject({module_, type, sighting_.data - *place.address}, name, sighting_);
@@ -133,7 +135,10 @@ void addVariablesOf(const SourceFrame& frame, const CallStack& stack, ObjectSear
       const bool isLive = child.tag() == DW_TAG_variable &&
                           (frame.place.line == 0 || child.number(DW_AT_decl_line).value_or(0) <= frame.place.line);
       if (!isLive && child.tag() != DW_TAG_formal_parameter) continue;
-      search.addVariable(child, locate(child, stack, frame.machineFrame), *stack.machineFrameOf(frame).module);
+      const Place place = locate(child, stack, frame.machineFrame);
+      search.addVariable(child, place, *stack.machineFrameOf(frame).module);
+      auto object = place.isLost() ? objectOfLostPointer(child, scope, stack, frame.machineFrame) : std::nullopt;
+      if (object) search.inferred.push_back(std::move(*object));
     }
   }
 }
@@ -224,6 +229,7 @@ std::optional<PushedObject> findPushedObject(const CallStack& stack, DebugModule
   }
   if (!search.holders.empty()) return agreedObject(std::move(search.holders), sighting.size);
   if (!search.pointees.empty()) return agreedObject(std::move(search.pointees), sighting.size);
+  if (!search.inferred.empty()) return agreedObject(std::move(search.inferred), sighting.size);
   return templateArgument(stack);
 }
 
@@ -235,8 +241,7 @@ bool isGivenData(const CallStack& stack, const SourceFrame& frame) {
     if ((!isUntyped && !isTemplate) || parameter.attribute(DW_AT_artificial) || parameter.name() == "self")
       return false;
     const Place place = locate(parameter, stack, frame.machineFrame);
-    if (!place.address && place.words.empty())
-      return isUntyped && parameter.type().peeled().type().peeled().name() != "char";
+    if (place.isLost()) return isUntyped && parameter.type().peeled().type().peeled().name() != "char";
     ObjectSearch search(stack.sighting);
     search.addVariable(parameter, place, *stack.machineFrameOf(frame).module);
     return search.pointsAtData || place.address == stack.sighting.data;

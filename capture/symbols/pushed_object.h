@@ -1,7 +1,8 @@
 // Finds the object that a push took its bytes from.
 //
 // The evidence is the address: a variable that lies there, or a chain of typed pointers that leads there. Where the
-// optimiser has left neither, it is the argument of a template that makes the push. Names are never evidence.
+// optimiser has left neither, it is what lost_pointers.h can infer, or the argument of a template that makes the push.
+// Names are never evidence.
 #pragma once
 
 #include "capture/symbols/call_stack.h"

@@ -96,7 +96,10 @@ Report analyze(const std::filesystem::path& trace, const Options& options) {
                               counted(model.frame(), "frame"));
   }
   report.findings = findings.take(report.warnings);
-  for (Finding& finding : report.findings) finding.inBaseline = settings.baseline.contains(finding.id);
+  for (Finding& finding : report.findings) {
+    finding.inBaseline = settings.baseline.contains(finding.id);
+    finding.origin = originOf(model.origins(), finding.first.site);
+  }
   report.unjudged = findUnjudged(context);
   addStatistics(context, report);
   return report;

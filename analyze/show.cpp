@@ -18,6 +18,7 @@ std::vector<Writer> writersOf(const Draw& draw, const Bank& bank, Interval bytes
     if (write) {
       writer.generated = write->call->generated();
       if (!writer.generated) writer.push = write->push;
+      writer.origin = originOf(*write->call->device->origins, write->site);
       writer.drawsAgo = draw.index - write->nextDraw;
     } else {
       writer.undefined = lossText(bank[i]);
@@ -103,6 +104,7 @@ class Picker final : public Observer {
     Snapshot snapshot{draw.index, draw.frame, proto::findCall(draw.call)->name, "", draw.state->label()};
     if (draw.pipeline) {
       snapshot.pipeline = draw.pipeline->title();
+      snapshot.origin = originOf(*draw.pipeline->device->origins, draw.site);
       const Layout* layout = draw.pipeline->layout;
       snapshot.deviceLimit = layout ? layout->limit() : draw.pipeline->device->pushLimit;
       for (const Shader& shader : draw.pipeline->shaders) snapshot.stages.push_back(snapshotOf(draw, shader));

@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "analyze/report/origin.h"
 #include "analyze/simulator/hazards.h"
 #include "analyze/simulator/simulator.h"
 
@@ -20,6 +21,7 @@ struct Writer {
   uint64_t drawsAgo = 0;         // 0: pushed since the draw before
   bool generated = false;        // set by generated commands, value unknown
   std::string undefined;         // why; empty if they are defined
+  Origin origin;
 };
 
 // A scalar, vector or matrix of the block.
@@ -56,6 +58,7 @@ struct Snapshot {
   std::string pipeline;  // `pipeline "tonemap"`; empty, like `stages`, if it is not known
   std::string label;
   uint64_t deviceLimit = 0;
+  Origin origin;
   std::vector<StageSnapshot> stages;  // one for each shader
 };
 

@@ -10,7 +10,7 @@ endforeach()
 
 file(GLOB sources CONFIGURE_DEPENDS robot_arm/*.cpp)
 add_executable(robot-arm ${sources} ${shaders})
-target_compile_options(robot-arm PRIVATE -O1)
+target_compile_options(robot-arm PRIVATE -O1 -g)  # likewise, and at the struct that was pushed
 target_link_libraries(robot-arm PRIVATE pushtrace_replay)  # only for choosing a device, RAII handles and PNG files
 
 pkg_check_modules(xcb IMPORTED_TARGET xcb)

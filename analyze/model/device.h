@@ -16,6 +16,7 @@
 #include "analyze/limits.h"
 #include "common/intervals.h"
 #include "proto/calls.h"
+#include "proto/trace/origins.h"
 
 namespace pushtrace::analyze {
 
@@ -68,6 +69,7 @@ struct Device {
   using BankLimits = std::array<uint32_t, 2>;
 
   std::string name;
+  const proto::Origins* origins = nullptr;  // those of its process; never null in a Model
   uint32_t apiVersion = 0;
   uint32_t requestedApiVersion = VK_API_VERSION_1_0;  // by the program
   uint32_t driverVersion = 0;

@@ -51,7 +51,8 @@ Layout& LayoutStore::layout(const Device& device, std::span<const VkPushConstant
   if (layout) return *layout;
 
   budget_.spend(sizeof(Layout) + 2 * (kNodeBytes + ranges.size_bytes()));
-  layout = &layouts_.emplace_back(Layout{.device = &device, .ranges = std::move(sorted), .frame = frame_});
+  layout =
+      &layouts_.emplace_back(Layout{.device = &device, .ranges = std::move(sorted), .frame = frame_, .site = site_});
   VkShaderStageFlags taken = 0;
   for (const Range& range : layout->ranges) {
     if (!isValidStageMask(range.stages)) layout->badStages = VK_SHADER_STAGE_ALL;

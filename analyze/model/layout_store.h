@@ -13,7 +13,8 @@ namespace pushtrace::analyze {
 
 class LayoutStore {
  public:
-  LayoutStore(Budget& budget, const uint64_t& frame) : budget_(budget), frame_(frame) {}
+  LayoutStore(Budget& budget, const uint64_t& frame, const uint32_t& site)
+      : budget_(budget), frame_(frame), site_(site) {}
 
   Layout& layout(const Device& device, std::span<const VkPushConstantRange> ranges);
   // The handle's layout or, for a null handle, the one described in the chain. Null if there is neither.
@@ -32,6 +33,7 @@ class LayoutStore {
 
   Budget& budget_;
   const uint64_t& frame_;
+  const uint32_t& site_;
   std::deque<Layout> layouts_;
   std::deque<PushCall> pushCalls_;
   std::map<std::pair<const Device*, std::vector<Range>>, Layout*> layoutIndex_;

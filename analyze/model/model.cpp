@@ -196,7 +196,11 @@ struct Model::Parts {
 Model::Model() : parts_(std::make_unique<Parts>()) {}
 Model::~Model() = default;
 
+void Model::setOrigins(proto::Origins origins) { parts_->objects.origins = std::move(origins); }
+const proto::Origins& Model::origins() const { return parts_->objects.origins; }
+
 const Submission* Model::feed(const proto::Record& record) {
+  parts_->objects.site = record.site;
   if (record.kind == proto::Record::Kind::kCommands) {
     parts_->builder.record(parts_->commandBuffer(record.commandBuffer), record.commands);
     return nullptr;

@@ -36,6 +36,10 @@ class Model {
   Model(const Model&) = delete;
   Model& operator=(const Model&) = delete;
 
+  // They come last in a trace, so whoever wants them fetches them first.
+  void setOrigins(proto::Origins origins);
+  [[nodiscard]] const proto::Origins& origins() const;
+
   // Returns what the record submits, or null.
   const Submission* feed(const proto::Record& record);
 

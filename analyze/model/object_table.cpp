@@ -34,6 +34,7 @@ VkObjectType objectType(VkDebugReportObjectTypeEXT type) {
 DeviceHandles& ObjectTable::addDevice(VkDevice device) {
   budget_.spend(sizeof(Device) + sizeof(DeviceHandles) + 8 * kNodeBytes);
   DeviceHandles& handles = handles_.emplace_back(DeviceHandles{&devices.emplace_back()});
+  handles.device->origins = &origins;
   handles.device->buffers = std::make_shared<AddressSpace>(budget_);
   live_[device] = &handles;
   return handles;

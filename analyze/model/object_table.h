@@ -12,9 +12,9 @@ namespace pushtrace::analyze {
 class ObjectTable {
  public:
   ObjectTable(Budget& budget, const uint64_t& frame)
-      : layouts(budget, frame),
-        shaders(budget, frame),
-        pipelines(budget, frame, layouts, shaders),
+      : layouts(budget, frame, site),
+        shaders(budget, frame, site),
+        pipelines(budget, frame, site, layouts, shaders),
         budget_(budget),
         frame_(frame) {}
 
@@ -24,6 +24,8 @@ class ObjectTable {
   // A device that the trace never created gets a stand-in without limits.
   DeviceHandles& handlesOf(VkDevice device);
 
+  proto::Origins origins;
+  uint32_t site = 0;  // of the call that is being taken
   std::deque<Device> devices;
   LayoutStore layouts;
   ShaderStore shaders;

@@ -51,6 +51,7 @@ struct Layout {
   uint64_t end = 0;                  // of the range that ends last
   uint64_t shaderObjects = 0;        // how many of the creations were those of shader objects
   bool pushData = false;
+  uint32_t site = 0;  // of its first creation
 
   [[nodiscard]] uint64_t limit() const { return pushData ? device->pushDataLimit : device->pushLimit; }
   [[nodiscard]] bool valid() const { return wellFormed && end <= limit(); }
@@ -103,6 +104,7 @@ struct PushCall : PushArguments {
   Interval writtenBytes;  // those below kSimulatedBytes
   uint32_t index = 0;     // in Model::pushCalls()
   uint64_t frame = 0;     // in which it was first recorded
+  uint32_t site = 0;      // likewise
   uint64_t recordings = 0;
 
   // Whether the captured device had to accept it.
@@ -152,6 +154,7 @@ struct BrokenModule {
   std::string name;
   std::string problem;
   uint64_t frame = 0;
+  uint32_t site = 0;
 };
 
 // Whatever a draw runs.
@@ -180,6 +183,7 @@ struct Pipeline {
   uint64_t bytesRead = 0;  // by all its shaders together
   uint32_t index = 0;      // in Model::pipelines()
   uint64_t frame = 0;      // in which it was created
+  uint32_t site = 0;       // likewise
   std::string name;        // its debug name
 
   // No layout suits shader objects whose ranges differ.

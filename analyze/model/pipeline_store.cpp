@@ -38,6 +38,7 @@ Pipeline& PipelineStore::add(Pipeline::Kind kind, BindPoint bindPoint, const Dev
   Pipeline& pipeline = pipelines_.emplace_back(Pipeline{kind, bindPoint, &device});
   pipeline.index = static_cast<uint32_t>(pipelines_.size() - 1);
   pipeline.frame = frame_;
+  pipeline.site = site_;
   return pipeline;
 }
 

@@ -14,8 +14,8 @@ namespace pushtrace::analyze {
 
 class PipelineStore {
  public:
-  PipelineStore(Budget& budget, const uint64_t& frame, LayoutStore& layouts, ShaderStore& shaders)
-      : budget_(budget), frame_(frame), layouts_(layouts), shaders_(shaders) {}
+  PipelineStore(Budget& budget, const uint64_t& frame, const uint32_t& site, LayoutStore& layouts, ShaderStore& shaders)
+      : budget_(budget), frame_(frame), site_(site), layouts_(layouts), shaders_(shaders) {}
 
   Pipeline& create(const DeviceHandles& handles, const proto::PipelineView& view);
   Pipeline& create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info);
@@ -30,6 +30,7 @@ class PipelineStore {
 
   Budget& budget_;
   const uint64_t& frame_;
+  const uint32_t& site_;
   LayoutStore& layouts_;
   ShaderStore& shaders_;
   std::deque<Pipeline> pipelines_;

@@ -47,9 +47,9 @@ struct Operation {
 
   Kind kind = Kind::kDraw;
   BindPoint bindPoint = BindPoint::kGraphics;  // binds and draws
-  // A draw's CallId, kBindShader's stage, the first set bound, a Loss, a label's length.
+  // A push's site, a draw's CallId, kBindShader's stage, the first set bound, a Loss, a label's length.
   uint16_t detail = 0;
-  // Where its values or label start in Recording::data, the number of sets bound, the CallId that voids.
+  // Where its values or label start in Recording::data, the number of sets bound, the CallId that voids, a draw's site.
   uint32_t data = 0;
   union {
     const PushCall* push = nullptr;  // kPush; for kLose what is lost, or null for everything

@@ -78,10 +78,11 @@ inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool 
 }
 
 [[gnu::always_inline]] inline void RecordingBuilder::push(CommandBuffer& buffer, PushCall& call, const void* values) {
-  ++call.recordings;
+  if (call.recordings++ == 0) call.site = buffer.pushSite;
   Recording& recording = *buffer.recording;
   Operation& operation = start(buffer, Kind::kPush);
   operation.data = static_cast<uint32_t>(recording.data.size());
+  operation.detail = buffer.pushSite;
   operation.push = &call;
   ++recording.totals.pushes;
   if (call.hasValues) recording.data.append({static_cast<const uint8_t*>(values), call.writtenBytes.size()});
@@ -140,6 +141,7 @@ void RecordingBuilder::pushData(CommandBuffer& buffer, const VkPushDataInfoEXT& 
     Operation& draw = start(buffer, Kind::kDraw);
     draw.bindPoint = *bindPoint;
     draw.detail = static_cast<uint16_t>(call.id);
+    draw.data = buffer.drawSite;
     ++buffer.recording->totals.draws;
     return;
   }
@@ -201,6 +203,13 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
     case CallId::kCmdPushDataEXT:
       if (const auto* info = decoder_.decode<args::CmdPushDataEXT>(call).pPushDataInfo) pushData(buffer, *info);
       return;
+    case CallId::kCmdOrigin: {
+      const auto& sites = decoder_.decode<args::CmdOrigin>(call);
+      buffer.pushSite =
+          sites.pushSite <= UINT16_MAX ? static_cast<uint16_t>(sites.pushSite) : 0;  // the layer's all fit
+      buffer.drawSite = sites.drawSite;
+      return;
+    }
     case CallId::kCmdUnknown:
       return takeUnknown(buffer, decoder_.decode<args::CmdUnknown>(call));
     case CallId::kCmdDispatchDataGraphARM:  // a data graph has no push constants, so nothing is left to judge
@@ -358,6 +367,8 @@ void RecordingBuilder::takeUnknown(CommandBuffer& buffer, const args::CmdUnknown
   }
   static_cast<Recording&>(*buffer.recording) = std::move(fresh);
   buffer.inMultiviewPass = false;
+  buffer.pushSite = 0;
+  buffer.drawSite = 0;
   buffer.usesHeaps.reset();
 }
 
@@ -429,7 +440,7 @@ void RecordingBuilder::generate(CommandBuffer& buffer, CallId id, const Generate
   Recording& recording = *buffer.recording;
   for (const PushCall* push : tokens.pushes) append(buffer, withPush({Kind::kPush}, push));
   const Kind kind = tokens.choosesShaders ? Kind::kDrawUnknownShaders : Kind::kDraw;
-  append(buffer, {kind, tokens.bindPoint, static_cast<uint16_t>(id)});
+  append(buffer, {kind, tokens.bindPoint, static_cast<uint16_t>(id), id == CallId::kCmdUnknown ? 0 : buffer.drawSite});
   ++recording.totals.draws;
   if (tokens.choosesShaders) recording.boundStages |= commands ? stagesOf(tokens.bindPoint) : kSimulatedStages;
   for (const PushCall* push : tokens.pushes) lose(buffer, Loss::kGeneratedCommands, push);

@@ -26,6 +26,8 @@ struct CommandBuffer {
   const DeviceHandles* handles = nullptr;
   std::shared_ptr<Storage> recording;  // the latest; primaries may keep earlier ones alive
   bool inMultiviewPass = false;
+  uint16_t pushSite = 0;
+  uint32_t drawSite = 0;
   std::optional<bool> usesHeaps;  // which kind of state its latest such command set
 };
 

@@ -41,6 +41,7 @@ void ShaderStore::createModule(const Device& device, uint64_t handle, const VkSh
   Module& module = modules_.try_emplace({&device, handle}, budget_).first->second;
   module.code = copyCode(info.pCode, info.codeSize);
   module.frame = frame_;
+  module.site = site_;
   ++module.owners;
   module.charge.set(module.code.words.size() * sizeof(uint32_t) + 8 * kNodeBytes);
   if (handle == 0) destroyModule(device, handle);  // the driver refused it, or crashed on it
@@ -50,7 +51,7 @@ void ShaderStore::noteIfBroken(const Module& module, std::vector<BrokenModule>& 
   constexpr size_t kMostKept = 1000;
   if (module.used || broken.size() >= kMostKept) return;
   std::string problem = findProblem(module.code.words);
-  if (!problem.empty()) broken.push_back({module.name, std::move(problem), module.frame});
+  if (!problem.empty()) broken.push_back({module.name, std::move(problem), module.frame, module.site});
 }
 
 ShaderStore::Modules::iterator ShaderStore::erase(Modules::iterator module) {

@@ -14,7 +14,8 @@ namespace pushtrace::analyze {
 
 class ShaderStore {
  public:
-  ShaderStore(Budget& budget, const uint64_t& frame) : budget_(budget), frame_(frame) {}
+  ShaderStore(Budget& budget, const uint64_t& frame, const uint32_t& site)
+      : budget_(budget), frame_(frame), site_(site) {}
 
   void createModule(const Device& device, uint64_t handle, const VkShaderModuleCreateInfo& info);
   void destroyModule(const Device& device, uint64_t handle);
@@ -42,6 +43,7 @@ class ShaderStore {
     Code code;
     std::string name;
     uint64_t frame = 0;
+    uint32_t site = 0;
     uint64_t owners = 0;  // a driver may return one handle for equal modules
     bool used = false;
     Charge charge;
@@ -71,6 +73,7 @@ class ShaderStore {
 
   Budget& budget_;
   const uint64_t& frame_;
+  const uint32_t& site_;
   Modules modules_;
   std::map<std::pair<const Device*, std::string>, Code> identified_;  // without words if it stands for two codes
   uint64_t identifiedBytes_ = 0;

@@ -128,6 +128,9 @@ Json toData(const Snapshot& snapshot) {
 
 Json toData(const Finding& finding) {
   const SourceLocation& source = finding.source;
+  const OriginFrame* named = namedFrame(finding.origin);
+  std::vector<std::string> stack;
+  for (const OriginFrame& frame : finding.origin) stack.push_back((&frame == named ? "> " : "  ") + frameText(frame));
   return {{"rule", ruleInfo(finding.rule).name},
           {"about", ruleInfo(finding.rule).summary},
           {"severity", severityName(finding.severity)},
@@ -136,6 +139,8 @@ Json toData(const Finding& finding) {
           {"where", text(whereText(finding))},
           {"source", source.file.empty() || source.line == 0 ? text(source.file)
                                                              : text(source.file) + ":" + std::to_string(source.line)},
+          {"origin", named ? text(frameText(*named)) : ""},
+          {"stack", firstOf(stack, kMaxParts)},
           {"vuid", finding.vuid},
           {"stages", stageNames(finding.stages)},
           {"bytes", firstOf(finding.bytes)},
@@ -146,6 +151,7 @@ Json toData(const Finding& finding) {
           {"details", firstOf(finding.details, kMaxParts)},
           {"map", firstOf(finding.map, kMaxParts)},
           {"fix", text(finding.fix)},
+          {"fixCode", firstOf(finding.fixCode, kMaxParts)},
           {"known", finding.inBaseline}};
 }
 

@@ -56,6 +56,20 @@ Json sourceJson(const SourceLocation& source) {
   return Object().add("file", source.file).add("line", source.line == 0 ? Json() : Json(source.line)).take();
 }
 
+Json frameJson(const OriginFrame& frame) {
+  const auto unlessZero = [](uint64_t number) { return number == 0 ? Json() : Json(number); };
+  return Object()
+      .add("function", orNull(frame.function))
+      .add("file", orNull(frame.file))
+      .add("line", unlessZero(frame.line))
+      .add("column", unlessZero(frame.column))
+      .add("module", orNull(frame.module))
+      .add("offset", unlessZero(frame.offset))
+      .add("wrapper", frame.wrapper)
+      .add("likely", frame.likely)
+      .take();
+}
+
 Json findingJson(const Finding& finding) {
   return Object()
       .add("rule", ruleInfo(finding.rule).name)
@@ -68,8 +82,9 @@ Json findingJson(const Finding& finding) {
       .add("count", finding.count)
       .add("unit", finding.unit)
       .add("first", placeJson(finding.first))
+      .add("origin", arrayOf(finding.origin, frameJson))
       .add("details", finding.details)
-      .add("fix", finding.fix)
+      .add("fix", fixText(finding))
       .add("possible", finding.possible)
       .add("wasted_bytes", finding.wastedBytes)
       .add("source", sourceJson(finding.source))
@@ -122,6 +137,7 @@ Json writerJson(const Writer& writer) {
       .add("draws_ago", writer.push ? Json(writer.drawsAgo) : Json())
       .add("generated", writer.generated)
       .add("undefined", orNull(writer.undefined))
+      .add("origin", arrayOf(writer.origin, frameJson))
       .take();
 }
 
@@ -200,6 +216,7 @@ std::string toJson(const Snapshot& snapshot) {
                   .add("command", snapshot.command)
                   .add("pipeline", orNull(snapshot.pipeline))
                   .add("label", orNull(snapshot.label))
+                  .add("origin", arrayOf(snapshot.origin, frameJson))
                   .add("stages", arrayOf(snapshot.stages, stageJson))
                   .take(),
               -1);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 #include "common/text.h"
 
@@ -67,6 +68,26 @@ std::string whereText(const Finding& finding, uint64_t totalDraws) {
   if (place.draw && totalDraws != 0 && finding.otherTrace.empty())
     return fmt::format("{}; {} of {}", where, finding.count, counted(totalDraws, "draw"));
   return finding.count == 1 ? where : where + "; " + counted(finding.count, finding.unit);
+}
+
+std::string fixText(const Finding& finding) {
+  std::string text = finding.fix;
+  for (const std::string& line : finding.fixCode) text += "\n  " + line;
+  return text;
+}
+
+std::vector<std::string> originHints(const Report& report) {
+  std::vector<std::string> hints;
+  bool lacksLine = false;
+  for (const Finding& finding : report.findings) {
+    const OriginFrame* frame = namedFrame(finding.origin);
+    if (!frame || finding.inBaseline || finding.severity == Severity::kNote) continue;
+    if (frame->likely)
+      addOnce(hints, "a likely line is that of the first such call; `--origins exact` checks every call");
+    if (frame->line != 0 || frame->module.empty() || std::exchange(lacksLine, true)) continue;
+    hints.push_back(fmt::format("build {} with -g to get source lines, and its pushed structs checked", frame->module));
+  }
+  return hints;
 }
 
 std::string unjudgedText(const Unjudged& unjudged) {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "analyze/model/objects.h"
+#include "analyze/report/origin.h"
 #include "analyze/rules/rule.h"
 #include "common/intervals.h"
 
@@ -23,6 +24,7 @@ struct Place {
   std::string command;  // "vkCmdDispatch"
   std::string object;   // `pipeline "tonemap"`, `layout {vertex 0..64}`
   std::string label;    // "post/bloom"
+  uint32_t site = 0;    // of the call at fault, which at a draw may be a push
 };
 
 // One line of a finding's byte map.
@@ -53,6 +55,8 @@ struct Finding {
   Place first;
   std::vector<std::string> details;  // lines that say why, indented with spaces
   std::string fix;
+  std::vector<std::string> fixCode;  // lines to paste
+  Origin origin;
   std::vector<MapRow> map;
   SourceLocation source;
   bool possible = false;     // it rests on a read that may not happen
@@ -125,6 +129,10 @@ struct Report {
 
 // `dispatch 2, frame 0, pipeline "tonemap", in "post/bloom"; 1 of 3 draws`. The total is left out if it is 0.
 std::string whereText(const Finding& finding, uint64_t totalDraws = 0);
+// The fix, with its code on indented lines below it.
+std::string fixText(const Finding& finding);
+// What would give the findings better origins, each said once.
+std::vector<std::string> originHints(const Report& report);
 // "3 draws were not judged: ...", without the advice.
 std::string unjudgedText(const Unjudged& unjudged);
 // What must follow a count of errors, as in "3 draws not judged". Empty if everything was judged.

@@ -32,10 +32,8 @@ std::string toUri(std::string file) {
   if (path.is_relative()) {
     return percentEncoded(path.string());
   }
-  std::error_code ignored;
-  const std::filesystem::path relative = path.lexically_relative(std::filesystem::current_path(ignored));
-  const bool inside = !relative.empty() && *relative.begin() != "..";
-  return inside ? percentEncoded(relative.string()) : "file://" + percentEncoded(path.string());
+  const std::string shown = shortPath(path.string());
+  return (shown.starts_with('/') ? "file://" : "") + percentEncoded(shown);
 }
 
 // In a SARIF message {0} is a placeholder and [text](target) a link; a name from the trace must be neither.
@@ -61,14 +59,35 @@ Json describeRules() {
   return rules;
 }
 
-Json locate(const Finding& finding, const Report& report) {
-  const bool inSource = !finding.source.file.empty();
-  const std::string& trace = finding.otherTrace.empty() ? report.trace : finding.otherTrace;
-  Json physical = {{"artifactLocation", {{"uri", toUri(inSource ? finding.source.file : trace)}}}};
-  if (inSource && finding.source.line > 0) {
-    physical["region"] = {{"startLine", finding.source.line}};
+Json locationIn(const std::string& file, uint32_t line = 0, uint32_t column = 0) {
+  Json physical = {{"artifactLocation", {{"uri", toUri(file)}}}};
+  if (line > 0) physical["region"] = {{"startLine", line}};
+  if (line > 0 && column > 0) physical["region"]["startColumn"] = column;
+  return {{"physicalLocation", physical}};
+}
+
+// Null if the program's line is not known.
+const OriginFrame* lineAtFault(const Finding& finding) {
+  const OriginFrame* frame = namedFrame(finding.origin);
+  return frame && frame->line != 0 && !frame->file.empty() ? frame : nullptr;
+}
+
+Json describeStack(const Origin& origin) {
+  Json frames = Json::array();
+  for (const OriginFrame& frame : origin) {
+    Json location = frame.file.empty() ? Json::object() : locationIn(frame.file, frame.line, frame.column);
+    location["message"] = message({frameText(frame)});
+    frames.push_back({{"location", location}});
   }
-  Json location = {{"physicalLocation", physical}};
+  return {{"frames", frames}};
+}
+
+Json locate(const Finding& finding, const Report& report) {
+  const OriginFrame* frame = lineAtFault(finding);
+  Json location = frame ? locationIn(frame->file, frame->line, frame->column)
+                  : !finding.source.file.empty()
+                      ? locationIn(finding.source.file, finding.source.line)
+                      : locationIn(finding.otherTrace.empty() ? report.trace : finding.otherTrace);
   if (!finding.first.object.empty()) {
     location["logicalLocations"].push_back({{"name", finding.first.object}, {"kind", "object"}});
   }
@@ -81,6 +100,7 @@ Json toResult(const Finding& finding, const Report& report, bool hasBaseline) {
   if (!finding.fix.empty()) {
     lines.push_back("fix: " + finding.fix);
   }
+  lines.insert(lines.end(), finding.fixCode.begin(), finding.fixCode.end());
   Json bytes = Json::array();
   for (const Interval interval : finding.bytes) {
     bytes.push_back({interval.begin, interval.end});
@@ -100,6 +120,10 @@ Json toResult(const Finding& finding, const Report& report, bool hasBaseline) {
                    {"members", finding.members},
                    {"frame", finding.first.frame},
                    {"draw", finding.first.draw ? Json(*finding.first.draw) : Json()}}}};
+  if (!finding.origin.empty()) result["stacks"].push_back(describeStack(finding.origin));
+  if (lineAtFault(finding) && !finding.source.file.empty()) {
+    result["relatedLocations"].push_back(locationIn(finding.source.file, finding.source.line));
+  }
   if (hasBaseline) {  // SARIF wants it on all results or on none
     result["baselineState"] = finding.inBaseline ? "unchanged" : "new";
   }

@@ -38,17 +38,26 @@ void writeMap(Page& page, const Finding& finding) {
   page.table(rows, 4);
 }
 
+void writeOrigin(Page& page, const Origin& origin) {
+  const OriginFrame* named = namedFrame(origin);
+  if (!named) return;
+  page.line("  --> " + frameText(*named));
+  if (const OriginFrame* wrapper = wrapperFrame(origin)) page.line("      through " + frameText(*wrapper), Ink::kFaint);
+}
+
 void writeFinding(Page& page, const Finding& finding, uint64_t draws) {
   page.write(fmt::format("{}[{}]", severityName(finding.severity), ruleInfo(finding.rule).name),
              inkOf(finding.severity));
   page.line(": " + finding.message, Ink::kBold);
   page.line("  " + whereText(finding, draws));
+  writeOrigin(page, finding.origin);
   if (const SourceLocation& source = finding.source; !source.file.empty()) {
     page.line(source.line == 0 ? "  --> " + source.file : fmt::format("  --> {}:{}", source.file, source.line));
   }
   for (const std::string& detail : finding.details) page.line("  " + detail);
   if (finding.severity != Severity::kNote) writeMap(page, finding);
   page.write("  ").write("fix:", Ink::kGreen).line(" " + finding.fix);
+  for (const std::string& line : finding.fixCode) page.line("    " + line);
   if (!finding.vuid.empty()) page.write("  ").line(finding.vuid, Ink::kFaint);
   page.endLine();
 }
@@ -170,6 +179,12 @@ void writeStage(Page& page, const StageSnapshot& stage) {
     }
   }
   page.table(rows, 4);
+  std::vector<std::string> origins;
+  for (const Writer& writer : stage.writers) {
+    const OriginFrame* frame = namedFrame(writer.origin);
+    if (frame && writer.push) addOnce(origins, fmt::format("    push {} --> {}", *writer.push, frameText(*frame)));
+  }
+  for (const std::string& line : origins) page.line(line);
 }
 
 std::string deviceText(const Device& device) {
@@ -198,6 +213,10 @@ std::string toText(const Report& report, TextStyle style) {
     page.write("  ").write("what to do:", Ink::kGreen).line(" " + unjudged.advice);
     page.endLine();
   }
+  for (const std::string& hint : originHints(report)) {
+    page.write("hint:", Ink::kGreen).line(" " + hint);
+    page.endLine();
+  }
   writeStatistics(page, report, style.statistics);
   writeClosingLine(page, report);
   return page.take();
@@ -209,6 +228,7 @@ std::string toText(const Snapshot& snapshot, TextStyle style) {
   page.write(fmt::format(", frame {}, {}, {}", snapshot.frame, snapshot.command,
                          snapshot.pipeline.empty() ? "shaders unknown" : snapshot.pipeline));
   page.line(snapshot.label.empty() ? "" : ", in \"" + snapshot.label + "\"");
+  writeOrigin(page, snapshot.origin);
   for (const StageSnapshot& stage : snapshot.stages) writeStage(page, stage);
   return page.take();
 }

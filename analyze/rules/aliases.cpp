@@ -101,7 +101,7 @@ class TwoPushesWatcher final : public Watcher {
     if (std::ranges::all_of(lost->values, [](uint8_t byte) { return byte == 0; })) return;
     if (findings.repeat(Rule::kOverlapAlias, Severity::kWarning, cause_)) return;
     Finding finding = describeAlias(first_, second_, bytes_);
-    finding.first = placeOf(draw);
+    finding.first = placeOf(draw, *run.write);
     finding.details.push_back(fmt::format("{} overwrote {} before any draw, so each was probably meant for one stage",
                                           pushText(*run.write), pushText(*lost)));
     findings.add(std::move(finding), cause_);

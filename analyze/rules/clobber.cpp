@@ -33,6 +33,7 @@ void checkContested(const Draw& draw, const Evidence& evidence, Hash cause, Find
   Finding finding = evidence.atDraw(draw, Rule::kOverlapClobber, Severity::kWarning, explain);
   const Write& other =
       *runAt(draw.state->storage(evidence.firstShader().space).sharedBank(), evidence.firstOffset()).write;
+  finding.first = placeOf(draw, other);
   finding.message = fmt::format("{} may be overwritten by a push for another stage", subjectOf(finding));
   finding.fix = fmt::format("push {} again after the push for {}, or give the stages separate offsets",
                             subjectOf(finding), stagesText(other.call->range.stages));

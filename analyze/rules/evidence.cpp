@@ -103,6 +103,8 @@ void Evidence::qualify(Finding& finding) const {
 
 Finding Evidence::atDraw(const Draw& draw, Rule rule, Severity severity, const Explain& explain) const {
   Finding finding{.rule = rule, .severity = severity, .count = 1, .first = placeOf(draw)};
+  if (const Write* write = runAt(draw.state->bank(firstShader()), firstOffset()).write)
+    finding.first = placeOf(draw, *write);
   describe(finding, explain);
   qualify(finding);
   for (const Part& part : std::span(parts_).first(std::min(parts_.size(), kMostRows / 2))) {
@@ -142,7 +144,14 @@ Place placeOf(const Draw& draw) {
           draw.index,
           proto::findCall(draw.call)->name,
           draw.pipeline ? draw.pipeline->title() : "",
-          draw.state->label()};
+          draw.state->label(),
+          draw.site};
+}
+
+Place placeOf(const Draw& draw, const Write& atFault) {
+  Place place = placeOf(draw);
+  if (atFault.site != 0) place.site = atFault.site;
+  return place;
 }
 
 std::string layoutTitle(const Layout& layout) {

@@ -30,7 +30,8 @@ class Evidence {
   void describe(Finding& finding, const Explain& explain = {}) const;
   // Says so if the finding rests on reads that may not happen.
   void qualify(Finding& finding) const;
-  // A whole finding about a draw, but for its message, VUID and fix.
+  // A whole finding about a draw, but for its message, VUID and fix. It blames the push that wrote the first of the
+  // bytes, if any.
   [[nodiscard]] Finding atDraw(const Draw& draw, Rule rule, Severity severity, const Explain& explain) const;
 
  private:
@@ -47,7 +48,14 @@ Hash causeOf(const Layout* layout);
 Hash causeOf(const Reflection& block);
 Hash causeOf(const PushCall& call);
 
+// Of the two guesses that a known host type can refute.
+inline Hash paddingCause(const PushCall& call, const Reflection& block) { return causeOf(call).add(block.shape); }
+inline Hash longPushCause(const PushCall& call, const Reflection& block) {
+  return causeOf(call).add(causeOf(block).value());
+}
+
 Place placeOf(const Draw& draw);
+Place placeOf(const Draw& draw, const Write& atFault);
 std::string layoutTitle(const Layout& layout);  // `layout "name" {vertex 0..64}`
 
 // "`a` and `b`"; the bytes if the finding has no members.

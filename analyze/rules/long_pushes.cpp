@@ -57,7 +57,7 @@ class LongPushWatcher final : public Watcher {
     const PushCall& call = *write->call;
     if (!write->known() || call.layout != shader_.layout || call.writtenBytes.begin != block_.extent.begin) return;
     if (draws_.count++ == 0) {
-      draws_.first = placeOf(draw);
+      draws_.first = placeOf(draw, *write);
       call_ = &call;
       slot_ = slotBytes(block_, call.writtenBytes);
     }
@@ -72,7 +72,7 @@ class LongPushWatcher final : public Watcher {
         .rule = Rule::kPushPastBlock, .severity = Severity::kWarning, .count = draws_.count, .first = draws_.first};
     if (!describeSibling(context, finding) && !describeSlots(finding)) describeLength(finding);
     finding.map = {{"block", block_.extent}, {"push", call_->writtenBytes}};
-    context.findings.add(std::move(finding), causeOf(*call_).add(causeOf(block_).value()));
+    context.findings.add(std::move(finding), longPushCause(*call_, block_));
   }
 
  private:

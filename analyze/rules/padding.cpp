@@ -72,7 +72,7 @@ class PaddingWatcher final : public Watcher {
   }
 
  private:
-  [[nodiscard]] Hash causeWith(const Write& write) const { return causeOf(*write.call).add(block_.shape); }
+  [[nodiscard]] Hash causeWith(const Write& write) const { return paddingCause(*write.call, block_); }
 
   [[nodiscard]] bool hasDataInHoles(const Bank& bank) const {
     for (const Interval hole : holes_) {
@@ -129,7 +129,8 @@ class PaddingWatcher final : public Watcher {
         return {fmt::format("its vectors are {} bytes apart in the shader", std::max(leaf.columnStep, leaf.rowStep))};
       return {fmt::format("at {} in the shader; at {} in a packed struct", leaf.extent.begin, leaf.packedOffset)};
     };
-    Finding finding{.rule = Rule::kPaddingMismatch, .severity = Severity::kWarning, .count = 1, .first = placeOf(draw)};
+    Finding finding{
+        .rule = Rule::kPaddingMismatch, .severity = Severity::kWarning, .count = 1, .first = placeOf(draw, write)};
     evidence.describe(finding, explain);
     const std::string sign =
         write.call->writtenBytes == packed_

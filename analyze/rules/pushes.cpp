@@ -196,7 +196,8 @@ void checkPushes(const Context& context) {
     finding.bytes = call.range.bytes();
     finding.unit = "push";
     finding.count = executed.count != 0 ? executed.count : call.recordings;
-    finding.first = executed.count != 0 ? executed.first : Place{.frame = call.frame, .command = call.command()};
+    finding.first =
+        executed.count != 0 ? executed.first : Place{.frame = call.frame, .command = call.command(), .site = call.site};
     finding.details = {fmt::format("it is for {}, at offset {} with size {}", stagesText(call.range.stages),
                                    call.range.offset, call.range.size)};
     if (executed.count == 0) finding.details.emplace_back("it was recorded, but not submitted");

@@ -42,6 +42,8 @@ enum class Severity : uint8_t { kError, kWarning, kNote };  // worst first
        "A draw reads bytes that a push for other work overwrote.") \
   RULE(kDisturbedSet, "disturbed-set", kError, kSetCheck, \
        "A layout with other ranges spoils a descriptor set that a draw uses.") \
+  RULE(kHostMismatch, "host-mismatch", kWarning, kHostCheck, \
+       "The type that the program pushes disagrees with the block.") \
   RULE(kPaddingMismatch, "padding-mismatch", kWarning, kPaddingCheck, \
        "A push fits the block without its padding.") \
   RULE(kPushPastBlock, "push-past-block", kWarning, kLongPushCheck, \

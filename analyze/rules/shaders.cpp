@@ -114,7 +114,7 @@ void checkShaders(const Context& context) {
     Finding finding = badShader("a shader module", module.name, module.problem);
     finding.unit = "module";
     finding.vuid = kUnparsableModule;
-    finding.first = {.frame = module.frame, .command = "vkCreateShaderModule"};
+    finding.first = {.frame = module.frame, .command = "vkCreateShaderModule", .site = module.site};
     context.findings.add(std::move(finding), Hash().add(std::string_view(module.problem)));
   }
 }

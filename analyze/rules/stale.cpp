@@ -38,6 +38,7 @@ void checkLatestPush(const Draw& draw, Findings& findings) {
   if (findings.repeat(Rule::kStaleLayout, Severity::kWarning, cause)) return;
 
   Finding finding{.rule = Rule::kStaleLayout, .severity = Severity::kWarning, .count = 1, .first = placeOf(draw)};
+  finding.first.site = latest->site;
   finding.stages = call.range.stages & draw.pipeline->stages;
   finding.bytes = call.range.bytes();
   finding.message =

@@ -53,6 +53,7 @@ void describeShortPush(const Draw& draw, const Evidence& evidence, Finding& find
   if (!write || write->call->generated() || write->call->range.bytes().end != bank[index].bytes.begin) return;
   const Interval pushed = write->call->range.bytes();
   if (!pushed.intersects(block)) return;
+  if (write->nextDraw == draw.index) finding.first = placeOf(draw, *write);
   finding.details.push_back(fmt::format("{} ended at byte {}", pushText(*write), pushed.end));
   const std::string hint = pushed.begin == block.begin ? sizeHint(pushed.size(), block.size()) : "";
   if (hint.empty()) return;

@@ -25,7 +25,7 @@ const T& entryOrNothing(const std::vector<std::unique_ptr<T>>& entries, size_t i
 }
 
 [[gnu::noinline]] void setPlace(Place& place, const Write& write, bool current) {
-  place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = write.call->command()};
+  place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = write.call->command(), .site = write.site};
   if (!write.call->generated()) place.push = write.push;
   if (current) place.label = write.state->label();
 }
@@ -75,11 +75,14 @@ const PipelineUsage& Usage::of(const Pipeline& pipeline) const { return entryOrN
 const PushUsage& Usage::of(const PushCall& call) const { return entryOrNothing(pushCalls_, call.index); }
 
 Place Usage::placeOf(const Pipeline& pipeline) const {
-  return {.frame = pipeline.frame, .nearDraw = of(pipeline).draws.first.draw, .object = pipeline.title()};
+  return {.frame = pipeline.frame,
+          .nearDraw = of(pipeline).draws.first.draw,
+          .object = pipeline.title(),
+          .site = pipeline.site};
 }
 
 Place Usage::placeOf(const Layout& layout) const {
-  Place place{.frame = layout.frame, .object = layoutTitle(layout)};
+  Place place{.frame = layout.frame, .object = layoutTitle(layout), .site = layout.site};
   if (const auto first = firstDraws_.find(&layout); first != firstDraws_.end()) place.nearDraw = first->second;
   return place;
 }

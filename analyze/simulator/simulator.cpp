@@ -33,6 +33,7 @@ void Simulator::feed(const proto::Record& record) {
 
 TraceStatus Simulator::run(const std::filesystem::path& trace, const Progress& progress, const Done& done) {
   proto::TraceReader reader(trace);
+  model_.setOrigins(proto::readOrigins(trace));
   TraceStatus status{reader.formatVersion(), reader.full()};
   bool canLookAhead = std::filesystem::is_regular_file(trace);
   while (const proto::Record* record = reader.next()) {

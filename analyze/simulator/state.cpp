@@ -105,6 +105,7 @@ inline void State::describe(Write& write, const Recording& recording, const Oper
   write.push = position_.push;
   write.nextDraw = position_.draw;
   write.frame = position_.frame;
+  write.site = operation.detail;
   write.values = recording.values(operation);
   if (!recording.ended || recording.device->inheritsState) {
     write.copy.assign(write.values.begin(), write.values.end());
@@ -116,6 +117,7 @@ inline void State::describe(Write& write, const Recording& recording, const Oper
 inline void State::describe(Draw& draw, const Operation& operation) {
   draw = {position_.draw++, position_.frame, static_cast<proto::CallId>(operation.detail), operation.bindPoint};
   draw.state = this;
+  draw.site = operation.data;
   if (operation.kind == Operation::Kind::kDrawWithoutShaders) return;
   if (afterUnknownCommand_ || draw.call == proto::CallId::kCmdUnknown) {
     draw.unknown = UnknownShaders::kAfterUnknownCommand;

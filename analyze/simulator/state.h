@@ -32,6 +32,7 @@ struct Draw {
   UnknownShaders unknown = UnknownShaders::kKnown;
   bool suspect = false;  // false promises that nothing in hazards.h finds anything
   const State* state = nullptr;
+  uint32_t site = 0;
 };
 
 // Told of everything in execution order.

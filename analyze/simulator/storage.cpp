@@ -93,7 +93,7 @@ void Storage::write(Write& write, VkShaderStageFlags stages) {
   if (bytes.empty()) return;
   forEachStage(ownBanks(stages), [&](unsigned stage) {
     changeRuns(banks_[stage], bytes, [&](Run& run) { overwrite(run, write, true); });
-    latest_[stage] = {write.call, write.push};
+    latest_[stage] = {write.call, write.push, write.site};
   });
   changeRuns(shared_, bytes, [&](Run& run) { overwrite(run, write, pushData_); });
 }

@@ -37,6 +37,7 @@ struct Write {
   bool redundant = false;           // it changed nothing
   bool repeated = false;            // a redundant push took its place
   uint32_t references = 0;
+  uint32_t site = 0;
   uint64_t firstRead = kNever;  // a draw
   std::vector<Reader> readers;  // with its layout, oldest first; for each byte, all of the first draw to read it
   std::vector<uint8_t> copy;    // of values that may outlive their recording
@@ -107,6 +108,7 @@ inline const Run& runAt(const Bank& bank, uint64_t offset) { return bank[runInde
 struct LatestPush {
   const PushCall* call = nullptr;
   uint64_t push = 0;
+  uint32_t site = 0;
 };
 
 // The bytes of one Space. Push constants have a bank for each stage, as the specification has it, and beside them the

@@ -17,8 +17,16 @@ struct Link {
 };
 static_assert(sizeof(Link) == 80);
 
+// The wrong struct: it has the right size, so every byte is pushed and every call is valid.
+struct Forearm {
+  Mat4 model;
+  float scale;
+  Vec3 color;
+};
+
 constexpr uint32_t kColorOffset = offsetof(Link, color);
 constexpr size_t kUpperArm = 0;
+constexpr size_t kForearm = 1;
 constexpr size_t kHand = 2;
 
 // Each link hangs on the tip of the one before it. The pose depends on the frame alone, so that runs repeat exactly.
@@ -44,7 +52,7 @@ Unique<VkPipelineLayout> makeLayout(const Gpu& gpu, const char* name, VkPushCons
 
 }  // namespace
 
-Arm::Arm(const Gpu& gpu, VkRenderPass renderPass, bool faults) : faults_(faults) {
+Arm::Arm(const Gpu& gpu, VkRenderPass renderPass, Faults faults) : faults_(faults) {
   const std::vector<Vertex> mesh = linkMesh();
   vertexCount_ = static_cast<uint32_t>(mesh.size());
   vertices_ = gpu.hostBuffer(mesh.size() * sizeof(Vertex), VK_BUFFER_USAGE_VERTEX_BUFFER_BIT);
@@ -53,7 +61,7 @@ Arm::Arm(const Gpu& gpu, VkRenderPass renderPass, bool faults) : faults_(faults)
   layout_ = makeLayout(gpu, "link", {VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof(Link)});
   pipeline_ = makeLinkPipeline(gpu, layout_.get(), renderPass);
   gpu.name(VK_OBJECT_TYPE_PIPELINE, pipeline_, "link");
-  if (!faults) return;
+  if (!faults.inCalls) return;
 
   bloomLayout_ = makeLayout(gpu, "bloom", {VK_SHADER_STAGE_COMPUTE_BIT, kColorOffset, sizeof(Vec3)});
   highlightLayout_ = makeLayout(gpu, "highlight", {VK_SHADER_STAGE_VERTEX_BIT, kColorOffset, sizeof(Vec3)});
@@ -68,13 +76,18 @@ void Arm::draw(VkCommandBuffer commands, uint32_t frame) const {
 
   const std::array<Link, 3> links = pose(frame);
   for (size_t i = 0; i < links.size(); ++i) {
-    vkCmdPushConstants(commands, layout_.get(), VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof(Link), &links[i]);
-    if (faults_ && i == kUpperArm) {
+    if (faults_.inStruct && i == kForearm) {
+      const Forearm forearm{.model = links[i].model, .scale = links[i].scale, .color = links[i].color};
+      vkCmdPushConstants(commands, layout_.get(), VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof forearm, &forearm);
+    } else {
+      vkCmdPushConstants(commands, layout_.get(), VK_SHADER_STAGE_VERTEX_BIT, 0, sizeof(Link), &links[i]);
+    }
+    if (faults_.inCalls && i == kUpperArm) {
       // The overlap: a driver with one bank for all stages paints the upper arm with this compute value.
       const Vec3 tint{0.45F, 0.1F, 0.9F};
       vkCmdPushConstants(commands, bloomLayout_.get(), VK_SHADER_STAGE_COMPUTE_BIT, kColorOffset, sizeof tint, &tint);
     }
-    if (faults_ && i == kHand) {
+    if (faults_.inCalls && i == kHand) {
       // The stale read: this layout's ranges are not the pipeline's, so the hand's colour is undefined.
       const Vec3 glow{0.2F, 0.85F, 0.9F};
       vkCmdPushConstants(commands, highlightLayout_.get(), VK_SHADER_STAGE_VERTEX_BIT, kColorOffset, sizeof glow,

@@ -9,13 +9,17 @@ class Arm {
  public:
   static constexpr uint32_t kFramesPerCycle = 240;
 
-  // `faults` plants one overlap, one stale read and one size problem.
-  Arm(const Gpu& gpu, VkRenderPass renderPass, bool faults);
+  struct Faults {
+    bool inCalls = false;   // one overlap, one stale read and one size problem
+    bool inStruct = false;  // a host struct whose members are in another order than the shader's
+  };
+
+  Arm(const Gpu& gpu, VkRenderPass renderPass, Faults faults);
 
   void draw(VkCommandBuffer commands, uint32_t frame) const;
 
  private:
-  bool faults_;
+  Faults faults_;
   HostBuffer vertices_;
   uint32_t vertexCount_ = 0;
   Unique<VkPipelineLayout> layout_;

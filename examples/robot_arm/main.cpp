@@ -17,6 +17,7 @@ namespace {
 constexpr const char* kUsage = R"(usage: robot-arm [OPTION...]
   --frames N           stop after N frames (default 240, one cycle); 0 runs until the window is closed
   --faults             plant one overlap, one stale read and one size problem
+  --wrong-struct       push the forearm from a struct that does not match the shader
   --save DIR           write each frame to DIR/frame-000000.png and so on
   --device NAME|INDEX  the device to draw on
   --headless           open no window, even if there is a display
@@ -25,7 +26,7 @@ constexpr const char* kUsage = R"(usage: robot-arm [OPTION...]
 
 struct Options {
   uint32_t frames = Arm::kFramesPerCycle;
-  bool faults = false;
+  Arm::Faults faults;
   bool help = false;
   std::filesystem::path saveFolder;
   std::string device;
@@ -50,7 +51,9 @@ Options parseOptions(std::span<char*> words) {
     if (word == "--frames") {
       options.frames = parseCount(value());
     } else if (word == "--faults") {
-      options.faults = true;
+      options.faults.inCalls = true;
+    } else if (word == "--wrong-struct") {
+      options.faults.inStruct = true;
     } else if (word == "--save") {
       options.saveFolder = value();
     } else if (word == "--device") {

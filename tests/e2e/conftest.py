@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from compilers import Workshop
 from harness import BUILD, SOURCE, Environment, Pushtrace, driver, find_file
 from scenes import Zoo
 
@@ -125,6 +126,11 @@ def discrete(lavapipe: Environment) -> Environment:
     """Lavapipe made to look like a discrete GPU. tests/discrete_layer/layer.h lists the switches of DISCRETE_GPU."""
     return lavapipe | {"VK_ADD_LAYER_PATH": str(BUILD / "tests" / "discrete_layer"),
                        "VK_INSTANCE_LAYERS": "VK_LAYER_PUSHTRACE_discrete"}
+
+
+@pytest.fixture(scope="session")
+def workshop(tmp_path_factory: pytest.TempPathFactory) -> Workshop:
+    return Workshop(tmp_path_factory.mktemp("workshop"))
 
 
 @pytest.fixture(scope="session")

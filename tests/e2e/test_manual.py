@@ -46,7 +46,8 @@ def test_the_readme_leads_from_a_git_url_to_an_opened_report(program, lavapipe, 
 
     assert '"rule":"stale-layout"' in (home / "opened").read_text()
     assert (home / ".local/bin/pushtrace").exists() and (clone / "shots/frame-000002.png").exists()
-    assert blocks("README.md", "text")[0] in done.stdout
+    column = re.compile(r"(?<=\d):\d+ in ")  # compilers differ in it
+    assert column.sub(" in ", blocks("README.md", "text")[0]) in column.sub(" in ", done.stdout)
     for made in re.search(r"^Report: (.*)\nFrame: +(.*)$", done.stdout, re.M).groups():
         assert os.path.getsize(made) > 0
     shutil.rmtree(clone)

@@ -1,8 +1,8 @@
-"""The example: valid and clean as it is, and with exactly the three faults that it promises."""
+"""The example: valid and clean as it is, and with exactly the faults that it promises."""
 
 import pytest
 
-from harness import BUILD, run
+from harness import BUILD, SOURCE, run
 from scenes import read_frames
 
 ARM = BUILD / "bin" / "robot-arm"
@@ -32,6 +32,14 @@ def test_the_planted_faults(pushtrace, real_driver):
     assert found == {("size-limit", None), ("overlap-clobber", 0, "color"), ("stale-layout", 2, "color")}
     mismatches = pushtrace.json("replay", trace, env=real_driver, ok=(1,))["mismatches"]
     assert [(m["draw"], m["bytes"], m["members"]) for m in mismatches] == [(0, [[64, 76]], ["color"])]
+
+
+def test_the_wrong_struct(pushtrace, lavapipe):
+    [finding] = pushtrace.problems(pushtrace.capture(ARM, "--frames", 1, "--wrong-struct", env=lavapipe))
+    assert (finding["rule"], finding["first"]["draw"], finding["members"]) == ("host-mismatch", 1, ["color", "scale"])
+    frame = finding["origin"][0]
+    assert frame["function"] == "robot_arm::Arm::draw"
+    assert "&forearm" in (SOURCE / "examples/robot_arm/arm.cpp").read_text().splitlines()[frame["line"] - 1]
 
 
 @pytest.mark.parametrize("arguments", [["--frames"], ["--frames", "-1"], ["--frames", "0"], ["--spin"]])

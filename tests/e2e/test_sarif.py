@@ -26,12 +26,13 @@ def test_each_finding_is_a_result(pushtrace, null_driver):
         assert "baselineState" not in result
 
 
-def test_a_result_points_at_the_line_that_reads(pushtrace, program, lavapipe):
+def test_a_result_points_at_the_line_that_pushes_and_the_one_that_reads(pushtrace, program, lavapipe):
     trace = pushtrace.capture(program("robot-arm"), "--faults", "--offscreen", "--frames", 1, env=lavapipe)
     [result] = (each for each in sarif_run(pushtrace, trace)["results"] if each["ruleId"] == "stale-layout")
-    place = result["locations"][0]["physicalLocation"]
-    lines = (SOURCE / place["artifactLocation"]["uri"]).read_text().splitlines()
-    assert "." + result["properties"]["members"][0] in lines[place["region"]["startLine"] - 1]
+    for key, code in (("locations", "highlightLayout_"), ("relatedLocations", "link.color")):
+        place = result[key][0]["physicalLocation"]
+        lines = (SOURCE / unquote(place["artifactLocation"]["uri"]).removeprefix("file://")).read_text().splitlines()
+        assert code in lines[place["region"]["startLine"] - 1]
 
 
 def test_without_a_source_it_points_at_the_trace(pushtrace, null_driver, tmp_path):

@@ -1,0 +1,39 @@
+// Works out which member of a pushed object is meant for which member of a block. What is in doubt stays unpaired.
+#pragma once
+
+#include "analyze/hosts/block_tree.h"
+#include "analyze/hosts/host_object.h"
+
+namespace pushtrace::analyze {
+
+// An object, and where a push put its bytes.
+struct HostPush {
+  const proto::Origins* origins = nullptr;
+  const proto::CallSite* site = nullptr;  // has a type
+  Interval bytes;                         // in the block
+
+  [[nodiscard]] HostField object() const;
+  // From the object's offsets to the block's, and back. What falls before byte 0 is cut off.
+  [[nodiscard]] Interval inBlock(Interval inObject) const;
+  [[nodiscard]] Interval inObject(Interval inBlock) const;
+  [[nodiscard]] bool includes(const HostField& field) const { return inBlock(field.bytes()).intersects(bytes); }
+};
+
+struct Pair {
+  HostField host;
+  const BlockNode* block = nullptr;
+  // For two structs or arrays: their members or elements that pair up, and those that do not. Where only one side
+  // groups some members in a struct, that struct is taken apart.
+  std::vector<Pair> inner;
+  std::vector<HostField> otherFields;
+  std::vector<const BlockNode*> otherNodes;
+};
+
+// Members pair by name; or by order, if both sides have the same counts of numbers. An object that is one value, such
+// as a matrix, pairs with the member that it lands on. `block` is null if nothing pairs.
+Pair pairUp(const HostPush& push, const BlockNode& root);
+
+// The pairs that have none inside them, in the host's order.
+std::vector<const Pair*> innermostPairs(const Pair& pair);
+
+}  // namespace pushtrace::analyze

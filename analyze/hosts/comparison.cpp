@@ -25,6 +25,10 @@ ByteSet spacedOtherwise(const Pair& pair, const std::vector<HostNumber>& numbers
   return bytes;
 }
 
+bool computesWith(const Reflection& block, const BlockNode::Component& component) {
+  return block.floatArithmetic.intersects(component.bytes) || block.integerArithmetic.intersects(component.bytes);
+}
+
 bool isOrdinaryFloat(uint64_t bits, uint64_t size) {
   return size == sizeof(double) ? std::isnormal(std::bit_cast<double>(bits))
                                 : std::isnormal(std::bit_cast<float>(static_cast<uint32_t>(bits)));
@@ -56,13 +60,17 @@ TypeFault HostComparison::faultOf(const Pair& pair) const {
 
 Mismatch HostComparison::compare(const Pair& pair) {
   const bool isMoved = pair.host.offset + push_.bytes.begin != pair.block->extent.begin + push_.site->hostOffset;
-  Mismatch mismatch{&pair, isMoved, TypeFault::kNone, spacedOtherwise(pair, numbersOf(pair.host, *push_.origins))};
+  const std::vector<HostNumber> own = numbersOf(pair.host, *push_.origins);
+  const bool isMixed = std::ranges::any_of(own, [&](const HostNumber& number) { return number.kind != own[0].kind; });
+  Mismatch mismatch{&pair, isMoved, TypeFault::kNone, spacedOtherwise(pair, own)};
   if (!mismatch.bytes.empty()) {
     mismatch.fault = TypeFault::kStride;
   } else {
     for (const BlockNode::Component& component : pair.block->components()) {
       const TypeFault fault = compareComponent(pair, component);
-      if (fault == TypeFault::kNone) continue;
+      // An integer may ride in a vec4 to the stage that casts it.
+      if (fault == TypeFault::kNone || (fault == TypeFault::kKind && isMixed && !computesWith(block_, component)))
+        continue;
       if (mismatch.fault == TypeFault::kNone) mismatch.fault = fault;
       if (fault == mismatch.fault) mismatch.bytes.add(component.bytes);
     }
@@ -74,8 +82,7 @@ Mismatch HostComparison::compare(const Pair& pair) {
 
 TypeFault HostComparison::compareComponent(const Pair& pair, const BlockNode::Component& component) const {
   const Interval place = placeInField(pair, component.bytes);
-  const bool isComputedWith =
-      block_.floatArithmetic.intersects(component.bytes) || block_.integerArithmetic.intersects(component.bytes);
+  const bool isComputedWith = computesWith(block_, component);
   const bool isBeyond = place.begin >= pair.host.bytes().end;
   // The w of a vec4 is often loaded and then left alone. If it is not even pushed, that is another rule's business.
   if (isBeyond && (!isComputedWith || !push_.inBlock(place).intersects(push_.bytes))) return TypeFault::kNone;
@@ -115,7 +122,7 @@ TypeFault HostComparison::compareWithWider(const Pair& pair, const BlockNode::Co
   if (number.kind == HostKind::kInteger && component.bytes.size() < 4) return TypeFault::kNone;
   if (number.kind == HostKind::kFloat || component.scalar == Scalar::kFloat) return TypeFault::kSize;
   const uint64_t begin = pair.block->extent.begin + number.bytes.begin - pair.host.offset;
-  const ByteSet rest = ByteSet({begin, begin + number.bytes.size()}) - pair.block->extent;
+  const ByteSet rest = ByteSet(Interval{begin, begin + number.bytes.size()} & push_.bytes) - pair.block->extent;
   return (rest - declared_).empty() && (rest & pairedNodes_).empty() ? TypeFault::kNone : TypeFault::kSize;
 }
 

@@ -171,8 +171,11 @@ Interval HostPush::inBlock(Interval inObject) const { return shifted(inObject, b
 Interval HostPush::inObject(Interval inBlock) const { return shifted(inBlock, site->hostOffset, bytes.begin); }
 
 Pair pairUp(const HostPush& push, const BlockNode& root) {
-  Pair pair = Matcher(push).pair(push.object(), root, true);
-  if (!pair.inner.empty()) return pair;
+  const std::string& type = push.object().type->name;
+  if (!type.starts_with("glm::") && !type.starts_with("std::")) {  // their members are not the program's to change
+    Pair pair = Matcher(push).pair(push.object(), root, true);
+    if (!pair.inner.empty()) return pair;
+  }
   return {push.object(), push.site->hostOffset == 0 && !root.children.empty() ? landingPlace(push, root) : nullptr};
 }
 

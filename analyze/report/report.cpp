@@ -84,7 +84,7 @@ std::vector<std::string> originHints(const Report& report) {
     if (!frame || finding.inBaseline || finding.severity == Severity::kNote) continue;
     if (frame->likely)
       addOnce(hints, "a likely line is that of the first such call; `--origins exact` checks every call");
-    if (frame->line != 0 || frame->module.empty() || std::exchange(lacksLine, true)) continue;
+    if (!frame->file.empty() || frame->module.empty() || std::exchange(lacksLine, true)) continue;
     hints.push_back(fmt::format("build {} with -g to get source lines, and its pushed structs checked", frame->module));
   }
   return hints;

@@ -63,7 +63,8 @@ CallLog::CallLog(const Settings& settings)
     : settings_(settings), files_(settings), due_(std::chrono::steady_clock::now() + kLongestWait) {
   auto& slots = files_.journal().slots;
   std::for_each(slots.rbegin(), slots.rend(), [&](JournalSlot& slot) { freeSlots_.push_back(&slot); });
-  if (settings.origins != Settings::Origins::kOff) {
+  // Under Wine every call comes from its own thunks, on a stack of their own.
+  if (settings.origins != Settings::Origins::kOff && !os::isLibraryLoaded("ntdll.so")) {
     callSites_ = std::make_unique<CallSites>(files_.path(), settings.origins == Settings::Origins::kExact);
   }
   settings.tellLauncher(StatusEntry::Kind::kTrace, files_.path());

@@ -12,15 +12,6 @@ bool isCallEntry(const Die& entry) { return entry.tag() == DW_TAG_call_site || e
 
 bool isJump(const Die& call) { return call.hasOwn(DW_AT_call_tail_call) || call.hasOwn(DW_AT_GNU_tail_call); }
 
-Die calleeOf(const Die& call) {
-  return call.reference(call.hasOwn(DW_AT_call_origin) ? DW_AT_call_origin : DW_AT_abstract_origin);
-}
-
-uint64_t addressOfCall(const Die& call) {
-  if (call.hasOwn(DW_AT_call_pc)) return call.address(DW_AT_call_pc).value_or(0);
-  return call.address(call.hasOwn(DW_AT_call_return_pc) ? DW_AT_call_return_pc : DW_AT_low_pc).value_or(0) - 1;
-}
-
 void addCallEntries(const Die& scope, std::vector<Die>& calls, unsigned depth = 0) {
   constexpr unsigned kDeepest = 64;
   for (const Die& child : scope.children()) {
@@ -28,12 +19,6 @@ void addCallEntries(const Die& scope, std::vector<Die>& calls, unsigned depth = 
     const bool isScope = child.tag() == DW_TAG_lexical_block || child.tag() == DW_TAG_inlined_subroutine;
     if (isScope && depth < kDeepest) addCallEntries(child, calls, depth + 1);
   }
-}
-
-std::vector<Die> callEntriesOf(const Die& function) {
-  std::vector<Die> calls;
-  addCallEntries(function, calls);
-  return calls;
 }
 
 // A function that ends with a call jumps instead, and so is missing from the stack. A draw is often such a call. This
@@ -120,6 +105,21 @@ void addSourceFrames(const MachineFrame& frame, size_t index, std::vector<Source
 }
 
 }  // namespace
+
+Die calleeOf(const Die& call) {
+  return call.reference(call.hasOwn(DW_AT_call_origin) ? DW_AT_call_origin : DW_AT_abstract_origin);
+}
+
+uint64_t addressOfCall(const Die& call) {
+  if (call.hasOwn(DW_AT_call_pc)) return call.address(DW_AT_call_pc).value_or(0);
+  return call.address(call.hasOwn(DW_AT_call_return_pc) ? DW_AT_call_return_pc : DW_AT_low_pc).value_or(0) - 1;
+}
+
+std::vector<Die> callEntriesOf(const Die& function) {
+  std::vector<Die> calls;
+  addCallEntries(function, calls);
+  return calls;
+}
 
 CallStack::CallStack(const Sighting& sighting, std::deque<DebugModule>& modules) : sighting(sighting) {
   for (size_t i = 0; i < sighting.frames.size(); ++i) {

@@ -26,6 +26,10 @@ struct SourceFrame {
   SourceLine place;
 };
 
+std::vector<Die> callEntriesOf(const Die& function);
+uint64_t addressOfCall(const Die& call);
+Die calleeOf(const Die& call);  // missing for a call through a pointer
+
 // Innermost first.
 struct CallStack {
   CallStack(const Sighting& sighting, std::deque<DebugModule>& modules);

@@ -148,23 +148,27 @@ std::string DebugModule::qualifiedName(const Die& entry) {
   return name;
 }
 
-Die DebugModule::codeOf(const Die& function) {
-  if (!function.code().empty()) return function;
-  if (functionSymbols_.empty()) {
+uint64_t DebugModule::addressOfSymbol(const Die& declaration) {
+  if (symbols_.empty()) {
     for (int i = 0, count = dwfl_module_getsymtab(module_); i < count; ++i) {
       GElf_Sym symbol{};
       GElf_Addr address = 0;
       const char* name = dwfl_module_getsym_info(module_, i, &symbol, &address, nullptr, nullptr, nullptr);
-      if (name == nullptr || GELF_ST_TYPE(symbol.st_info) != STT_FUNC || symbol.st_size == 0) continue;
-      // Two static functions may share a name.
-      if (const auto [known, isNew] = functionSymbols_.emplace(name, address); !isNew && known->second != address) {
+      if (name == nullptr || GELF_ST_TYPE(symbol.st_info) == STT_TLS || symbol.st_size == 0) continue;
+      // Two static functions or variables may share a name.
+      if (const auto [known, isNew] = symbols_.emplace(name, address); !isNew && known->second != address) {
         known->second = 0;
       }
     }
   }
-  const std::string_view linkageName = function.text(DW_AT_linkage_name);
-  const auto symbol = functionSymbols_.find(linkageName.empty() ? function.name() : linkageName);
-  const std::vector<Die> scopes = symbol != functionSymbols_.end() ? scopesAt(symbol->second) : std::vector<Die>();
+  const std::string_view linkageName = declaration.text(DW_AT_linkage_name);
+  const auto symbol = symbols_.find(linkageName.empty() ? declaration.name() : linkageName);
+  return symbol != symbols_.end() ? symbol->second : 0;
+}
+
+Die DebugModule::codeOf(const Die& function) {
+  if (!function.code().empty()) return function;
+  const std::vector<Die> scopes = scopesAt(addressOfSymbol(function));
   return scopes.empty() ? Die() : scopes.front();
 }
 
@@ -178,7 +182,9 @@ void DebugModule::addToIndex(const Die& parent, UnitIndex& index, unsigned depth
   for (const Die& child : parent.children()) {
     const int tag = child.tag();
     if (tag == DW_TAG_variable) {
-      if (const auto address = fixedAddress(child)) index.globals.push_back({child, *address});
+      const bool isExtern = child.hasOwn(DW_AT_external) && child.hasOwn(DW_AT_declaration) && !parent.isRecord();
+      const uint64_t address = isExtern ? addressOfSymbol(child) : fixedAddress(child).value_or(0);
+      if (address != 0) index.globals.push_back({child, address});
     }
     if (tag != DW_TAG_subprogram && tag != DW_TAG_namespace && tag != DW_TAG_lexical_block && tag != DW_TAG_typedef &&
         tag != DW_TAG_union_type && tag != DW_TAG_enumeration_type && !child.isRecord()) {

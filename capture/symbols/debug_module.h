@@ -60,6 +60,7 @@ class DebugModule {
   };
 
   void listUnits();
+  uint64_t addressOfSymbol(const Die& declaration);  // 0 if it is not known
   const Unit* unitAt(uint64_t address) const;
   UnitIndex& indexOf(const Die& unit);
   void addToIndex(const Die& parent, UnitIndex& index, unsigned depth);
@@ -78,7 +79,7 @@ class DebugModule {
   std::unordered_multimap<std::string_view, Die> records_;
   std::unordered_map<const void*, Die> completed_;
   std::map<uint64_t, Die> globals_;
-  std::unordered_map<std::string_view, uint64_t> functionSymbols_;
+  std::unordered_map<std::string_view, uint64_t> symbols_;
 };
 
 }  // namespace pushtrace::capture

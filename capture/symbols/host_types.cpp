@@ -27,8 +27,10 @@ std::string spelling(Die type, DebugModule& module, unsigned depth = 0) {
   }
   if (!type || depth == kDeepestType) return "void";
   if (type.isPointer() && type.name().empty()) return spelling(type.type(), module, depth + 1) + "*";
+  if (type.hasOwn(DW_AT_signature)) type = type.reference(DW_AT_signature);
   // A container's `value_type` says nothing.
-  if (type.tag() == DW_TAG_typedef && type.peeled().isRecord() && module.qualifiedName(type).starts_with("std::")) {
+  if (type.tag() == DW_TAG_typedef && type.peeled().isRecord() && type.name().ends_with("type") &&
+      !type.peeled().name().empty()) {
     return spelling(type.type(), module, depth + 1);
   }
   const int language = dwarf_srclang(type.unit().raw());

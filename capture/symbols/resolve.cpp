@@ -6,6 +6,7 @@
 #include <cstdlib>
 
 #include "capture/symbols/host_types.h"
+#include "capture/symbols/merged_calls.h"
 #include "capture/symbols/pushed_object.h"
 #include "capture/symbols/wrappers.h"
 #include "common/error.h"
@@ -52,6 +53,7 @@ class Resolver {
  private:
   void addSite(const Sighting& sighting) {
     constexpr size_t kMostCallers = 24;
+    if (sighting.frames.empty()) return;
     const CallStack stack(sighting, modules_);
     const size_t wrappers = countWrappers(stack);
     size_t count = std::min(stack.frames.size(), wrappers + kMostCallers);
@@ -86,6 +88,9 @@ class Resolver {
     const auto object =
         findPushedObject(stack, owner != 0 && owner <= modules_.size() ? &modules_[owner - 1] : nullptr);
     if (!object) return;
+    for (size_t i = 0; i <= stack.frames[site.wrapperFrames].machineFrame; ++i) {
+      if (mayBeMerged(stack.machineFrames[i], *object)) return;
+    }
     const uint32_t type = types_.add(object->type, *object->module);
     // A site for any address has a type only if all that came before from that stack had the same.
     const auto agrees = [&](uint32_t number) {

@@ -93,6 +93,8 @@ CORRECT = [
          "float near; float far; float gain;", "near, far, gain"),
     Case("struct Pushed { alignas(16) Vec3 place; alignas(16) Vec3 aim; };", "", "vec4 place; vec4 aim;",
          "length(place.xyz), length(aim.xyz)", common=VEC3),
+    Case("struct Pushed { Vec3 place; int id; };", "p.id = 3;", "vec4 placeAndId;", "placeAndId.w", common=VEC3),
+    Case("typedef size_t Pushed;", "p = 3;", "uint count;", "count + 1", push="PUSH(0, 4, &p)"),
     Case("struct Pushed { float first, second; };", "", "float first; float second;", "first, second",
          push="PUSH(0, 4, &p.first); PUSH(4, 4, &p.second)"),
 ]

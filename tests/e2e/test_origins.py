@@ -19,7 +19,8 @@ STYLES += [("styles.c", f"{compiler} -g {level}") for compiler in ("gcc", "clang
 STYLES += [("styles.rs", f"rustc -g -Copt-level={level}") for level in (0, 2)]
 STYLES += [("styles.c", command) for command in (
     "gcc -gdwarf-4 -O2", "clang -gdwarf-4 -O2", "gcc -g -gsplit-dwarf -O2", "clang -g -gsplit-dwarf -O2",
-    "gcc -g -O2 -flto", "gcc -g -gz -no-pie -Wl,--build-id=none")]
+    "gcc -g -O2 -flto", "gcc -g -fdebug-types-section",
+    "gcc -g -gz -no-pie -Wl,--build-id=none")]
 
 
 @pytest.fixture(scope="module")

@@ -170,7 +170,19 @@ CASE bystanders(const Size<16>& size) {
   readSize();
 }
 
-int main() {
+// An optimiser makes one call of the two.
+CASE pushEither(bool ordered, uint32_t width, uint32_t height) {
+  if (ordered) {
+    const Ordered size{height, width};
+    PUSH(0, sizeof size, &size);
+  } else {
+    const Size<19> size{width, height};
+    PUSH(0, sizeof size, &size);
+  }
+  asm volatile("");
+}
+
+int main(int count, char**) {
   beginRig();
   local();
   members();
@@ -182,5 +194,9 @@ int main() {
   owner();
   ownerOfABystander();
   bystanders({});
+  pushEither(count > 0, 640 * count, 480 * count);
+  readSize();
+  pushEither(count < 0, 640 * count, 480 * count);
+  dispatch("uint width; uint height;", "width, height");
   endRig();
 }

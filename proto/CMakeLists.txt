@@ -5,6 +5,7 @@ file(GLOB generator CONFIGURE_DEPENDS generator/*.py generator/*.xml generator/*
 
 add_custom_command(
   OUTPUT "${generated}/calls.h" "${generated}/tables.cpp" "${generated}/replay_lists.h" "${generated}/properties.h"
+         "${generated}/command_members.h"
   COMMAND ${generate} --output "${generated}"
   DEPENDS ${generator} "${schema}/vulkan.proto" "${VULKAN_REGISTRY}"
   COMMENT "Generating the codec's tables from vk.xml"

@@ -9,7 +9,7 @@ namespace {
 
 using proto::CallId;
 
-// Most of a trace is these, and they ask nothing of a device.
+// Most of a trace is these, and they ask nothing of a device. So they are checked only once, when they are executed.
 bool isPlain(CallId id) {
   return id == CallId::kCmdPushConstants || id == CallId::kCmdDraw || id == CallId::kCmdDrawIndexed ||
          id == CallId::kCmdBindPipeline;
@@ -50,30 +50,24 @@ class PreflightPass final : public TracePass {
     for (const auto& object : decoded.destroyed) plan_.aliasFinder.unbind(object->serial);
     if (decoded.device == nullptr || !decoded.destroyed.empty()) return;
 
-    planCall(decoded, calls_.reachesDriver(decoded.info->id));
+    DevicePlan& plan = planOf(decoded);
+    if (calls_.reachesDriver(decoded.info->id)) plan.support.needAllOf(*decoded.info->arguments, decoded.arguments);
+    calls_.plan.run(decoded);
+    if (decoded.created.empty()) return plan.blockIfUnmet();
+    plan.dropIfUnmet(decoded.created);
   }
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
     const bool skims = plan_.dropped.empty();  // otherwise a push may name a layout that was dropped
     proto::CallCursor cursor(record.commands);
-    bool skimmed = false;
-    for (proto::Call call{}; cursor.next(call);) {
-      const bool skimmedBefore = std::exchange(skimmed, skims && isPlain(call.id));
-      if (skimmed && skimmedBefore) cursor.takeRepeats();
-      if (skimmed) continue;
-      tracker().command(call);
-      const bool onlyNamesObjects = isPlain(call.id) || call.id == CallId::kCmdBindDescriptorSets;
-      planCall(decoded, onlyNamesObjects ? !plan_.dropped.empty() : calls_.reachesDriver(call.id));
-    }
-  }
-
-  void planCall(DecodedCall& decoded, bool needsArguments) const {
     DevicePlan& plan = planOf(decoded);
-    if (needsArguments) plan.support.needAllOf(*decoded.info->arguments, decoded.arguments);
-    calls_.plan.run(decoded);
-    if (!plan.support.hasUnmet()) return;
-    if (decoded.created.empty()) return plan.blockIfUnmet();
-    plan.dropIfUnmet(decoded.created);
+    for (proto::Call call{}; cursor.next(call);) {
+      if (skims && isPlain(call.id)) continue;
+      tracker().command(call);
+      if (calls_.reachesDriver(call.id)) plan.support.needAllOfCommand(call.id, decoded);
+      if (const CallTable::Handler handler = calls_.plan.find(call.id)) handler(decoded);
+      if (plan.support.hasUnmet()) plan.blockIfUnmet();
+    }
   }
 
   const CallTables& calls_ = callTables();

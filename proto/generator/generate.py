@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cpp
 import ledger
+import members
 import replay_lists
 from model import Model, read_extensions
 from registry import Registry
@@ -38,6 +39,7 @@ def main() -> None:
     if options.output:
         write_if_changed(options.output / "calls.h", cpp.calls_header(model))
         write_if_changed(options.output / "tables.cpp", cpp.tables_source(model))
+        write_if_changed(options.output / "command_members.h", members.header(model))
         write_if_changed(options.output / "replay_lists.h", replay_lists.header(model))
         write_if_changed(options.output / "properties.h", cpp.properties_header(model))
 

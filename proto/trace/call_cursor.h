@@ -1,7 +1,5 @@
 #pragma once
 
-#include <utility>
-
 #include "proto/calls.h"
 #include "proto/codec/decoder.h"
 #include "proto/trace/fields.h"
@@ -20,83 +18,56 @@ inline Call parseCall(ByteSpan message) {
   return {static_cast<CallId>(chosen.number), chosen.bytes};
 }
 
-// Pairs of calls like an earlier pair, as when a renderer pushes and draws object after object. They have its kinds and
-// lengths, and the first call's arguments start with its kSameBytes: all of a flat vkCmdPushConstants but the values.
-struct Repeats {
-  static constexpr size_t kSameBytes = 27;
-  static constexpr size_t kFirstFraming = 6;
-  static constexpr size_t kSecondFraming = 4;
-
-  const uint8_t* bytes = nullptr;
-  size_t count = 0;
-  size_t firstSize = 0;
-  size_t pairSize = 0;
-
-  [[nodiscard]] const uint8_t* restOfFirst(size_t pair) const {
-    return bytes + pair * pairSize + kFirstFraming + kSameBytes;
-  }
-  [[nodiscard]] ByteSpan argumentsOfSecond(size_t pair) const {
-    return {bytes + pair * pairSize + firstSize + kSecondFraming, bytes + (pair + 1) * pairSize};
-  }
-};
-
 // Walks the calls of Record::commands.
 class CallCursor {
  public:
-  explicit CallCursor(ByteSpan commands) : reader_(commands) {}
+  explicit CallCursor(ByteSpan commands) : at_(commands.data()), end_(at_ + commands.size()) {}
 
-  [[gnu::always_inline]] bool next(Call& call) { return takeHot(call) || takeAny(call); }
-
-  // Takes the pairs that repeat the last two calls. It is quick because no step waits for a length to be loaded.
-  [[gnu::always_inline]] Repeats takeRepeats() {
-    constexpr size_t kHead = Repeats::kFirstFraming + Repeats::kSameBytes;
-    if (first_ == nullptr || second_ == nullptr || first_[1] < 0x80 || second_[1] >= 0x80) return {};
-    const ByteSpan rest = reader_.rest();
-    Repeats repeats{rest.data(), 0, static_cast<size_t>(second_ - first_), static_cast<size_t>(rest.data() - first_)};
-    if (repeats.firstSize < kHead) return {};
-    ByteSpan left = rest;
-    while (left.size() >= repeats.pairSize && std::memcmp(left.data(), first_, kHead) == 0 &&
-           std::memcmp(&left[repeats.firstSize], second_, Repeats::kSecondFraming) == 0) {
-      left = left.subspan(repeats.pairSize);
-      ++repeats.count;
+  [[gnu::always_inline]] bool next(Call& call) {
+    if (!takeHot(call)) [[unlikely]] {
+      if (at_ == end_) return false;
+      const Taken taken = takeAny({at_, end_});
+      call = taken.call;
+      at_ = taken.end;
     }
-    reader_ = WireReader(left);
-    second_ = nullptr;
-    return repeats;
+    return true;
   }
 
  private:
-  bool takeAny(Call& call) {
-    second_ = nullptr;
-    if (reader_.done()) return false;
-    if (reader_.varint() != tagOf(field::kCallListCall, WireType::kBytes)) {
+  struct Taken {
+    Call call;
+    const uint8_t* end;
+  };
+
+  // It sees no cursor, which can therefore live in registers.
+  [[gnu::noinline]] static Taken takeAny(ByteSpan rest) {
+    WireReader reader(rest);
+    if (reader.varint() != tagOf(field::kCallListCall, WireType::kBytes)) {
       throwMalformed("a recording holds something that is no call");
     }
-    call = parseCall(reader_.take(reader_.varint()));
-    return true;
+    const Call call = parseCall(reader.take(reader.varint()));
+    return {call, reader.rest().data()};
   }
 
   // The two headers that the layer writes for a call with a one-byte tag, read at once; see flat.h.
   [[gnu::always_inline]] bool takeHot(Call& call) {
-    const ByteSpan rest = reader_.rest();
-    if (rest.size() < 6 || rest[0] != tagOf(field::kCallListCall, WireType::kBytes)) return false;
-    if (rest[1] < 0x80) return rest[1] == rest[3] + 2 && takeAfter(4, rest[2], rest[3], call);
-    const size_t outer = (rest[1] & 0x7FU) | size_t{rest[2]} << 7U;
-    const size_t inner = (rest[4] & 0x7FU) | size_t{rest[5]} << 7U;
-    return rest[2] < 0x80 && rest[4] >= 0x80 && outer == inner + 3 && takeAfter(6, rest[3], inner, call);
+    if (end_ - at_ < 6 || at_[0] != tagOf(field::kCallListCall, WireType::kBytes)) return false;
+    if (at_[1] < 0x80) return at_[1] == at_[3] + 2 && takeAfter(4, at_[2], at_[3], call);
+    const size_t outer = (at_[1] & 0x7FU) | size_t{at_[2]} << 7U;
+    const size_t inner = (at_[4] & 0x7FU) | size_t{at_[5]} << 7U;
+    return at_[2] < 0x80 && at_[4] >= 0x80 && outer == inner + 3 && takeAfter(6, at_[3], inner, call);
   }
 
   [[gnu::always_inline]] bool takeAfter(size_t header, uint32_t tag, size_t size, Call& call) {
     if (tag < 8 || tag != tagOf((tag >> 3U) & 0xFU, WireType::kBytes)) return false;
-    first_ = std::exchange(second_, reader_.rest().data());
-    call = {static_cast<CallId>(tag >> 3U), reader_.take(header + size).subspan(header)};
+    if (header + size > static_cast<size_t>(end_ - at_)) return false;
+    call = {static_cast<CallId>(tag >> 3U), {at_ + header, size}};
+    at_ += header + size;
     return true;
   }
 
-  WireReader reader_;
-  // Where the last two calls start; null unless they had one of those headers.
-  const uint8_t* first_ = nullptr;
-  const uint8_t* second_ = nullptr;
+  const uint8_t* at_;
+  const uint8_t* end_;
 };
 
 }  // namespace pushtrace::proto

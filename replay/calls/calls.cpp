@@ -2,6 +2,8 @@
 
 #include <type_traits>
 
+#include "proto/command_members.h"
+
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -24,7 +26,6 @@ constexpr auto kInvokers = [] {
   std::array<Invoker, proto::kCallIdEnd> invokers{};
 #define ADD_INVOKER(Name) invokers[static_cast<size_t>(args::Name::kId)] = invoke<args::Name>;
   PUSHTRACE_DEVICE_CALLS(ADD_INVOKER)
-  PUSHTRACE_COMMANDS(ADD_INVOKER)
 #undef ADD_INVOKER
   return invokers;
 }();
@@ -38,6 +39,35 @@ void forEachOutput(const DecodedCall& decoded, const auto& visit) {
   }
 }
 
+void forwardDeviceCall(DecodedCall& decoded) {
+  ReplayDevice& device = replayDeviceOf(decoded);
+  const proto::CallInfo& info = *decoded.info;
+  const PFN_vkVoidFunction function = device.function(info.id);
+  device.rewriter.rewrite(*info.arguments, decoded.arguments);
+  forEachOutput(decoded, [](Object* /*object*/, uint8_t* handle) { proto::store(handle, uint64_t{0}); });
+  const VkResult result = kInvokers[static_cast<size_t>(info.id)](decoded.arguments, function);
+  forEachOutput(decoded, [&](Object* object, const uint8_t* handle) {
+    if (object != nullptr) device.adopt(*object, proto::load<uint64_t>(handle));
+  });
+  check(result, "the call");
+}
+
+template <class Args>
+[[gnu::flatten]] void forwardCommand(DecodedCall& decoded) {
+  if constexpr (requires { typename Args::Function; }) {  // a fact has none
+    ReplayDevice& device = replayDeviceOf(decoded);
+    const PFN_vkVoidFunction function = device.function(Args::kId);
+    Args& arguments = *static_cast<Args*>(decoded.arguments);
+    device.rewriter.rewriteCommand(*decoded.info->arguments, arguments, decoded.recording->queueFamily);
+    arguments.commandBuffer = decoded.recording->commands.get();
+    if (const VkResult result = invoke<Args>(&arguments, function); result != VK_SUCCESS) check(result, "the call");
+  }
+}
+
+constexpr auto kForwarders = proto::tableOf<proto::kCallIdEnd, CallTable::Handler>(
+    proto::CommandsWithMembers{}, forwardDeviceCall,
+    []<class Args>(std::type_identity<Args>) -> CallTable::Handler { return &forwardCommand<Args>; });
+
 CallTables makeTables() {
   CallTables calls;
   for (const proto::CallInfo& call : proto::allCalls()) {
@@ -45,7 +75,7 @@ CallTables makeTables() {
     const bool notOfDevice = call.level == proto::Level::kFact || call.level == proto::Level::kInstance;
     if (notOfDevice || call.is(proto::Trait::kDestroys) || call.is(proto::Trait::kDebugUtils))
       calls.emulate.ignore(call.id);
-    calls.execute.set(call.id, forward);
+    calls.execute.set(call.id, kForwarders[static_cast<size_t>(call.id)]);
   }
   for (const auto addTopic :
        {addDeviceCalls, addMemoryCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
@@ -66,24 +96,6 @@ const CallTables& callTables() {
   return kTables;
 }
 
-void forward(DecodedCall& decoded) {
-  ReplayDevice& device = replayDeviceOf(decoded);
-  const proto::CallInfo& info = *decoded.info;
-  const Invoker invoker = kInvokers[static_cast<size_t>(info.id)];
-  const PFN_vkVoidFunction function = device.function(info.id);
-  if (decoded.recording != nullptr) {
-    device.rewriter.rewrite(*info.arguments, decoded.arguments, decoded.recording->queueFamily);
-    proto::store(decoded.arguments, decoded.recording->commands.get());  // the first parameter of every command
-    if (const VkResult result = invoker(decoded.arguments, function); result != VK_SUCCESS) check(result, "the call");
-    return;
-  }
-  device.rewriter.rewrite(*info.arguments, decoded.arguments);
-  forEachOutput(decoded, [](Object* /*object*/, uint8_t* handle) { proto::store(handle, uint64_t{0}); });
-  const VkResult result = invoker(decoded.arguments, function);
-  forEachOutput(decoded, [&](Object* object, const uint8_t* handle) {
-    if (object != nullptr) device.adopt(*object, proto::load<uint64_t>(handle));
-  });
-  check(result, "the call");
-}
+void forward(DecodedCall& decoded) { kForwarders[static_cast<size_t>(decoded.info->id)](decoded); }
 
 }  // namespace pushtrace::replay::pixels

@@ -92,9 +92,13 @@ const VkPipelineLayoutCreateInfo* chainedLayoutOf(const auto& parameters) {
   return nullptr;
 }
 
+VkPipelineLayout makeChainedLayout(DecodedCall& decoded, const VkPipelineLayoutCreateInfo* chained);
+
 // The driver's layout for a command: the named one, or else one that is made from the chained description.
-VkPipelineLayout driverLayoutOf(DecodedCall& decoded, VkPipelineLayout named,
-                                const VkPipelineLayoutCreateInfo* chained);
+VkPipelineLayout driverLayoutOf(DecodedCall& decoded, const auto& parameters) {
+  if (parameters.layout != VK_NULL_HANDLE) return driverHandle<VkPipelineLayout>(objectOf(parameters.layout));
+  return makeChainedLayout(decoded, chainedLayoutOf(parameters));
+}
 
 // The three parts of binding memory, which buffers and images share. `usage` is 0 for an image.
 void trackBind(Resource& resource, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size);

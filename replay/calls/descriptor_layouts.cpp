@@ -151,9 +151,7 @@ void needLayout(DeviceSupport& support, const Info& info) {
 
 }  // namespace
 
-VkPipelineLayout driverLayoutOf(DecodedCall& decoded, VkPipelineLayout named,
-                                const VkPipelineLayoutCreateInfo* chained) {
-  if (named != VK_NULL_HANDLE) return driverHandle<VkPipelineLayout>(objectOf(named));
+VkPipelineLayout makeChainedLayout(DecodedCall& decoded, const VkPipelineLayoutCreateInfo* chained) {
   require(chained != nullptr, "the call has no layout");
   ReplayDevice& device = replayDeviceOf(decoded);
   VkPipelineLayoutCreateInfo info = *chained;

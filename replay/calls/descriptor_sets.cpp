@@ -342,6 +342,12 @@ void trackBindSets(DecodedCall& /*decoded*/, Call& call) {
 template <class Call>
 void planBindSets(DecodedCall& decoded, Call& call) {
   DevicePlan& plan = planOf(decoded);
+  const VkPhysicalDeviceLimits& limits = plan.support.limits();
+  const VkPhysicalDeviceLimits& captured = plan.support.capturedLimits();
+  if (limits.minUniformBufferOffsetAlignment <= captured.minUniformBufferOffsetAlignment &&
+      limits.minStorageBufferOffsetAlignment <= captured.minStorageBufferOffsetAlignment) {
+    return;
+  }
   forEachDynamic(parametersOf(call), [&](const Descriptor& descriptor, uint32_t offset) {
     plan.alignment.noteOffset(static_cast<Buffer&>(*descriptor.resource), descriptor.type, descriptor.offset + offset,
                               plan.support);
@@ -352,7 +358,7 @@ template <class Call>
 void executeBindSets(DecodedCall& decoded, Call& call) {
   ReplayDevice& device = replayDeviceOf(decoded);
   const auto& bind = parametersOf(call);
-  const VkPipelineLayout layout = driverLayoutOf(decoded, bind.layout, chainedLayoutOf(bind));
+  const VkPipelineLayout layout = driverLayoutOf(decoded, bind);
   if (device.plan.alignment.shiftsAny()) {
     forEachDynamic(bind, [](const Descriptor& descriptor, uint32_t& offset) {
       const ShiftedCopies* shifted = static_cast<const Buffer&>(*descriptor.resource).shifted;
@@ -406,7 +412,7 @@ template <class Call>
 void executePushSet(DecodedCall& decoded, Call& call) {
   ReplayDevice& device = replayDeviceOf(decoded);
   const auto& push = parametersOf(call);
-  const VkPipelineLayout layout = driverLayoutOf(decoded, push.layout, chainedLayoutOf(push));
+  const VkPipelineLayout layout = driverLayoutOf(decoded, push);
   forEachBindPoint(push, [&](VkPipelineBindPoint point) {
     if (device.plan.emulatesPushDescriptors) return bindPushedSet(decoded, point, layout, push.set);
     const std::vector<VkWriteDescriptorSet> writes =

@@ -77,11 +77,6 @@ void trackBindPipeline(DecodedCall& /*decoded*/, args::CmdBindPipeline& call) {
   if (pipeline->bindPoint != call.pipelineBindPoint) throw Error(pipeline->describe() + " is not for that bind point");
 }
 
-void executeBindPipeline(DecodedCall& decoded, args::CmdBindPipeline& call) {
-  replayDeviceOf(decoded).call(args::CmdBindPipeline{decoded.recording->commands.get(), call.pipelineBindPoint,
-                                                     driverHandle<VkPipeline>(objectOf(call.pipeline))});
-}
-
 void needStage(DeviceSupport& support, const VkPipelineShaderStageCreateInfo& info) {
   support.needFeatures("a pipeline", {{info.stage == VK_SHADER_STAGE_GEOMETRY_BIT, "geometryShader"},
                                       {info.stage == VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT, "tessellationShader"},
@@ -263,7 +258,7 @@ void addPipelineCalls(CallTables& calls) {
   requirements.add<needColorBlend>("VkPipelineColorBlendStateCreateInfo");
   requirements.add<needBlendEquation>("VkColorBlendEquationEXT");
 
-  calls.execute.add<executeCreateShaders, executeBindPipeline, executeSetLineWidth>();
+  calls.execute.add<executeCreateShaders, executeSetLineWidth>();
   calls.emulate.add<emulateCreatePipelines<args::CreateGraphicsPipelines>,
                     emulateCreatePipelines<args::CreateComputePipelines>>();
   calls.emulate.ignore<args::CreatePipelineCache, args::MergePipelineCaches>();

@@ -1,4 +1,4 @@
-// The program's pushes. Most take the execution pass's fast path instead, and portability/extra_pushes.h adds others.
+// The program's pushes. portability/extra_pushes.h adds others.
 
 #include "replay/calls/calls.h"
 
@@ -11,8 +11,7 @@ void trackPush(DecodedCall& decoded, Call& call) {
   const auto& push = parametersOf(call);
   require(push.layout != VK_NULL_HANDLE || chainedLayoutOf(push) != nullptr, "the push has no layout");
   const uint32_t limit = decoded.device->properties.limits.maxPushConstantsSize;
-  if (uint64_t{push.offset} + push.size > limit)
-    requireRange(*decoded.device, "bytes of push constants", push.offset, push.size, limit);
+  requireRange(*decoded.device, "bytes of push constants", push.offset, push.size, limit);
   require(push.pValues != nullptr, "the push has no values");
 }
 
@@ -20,7 +19,7 @@ void trackPush(DecodedCall& decoded, Call& call) {
 template <class Call>
 void executePush(DecodedCall& decoded, Call& call) {
   const auto& push = parametersOf(call);
-  const VkPipelineLayout layout = driverLayoutOf(decoded, push.layout, chainedLayoutOf(push));
+  const VkPipelineLayout layout = driverLayoutOf(decoded, push);
   ReplayDevice& device = replayDeviceOf(decoded);
   require(push.offset + push.size <= device.plan.support.limits().maxPushConstantsSize,
           "the push ends past this device's maxPushConstantsSize");

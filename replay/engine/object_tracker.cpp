@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "proto/codec/ordered_reader.h"
+#include "proto/command_members.h"
+
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -34,25 +37,75 @@ bool isPool(VkObjectType type) {
          type == VK_OBJECT_TYPE_SWAPCHAIN_KHR;
 }
 
-// These are too frequent for the general walk, so their track functions look at their few pointers and handles.
+// The track functions of these look at their few pointers and handles, and say better what is wrong.
 bool checksItself(CallId id) {
   return id == CallId::kCmdPushConstants || id == CallId::kCmdBindPipeline || id == CallId::kCmdBindDescriptorSets;
 }
 
-bool holdsMoreThanNumbers(const proto::Message& message) {
-  return std::ranges::any_of(message.fields, [](const Field& field) {
-    return field.kind != proto::Kind::kScalar || field.shape != proto::Shape::kValue;
-  });
-}
-
 }  // namespace
 
-ObjectTracker::ObjectTracker(const CallTable& track)
-    : track_(track), infos_(proto::kCallIdEnd), followsPointers_(proto::kCallIdEnd) {
-  for (const proto::CallInfo& call : proto::allCalls()) {
-    infos_[static_cast<size_t>(call.id)] = &call;
-    followsPointers_[static_cast<size_t>(call.id)] = holdsMoreThanNumbers(*call.arguments) && !checksItself(call.id);
+// What the OrderedReader of one command needs.
+class ObjectTracker::ReaderContext {
+ public:
+  explicit ReaderContext(ObjectTracker& tracker) : tracker_(tracker) {}
+
+  uint64_t resolve(const Field& field, VkObjectType type, uint64_t captured) {
+    const Cached& cached = tracker_.cacheFor(captured);
+    if (tracker_.holds(cached, type, captured)) [[likely]] {
+      if (cached.object->stamp != tracker_.decoded_.recording->stamp) tracker_.retain(*cached.object);
+      return proto::handleValue(cached.object);
+    }
+    return tracker_.resolve(field, captured);
   }
+
+  void* allocate(size_t size) {
+    const size_t words = (size + sizeof(uint64_t) - 1) / sizeof(uint64_t);
+    if (words > tracker_.commandMemory_.size() - used_) return spill(tracker_.decoder_, size);
+    return &tracker_.commandMemory_[std::exchange(used_, used_ + words)];
+  }
+
+ private:
+  [[gnu::noinline]] static void* spill(proto::Decoder& decoder, size_t size) { return decoder.allocateBytes(size); }
+
+  ObjectTracker& tracker_;
+  size_t used_ = 0;
+};
+
+template <class Args>
+[[gnu::flatten]] void ObjectTracker::takeCommand(ObjectTracker& tracker, CallId id, ByteSpan arguments) {
+  DecodedCall& decoded = tracker.decoded_;
+  constexpr bool kListed = !std::is_void_v<Args>;
+  if constexpr (kListed) id = Args::kId;
+  if (id == CallId::kBeginCommandBuffer) tracker.startRecording();
+  require(decoded.recording != nullptr && !decoded.recording->ended, "the command buffer is not being recorded");
+  if constexpr (kListed) {
+    decoded.info = tracker.infos_[static_cast<size_t>(id)];
+    decoded.written.clear();
+    tracker.decoder_.reset();
+    ReaderContext context(tracker);
+    proto::OrderedReader reader(context);
+    auto* value = new (context.allocate(sizeof(Args))) Args{};
+    decoded.arguments = value;
+    if (!reader.read(*decoded.info->arguments, arguments, *value)) [[unlikely]] {
+      tracker.decodeCommand({id, arguments});
+    } else if (!reader.surelyComplete() && !checksItself(id)) {
+      tracker.requireComplete();
+    }
+    if (Args::kDraw) ++decoded.recording->draws;
+  } else {
+    tracker.decodeCommand({id, arguments});
+    if (decoded.info->draw) ++decoded.recording->draws;
+  }
+  if (const CallTable::Handler track = tracker.track_.find(id)) track(decoded);
+}
+
+ObjectTracker::ObjectTracker(const CallTable& track)
+    : track_(track), infos_(proto::kCallIdEnd), cache_(size_t{1} << kCacheBits) {
+  static constexpr auto kTakers = proto::tableOf<proto::kCallIdEnd, Taker>(
+      proto::CommandsWithMembers{}, &takeCommand<void>,
+      []<class Args>(std::type_identity<Args>) -> Taker { return &takeCommand<Args>; });
+  takers_ = kTakers.data();
+  for (const proto::CallInfo& call : proto::allCalls()) infos_[static_cast<size_t>(call.id)] = &call;
   decoded_.decoder = &decoder_;
 }
 
@@ -91,6 +144,7 @@ void ObjectTracker::endCall() {
 
 void ObjectTracker::destroyDevices() {
   decoded_ = {.record = decoded_.record};
+  std::ranges::fill(cache_, Cached{});
   devices_.clear();
 }
 
@@ -101,7 +155,6 @@ DecodedCall& ObjectTracker::beginCommands(const proto::Record& record) {
     return decoded_;
   }
   decoded_ = {.record = record.index, .decoder = &decoder_};
-  cache_.fill({});
   Object* buffer = findDispatchable(VK_OBJECT_TYPE_COMMAND_BUFFER, record.commandBuffer);
   if (buffer == nullptr) throw Error(fmt::format("VkCommandBuffer {:#x} does not exist", record.commandBuffer));
   decoded_.commandBuffer = static_cast<CommandBuffer*>(buffer);
@@ -110,26 +163,24 @@ DecodedCall& ObjectTracker::beginCommands(const proto::Record& record) {
   return decoded_;
 }
 
-void ObjectTracker::command(const proto::Call& call) {
-  if (call.id == CallId::kBeginCommandBuffer) startRecording();
-  require(decoded_.recording != nullptr && !decoded_.recording->ended, "the command buffer is not being recorded");
+[[gnu::noinline]] void ObjectTracker::decodeCommand(const proto::Call& call) {
   decode(call);
   require(decoded_.info->level == proto::Level::kCommand, "this call cannot be part of a recording");
-  if (followsPointers_[static_cast<size_t>(call.id)]) requireComplete();
-  if (decoded_.info->draw) ++decoded_.recording->draws;
-  track_.run(decoded_);
+  if (!checksItself(call.id)) requireComplete();
 }
 
-void ObjectTracker::startRecording() {
+[[gnu::noinline]] void ObjectTracker::startRecording() {
   CommandBuffer& buffer = *decoded_.commandBuffer;
+  const size_t usedBefore = buffer.recording ? buffer.recording->used.size() : 0;
   buffer.recording = std::make_shared<Recording>();
+  buffer.recording->used.reserve(usedBefore);
   decoded_.recording = buffer.recording.get();
   decoded_.recording->stamp = ++stamps_;
   decoded_.recording->secondary = buffer.secondary;
   decoded_.recording->queueFamily = buffer.queueFamily;
 }
 
-void ObjectTracker::requireComplete() {
+[[gnu::noinline]] void ObjectTracker::requireComplete() {
   proto::Scope scope{.context = this, .secondary = decoded_.recording != nullptr && decoded_.recording->secondary};
   proto::requireComplete(*decoded_.info->arguments, decoded_.arguments, scope);
 }
@@ -140,16 +191,30 @@ proto::SubpassUse ObjectTracker::subpass(VkRenderPass renderPass, uint32_t index
   return pass.subpasses[index];
 }
 
-uint64_t ObjectTracker::resolve(const Field& field, uint64_t captured) {
+ObjectTracker::Cached& ObjectTracker::cacheFor(uint64_t captured) {
+  constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
+  return cache_[(captured * kGoldenRatio) >> (64 - kCacheBits)];
+}
+
+bool ObjectTracker::holds(const Cached& cached, VkObjectType type, uint64_t captured) const {
+  return cached.captured == captured && cached.object->type == type && cached.object->device == decoded_.device;
+}
+
+// A device takes its objects with it.
+void ObjectTracker::forget(const Object& object) {
+  if (object.type == VK_OBJECT_TYPE_DEVICE) std::ranges::fill(cache_, Cached{});
+  cacheFor(object.captured) = {};
+}
+
+[[gnu::noinline]] uint64_t ObjectTracker::resolve(const Field& field, uint64_t captured) {
   if (decoded_.recording == nullptr) {
     Object* object = lookUp(field, captured);
     if (object != nullptr && object != &instanceObject_ && !isDispatchable(object->type))
       decoded_.used.push_back(object);
     return proto::handleValue(object);
   }
-  constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
-  Cached& cached = cache_[(captured * kGoldenRatio) >> 56U];
-  if (cached.captured != captured || cached.object->type != field.objectType) {
+  Cached& cached = cacheFor(captured);
+  if (!holds(cached, field.objectType, captured)) {
     Object* object = lookUp(field, captured);
     if (object == nullptr) return 0;
     cached = {captured, object};
@@ -184,13 +249,14 @@ Object* ObjectTracker::lookUp(const Field& field, uint64_t captured) {
   throw Error(fmt::format("{} {:#x} ({}) does not exist", field.type, captured, field.name));
 }
 
-void ObjectTracker::retain(Object& object) {
+[[gnu::noinline]] void ObjectTracker::retain(Object& object) {
   if (object.type == VK_OBJECT_TYPE_BUFFER || object.type == VK_OBJECT_TYPE_IMAGE) {
     requireBound(static_cast<Resource&>(object));
   }
   if (&object == &instanceObject_ || isDispatchable(object.type)) return;
   object.stamp = decoded_.recording->stamp;
-  decoded_.recording->used.push_back(object.shared_from_this());
+  // The pre-flight keeps nothing of a command that could outlive an object.
+  if (decoded_.device->plan == nullptr) decoded_.recording->used.push_back(object.shared_from_this());
 }
 
 bool ObjectTracker::failedAtCapture() const {
@@ -236,6 +302,7 @@ Object* ObjectTracker::create(const Field& field, uint64_t captured) {
   object->typeName = field.type;
   object->captured = captured;
   object->serial = ++serials_;
+  forget(*object);
   if (type == VK_OBJECT_TYPE_DEVICE) {
     decoded_.device = static_cast<Device*>(object.get());
     devices_[captured] = share(decoded_.device);
@@ -275,6 +342,7 @@ void ObjectTracker::collectDestroyed() {
 }
 
 void ObjectTracker::release(Object& object) {
+  forget(object);
   if (object.type == VK_OBJECT_TYPE_DEVICE) {
     devices_.erase(object.captured);
     return;

@@ -18,7 +18,7 @@ class ObjectTracker final : proto::HandleResolver, proto::EncodingContext {
   void endCall();
 
   DecodedCall& beginCommands(const proto::Record& record);
-  void command(const proto::Call& call);
+  void command(const proto::Call& call) { takers_[static_cast<size_t>(call.id)](*this, call.id, call.arguments); }
 
   // Those that the program left alive.
   void destroyDevices();
@@ -27,10 +27,23 @@ class ObjectTracker final : proto::HandleResolver, proto::EncodingContext {
   [[nodiscard]] const DecodedCall& current() const { return decoded_; }
 
  private:
+  class ReaderContext;
+  using Taker = void (*)(ObjectTracker&, proto::CallId, ByteSpan);
+
   struct Cached {
     uint64_t captured = 0;
     Object* object = nullptr;
   };
+
+  static constexpr unsigned kCacheBits = 14;
+
+  // `Args` is void for a command that only the tables describe.
+  template <class Args>
+  static void takeCommand(ObjectTracker& tracker, proto::CallId id, ByteSpan arguments);
+  void decodeCommand(const proto::Call& call);
+  Cached& cacheFor(uint64_t captured);
+  [[nodiscard]] bool holds(const Cached& cached, VkObjectType type, uint64_t captured) const;
+  void forget(const Object& object);
 
   uint64_t resolve(const proto::Field& field, uint64_t captured) override;
   proto::SubpassUse subpass(VkRenderPass renderPass, uint32_t index) override;
@@ -49,15 +62,16 @@ class ObjectTracker final : proto::HandleResolver, proto::EncodingContext {
   void release(Object& object);
 
   const CallTable& track_;
-  std::vector<const proto::CallInfo*> infos_;  // by call id
-  std::vector<bool> followsPointers_;          // likewise: whether a command needs requireComplete()
+  const Taker* takers_;                        // by call id
+  std::vector<const proto::CallInfo*> infos_;  // likewise
   Object instanceObject_;                      // stands for instances, physical devices and surfaces
   std::unordered_map<uint64_t, std::shared_ptr<Device>> devices_;
   std::unordered_map<uint64_t, std::weak_ptr<Device>> owners_;  // of queues and command buffers
-  std::array<Cached, 256> cache_{};                             // for a run of commands
+  std::vector<Cached> cache_;  // of what commands name; an entry goes when its handle is released or made anew
   uint64_t serials_ = 0;
   uint64_t stamps_ = 0;
   proto::Decoder decoder_{this};
+  std::array<uint64_t, 512> commandMemory_{};  // holds most commands, and needs no clearing as the decoder does
   DecodedCall decoded_;
 };
 

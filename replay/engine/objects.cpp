@@ -122,21 +122,13 @@ void DescriptorPool::charge(const DescriptorSet& set, int64_t sign) {
 
 void refuse(const char* reason) { throw Error(reason); }
 
-void requireRange(const Object& object, const char* what, uint64_t first, uint64_t count, uint64_t total) {
-  if (first <= total && count <= total - first) return;
+void refuseRange(const Object& object, const char* what, uint64_t first, uint64_t count, uint64_t total) {
   throw Error(
       fmt::format("{} has {} {}, and the call asks for {} from {} on", object.describe(), total, what, count, first));
 }
 
 void requireBound(const Resource& resource) {
   if (!resource.bound || resource.reclaimed) throw Error(fmt::format("{} has no memory bound", resource.describe()));
-}
-
-VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size) {
-  const Buffer* object = objectOf<Buffer>(buffer);
-  if (object == nullptr) return 0;
-  requireRange(*object, "bytes", offset, size == VK_WHOLE_SIZE ? 0 : size, object->size);
-  return size == VK_WHOLE_SIZE ? object->size - offset : size;
 }
 
 VkExtent3D mipExtent(const Image& image, uint32_t level) {

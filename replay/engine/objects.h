@@ -38,17 +38,18 @@ struct Object : std::enable_shared_from_this<Object> {
   // `VkBuffer 0x1234 "vertices"`
   [[nodiscard]] std::string describe() const;
 
+  // What a command looks at comes first, to share a cache line.
   VkObjectType type = VK_OBJECT_TYPE_UNKNOWN;
+  uint32_t depth = 0;  // of the longest chain of parents
+  Device* device = nullptr;
+  uint64_t stamp = 0;           // of the recording that last took a reference
+  std::vector<Mismatch> unmet;  // pre-flight: why the replay device cannot make it
+
   const char* typeName = "";
   uint64_t captured = 0;
   uint64_t serial = 0;  // the same in every pass
   std::string name;
-  Device* device = nullptr;
-  uint32_t depth = 0;  // of the longest chain of parents
-  uint64_t stamp = 0;  // of the recording that last took a reference
   std::vector<std::shared_ptr<Object>> parents;
-
-  std::vector<Mismatch> unmet;  // pre-flight: why the replay device cannot make it
 
   bool dropped = false;           // execution: it is not made, and no command uses it
   std::shared_ptr<void> backing;  // execution: the memory or pool entry under `driver`
@@ -312,19 +313,28 @@ inline constexpr uint32_t kMaxDynamicDescriptors = 4096;
 inline constexpr uint32_t kMaxQueries = uint32_t{1} << 24U;
 inline constexpr VkDeviceSize kMaxBytes = VkDeviceSize{1} << 40U;  // of an allocation or resource, so sums cannot wrap
 
-[[noreturn]] void refuse(const char* reason);
+[[noreturn, gnu::noinline]] void refuse(const char* reason);
+[[noreturn, gnu::noinline]] void refuseRange(const Object& object, const char* what, uint64_t first, uint64_t count,
+                                             uint64_t total);
 
 inline void require(bool holds, const char* otherwise) {
   if (!holds) refuse(otherwise);
 }
 
 // `count` of `what` from `first` on lie within `total`.
-void requireRange(const Object& object, const char* what, uint64_t first, uint64_t count, uint64_t total);
+inline void requireRange(const Object& object, const char* what, uint64_t first, uint64_t count, uint64_t total) {
+  if (first > total || count > total - first) refuseRange(object, what, first, count, total);
+}
 
 void requireBound(const Resource& resource);
 
 // Returns `size`, with VK_WHOLE_SIZE worked out.
-VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size);
+inline VkDeviceSize requireBytes(VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size) {
+  const Buffer* object = objectOf<Buffer>(buffer);
+  if (object == nullptr) return 0;
+  requireRange(*object, "bytes", offset, size == VK_WHOLE_SIZE ? 0 : size, object->size);
+  return size == VK_WHOLE_SIZE ? object->size - offset : size;
+}
 
 VkExtent3D mipExtent(const Image& image, uint32_t level);
 

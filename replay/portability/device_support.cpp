@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "proto/command_members.h"
 #include "proto/replay_lists.h"
 
 namespace pushtrace::replay::pixels {
@@ -20,9 +21,10 @@ constexpr std::pair<const char*, const char*> kImpliedFeatures[] = {
 
 bool isForPresentingOrDebugging(std::string_view name) { return isListed(proto::lists::kPresentingOrDebugging, name); }
 
+constexpr uint32_t kFirstExtensionValue = 1'000'000'000;
+
 // The extension that brought an enum's value; null for a value of the core, or of an extension that is not known.
 const char* extensionOfValue(uint32_t value) {
-  constexpr uint32_t kFirstExtensionValue = 1'000'000'000;
   constexpr uint32_t kValuesPerExtension = 1000;
   if (value < kFirstExtensionValue) return nullptr;
   const auto all = proto::allExtensions();
@@ -51,7 +53,11 @@ std::string shortVersion(uint32_t version) {
 
 DeviceSupport::DeviceSupport(const DeviceFeatures& offered, const VkDeviceCreateInfo& info,
                              const StructTable<DeviceSupport>& requirements, MismatchLog& log)
-    : offered_(offered), requirements_(requirements), log_(log), askedFeatures_(requestedFeatures(info)) {
+    : offered_(offered),
+      requirements_(requirements),
+      log_(log),
+      askedFeatures_(requestedFeatures(info)),
+      settledTypes_(proto::kTypesWithMembers) {
   for (const char* name : proto::elements(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
     if (!isForPresentingOrDebugging(name)) askedExtensions_.emplace(name);
   }
@@ -64,6 +70,8 @@ DeviceSupport::DeviceSupport(const DeviceFeatures& offered, const VkDeviceCreate
 void DeviceSupport::describeCaptured(const Device& captured) {
   capturedVersion_ = captured.apiVersion;
   capturedLimits_ = captured.properties.limits;
+  std::ranges::fill(settledTypes_, 0);
+  settledValues_.clear();
 }
 
 const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Message& message) {
@@ -88,7 +96,7 @@ const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Messag
   return inspection;
 }
 
-void DeviceSupport::needAllOf(const proto::Message& message, void* value) {
+[[gnu::noinline]] void DeviceSupport::needAllOf(const proto::Message& message, void* value) {
   proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) { inspect(inner, each); });
 }
 
@@ -100,10 +108,7 @@ void DeviceSupport::inspect(const proto::Message& message, void* value) {
 
   for (const proto::Field* field : inspection.enums) {
     const proto::Elements values = proto::elementsOf(*field, value);
-    for (uint64_t i = 0; i < values.count; ++i) {
-      const char* extension = extensionOfValue(proto::load<uint32_t>(values[i]));
-      if (extension != nullptr) needExtension(extension, std::string("a ") + field->type);
-    }
+    for (uint64_t i = 0; i < values.count; ++i) needValue(*field, proto::load<uint32_t>(values[i]));
   }
   for (const proto::Field* field : inspection.handles) {
     const proto::Elements handles = proto::elementsOf(*field, value);
@@ -112,6 +117,59 @@ void DeviceSupport::inspect(const proto::Message& message, void* value) {
     }
   }
 }
+
+[[gnu::noinline]] void DeviceSupport::inspectInCommand(size_t type, const proto::Message& message, void* value) {
+  inspect(message, value);
+  settledTypes_[type] = inspectionOf(message).requirements.empty() ? 1 : 0;
+}
+
+void DeviceSupport::needValue(const proto::Field& field, uint32_t value) {
+  if (const char* extension = extensionOfValue(value)) needExtension(extension, std::string("a ") + field.type);
+}
+
+struct DeviceSupport::CommandVisitor {
+  DeviceSupport& support;
+
+  template <class Args>
+  [[gnu::flatten]] static void run(DeviceSupport& support, DecodedCall& decoded) {
+    proto::walk(*decoded.info->arguments, *static_cast<Args*>(decoded.arguments), CommandVisitor{support});
+  }
+
+  static constexpr bool wants(std::string_view /*owner*/, const proto::Member& member) {
+    return member.kind == proto::Kind::kHandle || member.isEnum;
+  }
+
+  void enter(size_t type, const proto::Message& message, void* value) const {
+    if (support.settledTypes_[type] == 0) support.inspectInCommand(type, message, value);
+  }
+  void chain(VkBaseOutStructure& owner) const {
+    support.needAllOf(*proto::findStruct(owner.pNext->sType), owner.pNext);
+  }
+
+  template <class Owner, size_t I, class T>
+  void number(const proto::Field& field, const T& value) const {
+    if constexpr (std::is_pointer_v<T>) {
+      if (value != nullptr && !objectOf(value)->unmet.empty()) support.needObject(*objectOf(value));
+    } else if (const auto bits = proto::load<uint32_t>(&value); bits >= kFirstExtensionValue) {
+      extensionValue(support, field, bits);
+    }
+  }
+
+  [[gnu::noinline]] static void extensionValue(DeviceSupport& support, const proto::Field& field, uint32_t value) {
+    constexpr size_t kMostValues = 4096;  // a trace can make up any number
+    if (support.settledValues_.contains(value)) return;
+    support.needValue(field, value);
+    if (support.settledValues_.size() < kMostValues) support.settledValues_.insert(value);
+  }
+};
+
+const std::array<DeviceSupport::CommandNeeds, proto::kCallIdEnd> DeviceSupport::kCommandNeeds =
+    proto::tableOf<proto::kCallIdEnd, CommandNeeds>(
+        proto::CommandsWithMembers{},
+        [](DeviceSupport& support, DecodedCall& decoded) {
+          support.needAllOf(*decoded.info->arguments, decoded.arguments);
+        },
+        []<class Args>(std::type_identity<Args>) -> CommandNeeds { return &CommandVisitor::run<Args>; });
 
 bool DeviceSupport::wasAvailable(std::string_view provider) const {
   const uint32_t version = coreVersionOf(provider);
@@ -205,8 +263,7 @@ void DeviceSupport::needVersion(uint32_t version, std::string_view use) {
            fmt::format("the device has {}, and {} needs more", shortVersion(physical().apiVersion), use));
 }
 
-void DeviceSupport::needLimit(std::string_view limit, uint64_t needed, uint64_t offered) {
-  if (needed <= offered) return;
+void DeviceSupport::lackLimit(std::string_view limit, uint64_t needed, uint64_t offered) {
   addUnmet("limit", std::string(limit), fmt::format("the trace needs {}, and the device has {}", needed, offered));
 }
 
@@ -249,7 +306,7 @@ void DeviceSupport::addUnmet(std::string kind, std::string subject, std::string 
   unmet_.push_back({Verdict::kBlocking, std::move(kind), std::move(subject), std::move(detail)});
 }
 
-void DeviceSupport::needObject(const Object& object) {
+[[gnu::noinline]] void DeviceSupport::needObject(const Object& object) {
   for (const Mismatch& each : object.unmet) addUnmet(each.kind, each.subject, each.detail);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <initializer_list>
+#include <unordered_set>
 
 #include "replay/engine/decoded_call.h"
 
@@ -32,6 +33,10 @@ class DeviceSupport {
 
   // All that a call's arguments or a struct need, with the structs and objects that they lead to.
   void needAllOf(const proto::Message& message, void* value);
+  // The same for a command, whose needs block at once. So each kind of struct and each enum value is asked about once.
+  void needAllOfCommand(proto::CallId id, DecodedCall& decoded) {
+    kCommandNeeds[static_cast<size_t>(id)](*this, decoded);
+  }
 
   struct FeatureUse {
     bool used;
@@ -45,7 +50,9 @@ class DeviceSupport {
   // Of these versions, extensions and features: none if the device has the version, else the first that was asked for.
   void needAnyOf(std::span<const std::string_view> names, std::string_view use);
   void needVersion(uint32_t version, std::string_view use);
-  void needLimit(std::string_view limit, uint64_t needed, uint64_t offered);
+  void needLimit(std::string_view limit, uint64_t needed, uint64_t offered) {
+    if (needed > offered) lackLimit(limit, needed, offered);
+  }
   void needBufferFormat(VkFormat format, VkFormatFeatureFlags anyOf, const char* use);
   void needNullDescriptors();
   // An object that the device cannot make passes the reasons on to whatever uses it.
@@ -66,6 +73,10 @@ class DeviceSupport {
   std::set<uint32_t> writableBindings;  // of the storage buffers that any shader may write
 
  private:
+  struct CommandVisitor;
+  using CommandNeeds = void (*)(DeviceSupport&, DecodedCall&);
+  static const std::array<CommandNeeds, proto::kCallIdEnd> kCommandNeeds;
+
   // What there is to look at in one kind of struct or call.
   struct Inspection {
     std::span<const StructTable<DeviceSupport>::Handler> requirements;
@@ -77,6 +88,9 @@ class DeviceSupport {
 
   const Inspection& inspectionOf(const proto::Message& message);
   void inspect(const proto::Message& message, void* value);
+  void inspectInCommand(size_t type, const proto::Message& message, void* value);
+  void needValue(const proto::Field& field, uint32_t value);
+  void lackLimit(std::string_view limit, uint64_t needed, uint64_t offered);
   void needProvider(std::string_view structOrCall);
   void lackProvider(std::string_view provider, std::string_view use);
   bool enableInstead(std::string_view extension, std::string_view wanted);
@@ -96,6 +110,9 @@ class DeviceSupport {
   NameSet enabledFeatures_;
   std::vector<Mismatch> unmet_;
   std::unordered_map<const proto::Message*, Inspection> inspections_;
+  // What commands have used and that needs no second look.
+  std::vector<uint8_t> settledTypes_;  // by MembersOf::kIndex
+  std::unordered_set<uint32_t> settledValues_;
 };
 
 // NEED_LIMIT(support, maxViewports, 2), for a member of VkPhysicalDeviceLimits.

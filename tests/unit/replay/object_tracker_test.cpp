@@ -44,26 +44,30 @@ class DryRun final : public TracePass {
 // A device with a 256-byte buffer, a set of two bindings of two dynamic buffers each, and a begun command buffer.
 struct Scene {
   Scene() {
-    addDevice();
+    addDevice(kDevice);
     addBuffer();
     addSet();
-    VkCommandPool pool = handleFrom<VkCommandPool>(0x50);
-    const VkCommandPoolCreateInfo poolInfo{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO};
-    trace.add(args::CreateCommandPool{kDevice, &poolInfo, nullptr, &pool});
-    const VkCommandBufferAllocateInfo allocate{.commandPool = pool, .commandBufferCount = 1};
-    trace.add(args::AllocateCommandBuffers{kDevice, &allocate, edit(&kCommands)});
-    const VkCommandBufferBeginInfo begin{};
-    trace.add(args::BeginCommandBuffer{kCommands, &begin});
+    beginCommands(kDevice, kCommands);
   }
 
-  void addDevice() {
+  void beginCommands(VkDevice device, VkCommandBuffer commands) {
+    VkCommandPool pool = handleFrom<VkCommandPool>(0x50);
+    const VkCommandPoolCreateInfo poolInfo{VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO};
+    trace.add(args::CreateCommandPool{device, &poolInfo, nullptr, &pool});
+    const VkCommandBufferAllocateInfo allocate{.commandPool = pool, .commandBufferCount = 1};
+    trace.add(args::AllocateCommandBuffers{device, &allocate, &commands});
+    const VkCommandBufferBeginInfo begin{};
+    trace.add(args::BeginCommandBuffer{commands, &begin});
+  }
+
+  void addDevice(VkDevice device) {
     const VkDeviceCreateInfo info{};
-    trace.add(args::CreateDevice{handleFrom<VkPhysicalDevice>(2), &info, nullptr, edit(&kDevice)});
+    trace.add(args::CreateDevice{handleFrom<VkPhysicalDevice>(2), &info, nullptr, &device});
     const VkPhysicalDeviceProperties properties{.limits = {.maxPushConstantsSize = 128}};
     const VkPhysicalDeviceMemoryProperties memory{.memoryTypeCount = 1};
     const VkQueueFamilyProperties family{};
-    trace.add(args::DescribeDevice{kDevice, handleFrom<VkInstance>(1), 0, &properties, &memory, 1, &family});
-    trace.add(args::GetDeviceQueue{kDevice, 0, 0, edit(&kQueue)});
+    trace.add(args::DescribeDevice{device, handleFrom<VkInstance>(1), 0, &properties, &memory, 1, &family});
+    trace.add(args::GetDeviceQueue{device, 0, 0, edit(&kQueue)});
   }
 
   void addBuffer() {
@@ -192,6 +196,23 @@ TEST_CASE_METHOD(Scene, "handles are checked") {
     trace.add(args::CmdFillBuffer{kCommands, kBuffer, 0, 4});
     trace.add(args::DestroyBuffer{kDevice, kBuffer});
     trace.add(args::CmdFillBuffer{kCommands, kBuffer, 0, 4});
+    CHECK(refuses("VkBuffer 0x10 (dstBuffer) does not exist"));
+  }
+  SECTION("one that now names another object") {
+    trace.add(args::CmdFillBuffer{kCommands, kBuffer, 0, 4});
+    const VkBufferCreateInfo info{.size = 256};
+    trace.add(args::CreateBuffer{kDevice, &info, nullptr, edit(&kBuffer)});
+    trace.add(args::CmdFillBuffer{kCommands, kBuffer, 0, 4});
+    CHECK(refuses("VkBuffer 0x10 has no memory bound"));
+  }
+  SECTION("one of another device, which a command has used there") {
+    VkDevice other = handleFrom<VkDevice>(0xD1);
+    VkCommandBuffer otherCommands = handleFrom<VkCommandBuffer>(0xC1);
+    addDevice(other);
+    beginCommands(other, otherCommands);
+    trace.add(args::CmdFillBuffer{kCommands, kBuffer, 0, 4});
+    trace.add(args::CmdFillBuffer{otherCommands, kBuffer, 0, 4});
+    trace.add(args::EndCommandBuffer{otherCommands});
     CHECK(refuses("VkBuffer 0x10 (dstBuffer) does not exist"));
   }
   SECTION("a set whose pool was reset") {

@@ -16,6 +16,7 @@ constexpr size_t kCheckedFramesWithoutData = 5;
 constexpr size_t kKeptFrames = 24;
 constexpr size_t kExactFrames = 64;
 constexpr size_t kAddressesPerStack = 3;
+constexpr uint32_t kThoroughSearches = 512;
 constexpr uint32_t kMostSites = 1U << 15U;
 constexpr size_t kMostContexts = size_t{1} << 17U;
 constexpr uint64_t kMostSnapshotBytes = uint64_t{32} << 20U;
@@ -158,7 +159,9 @@ uint32_t CallSites::addSite(const Caller& caller, const Walk& walk, std::vector<
       sighting.dataModule = owner->number;
     } else if (!walk.dataOnStack) {
       const Interval globals = walk.modules[0] != nullptr ? walk.modules[0]->writable : Interval{};
-      addPointersTo(caller.data, walk.frames, globals, sighting.memory);
+      // A thorough search takes milliseconds, so a program with thousands of such sites gets a brief one for most.
+      const bool thorough = ++heapSearches_ <= kThoroughSearches;
+      addPointersTo(caller.data, walk.frames, thorough ? globals : Interval{}, thorough ? 192 : 8, sighting.memory);
     }
   }
   write(sighting);

@@ -140,6 +140,7 @@ class CallSites {
   std::string path_;
   uint64_t written_ = 0;
   uint32_t sites_ = 0;
+  uint32_t heapSearches_ = 0;
   std::deque<CallContext> contexts_;
   std::map<std::vector<uintptr_t>, Stack> stacks_;
   std::deque<Module> loaded_;

@@ -45,10 +45,9 @@ class PointerSearch {
     }
   }
 
-  void follow() {
-    constexpr size_t kMostReads = 192;
+  void follow(size_t mostReads) {
     size_t reads = 0;
-    for (size_t i = 0; i < links_.size() && reads < kMostReads; ++i) {
+    for (size_t i = 0; i < links_.size() && reads < mostReads; ++i) {
       const Link link = links_[i];
       if (link.depth == kDeepest || !mayBePointer(link.value) || link.value % kPointerBytes != 0) continue;
       // What a variable points at is often a large object, such as the renderer.
@@ -117,7 +116,8 @@ Snapshot snapshotOfStack(std::span<const os::UnwoundFrame> frames) {
   return snapshot;
 }
 
-void addPointersTo(uintptr_t data, std::span<const os::UnwoundFrame> frames, Interval globals, Snapshot& snapshot) {
+void addPointersTo(uintptr_t data, std::span<const os::UnwoundFrame> frames, Interval globals, size_t mostReads,
+                   Snapshot& snapshot) {
   constexpr uint64_t kMostGlobalBytes = uint64_t{256} * 1024;
   PointerSearch search(data);
   for (const os::UnwoundFrame& frame : frames) {
@@ -130,7 +130,7 @@ void addPointersTo(uintptr_t data, std::span<const os::UnwoundFrame> frames, Int
   }
   globals.begin = alignUp(globals.begin, kPointerBytes);
   search.scan(globals.begin, copyOfMemory(globals & Interval{globals.begin, globals.begin + kMostGlobalBytes}));
-  search.follow();
+  search.follow(mostReads);
   copyInto(snapshot, search.chains() - held);
 }
 

@@ -12,6 +12,8 @@ Snapshot snapshotOfStack(std::span<const os::UnwoundFrame> frames);
 
 // For data on the heap: adds the pointers that lead towards it from the frames and from `globals`. The layer knows no
 // types, so it takes every word for a pointer that could be one, and keeps the chains that end closest below the data.
-void addPointersTo(uintptr_t data, std::span<const os::UnwoundFrame> frames, Interval globals, Snapshot& snapshot);
+// It reads at most `mostReads` objects, with a system call for each.
+void addPointersTo(uintptr_t data, std::span<const os::UnwoundFrame> frames, Interval globals, size_t mostReads,
+                   Snapshot& snapshot);
 
 }  // namespace pushtrace::capture

@@ -79,29 +79,32 @@ MachineFrame describeFrame(const SeenFrame& seen, std::deque<DebugModule>& modul
   return frame;
 }
 
-void addJumpedFrames(const MachineFrame& caller, bool isPush, std::vector<MachineFrame>& frames) {
-  if (!caller.callEntry || (!frames.empty() && frames.back().scopes.empty())) return;
-  const std::string_view target = frames.empty() ? "" : frames.back().scopes.front().name();
-  const std::vector<Die> chain = JumpSearch(*caller.module, target, isPush).chainFrom(caller.callEntry);
-  for (auto jump = chain.rbegin(); jump != chain.rend(); ++jump) {
-    const uint64_t address = addressOfCall(*jump);
-    frames.push_back(
-        {caller.module, caller.seen, address, caller.module->scopesAt(address), *jump, true, caller.isSure});
+// `target` is as for JumpSearch; none if the function has no debug information.
+std::vector<MachineFrame> framesOfStep(const MachineFrame& caller, std::optional<std::string_view> target,
+                                       bool isPush) {
+  std::vector<MachineFrame> frames = {caller};
+  if (!caller.callEntry || !target) return frames;
+  for (const Die& jump : JumpSearch(*caller.module, *target, isPush).chainFrom(caller.callEntry)) {
+    const uint64_t address = addressOfCall(jump);
+    frames.insert(frames.begin(), {caller.module, caller.seen, address, caller.module->scopesAt(address), jump, true});
   }
+  return frames;
 }
 
-void addSourceFrames(const MachineFrame& frame, size_t index, std::vector<SourceFrame>& frames) {
-  if (frame.module == nullptr) return frames.push_back({index});
+std::vector<SourceFrame> sourceFramesOf(const MachineFrame& frame) {
+  if (frame.module == nullptr) return {{}};
   SourceLine place = frame.module->lineAt(frame.call);
-  if (frame.scopes.empty()) return frames.push_back({index, {}, frame.module->symbolAt(frame.call), place});
+  if (frame.scopes.empty()) return {{0, {}, frame.module->symbolAt(frame.call), place}};
+  std::vector<SourceFrame> frames;
   auto end = frame.scopes.end();
   for (auto scope = end; scope != frame.scopes.begin();) {
     if ((--scope)->tag() == DW_TAG_lexical_block) continue;
-    frames.push_back({index, {scope, end}, frame.module->qualifiedName(*scope), place});
+    frames.push_back({0, {scope, end}, frame.module->qualifiedName(*scope), place});
     place = {scope->file(DW_AT_call_file), static_cast<uint32_t>(scope->number(DW_AT_call_line).value_or(0)),
              static_cast<uint32_t>(scope->number(DW_AT_call_column).value_or(0))};
     end = scope;
   }
+  return frames;
 }
 
 }  // namespace
@@ -121,14 +124,26 @@ std::vector<Die> callEntriesOf(const Die& function) {
   return calls;
 }
 
-CallStack::CallStack(const Sighting& sighting, std::deque<DebugModule>& modules) : sighting(sighting) {
+CallStack StackReader::read(const Sighting& sighting) {
+  CallStack stack{sighting};
+  std::optional<std::string_view> target = "";
   for (size_t i = 0; i < sighting.frames.size(); ++i) {
-    MachineFrame frame = describeFrame(sighting.frames[i], modules);
-    frame.isSure = i < sighting.sureFrames;
-    addJumpedFrames(frame, sighting.data != 0, machineFrames);
-    machineFrames.push_back(std::move(frame));
+    const SeenFrame& seen = sighting.frames[i];
+    const bool isPush = sighting.data != 0;
+    std::vector<MachineFrame>& step = steps_[{seen.module, seen.returnAddress, target, isPush}];
+    if (step.empty()) step = framesOfStep(describeFrame(seen, modules_), target, isPush);
+    for (MachineFrame frame : step) {
+      frame.seen = &seen;
+      frame.isSure = i < sighting.sureFrames;
+      std::vector<SourceFrame>& sources = sourceFrames_[{frame.module, frame.call}];
+      if (sources.empty()) sources = sourceFramesOf(frame);
+      for (const SourceFrame& source : sources)
+        stack.frames.emplace_back(source).machineFrame = stack.machineFrames.size();
+      stack.machineFrames.push_back(std::move(frame));
+    }
+    target = step.back().scopes.empty() ? std::nullopt : std::optional(step.back().scopes.front().name());
   }
-  for (size_t i = 0; i < machineFrames.size(); ++i) addSourceFrames(machineFrames[i], i, frames);
+  return stack;
 }
 
 }  // namespace pushtrace::capture

@@ -32,8 +32,6 @@ Die calleeOf(const Die& call);  // missing for a call through a pointer
 
 // Innermost first.
 struct CallStack {
-  CallStack(const Sighting& sighting, std::deque<DebugModule>& modules);
-
   const Sighting& sighting;
   std::vector<MachineFrame> machineFrames;
   std::vector<SourceFrame> frames;
@@ -41,6 +39,22 @@ struct CallStack {
   [[nodiscard]] const MachineFrame& machineFrameOf(const SourceFrame& frame) const {
     return machineFrames[frame.machineFrame];
   }
+};
+
+// Most stacks share most of their frames, so it looks each up once.
+class StackReader {
+ public:
+  explicit StackReader(std::deque<DebugModule>& modules) : modules_(modules) {}
+
+  CallStack read(const Sighting& sighting);
+
+ private:
+  using Call = std::pair<const DebugModule*, uint64_t>;
+
+  std::deque<DebugModule>& modules_;
+  // By a call, the function that it led to and whether that is a push: the frames that jumped, then its own.
+  std::map<std::tuple<uint32_t, uint64_t, std::optional<std::string_view>, bool>, std::vector<MachineFrame>> steps_;
+  std::map<Call, std::vector<SourceFrame>> sourceFrames_;
 };
 
 }  // namespace pushtrace::capture

@@ -54,7 +54,7 @@ class Resolver {
   void addSite(const Sighting& sighting) {
     constexpr size_t kMostCallers = 24;
     if (sighting.frames.empty()) return;
-    const CallStack stack(sighting, modules_);
+    const CallStack stack = stacks_.read(sighting);
     const size_t wrappers = countWrappers(stack);
     size_t count = std::min(stack.frames.size(), wrappers + kMostCallers);
     for (size_t i = wrappers; i < count; ++i) {
@@ -105,6 +105,7 @@ class Resolver {
   }
 
   std::deque<DebugModule> modules_;
+  StackReader stacks_{modules_};
   proto::Origins origins_;
   HostTypes types_{origins_.types};
   std::map<std::tuple<uint32_t, const DebugModule*, uint64_t>, uint32_t> frameNumbers_;

@@ -77,7 +77,8 @@ Report analyze(const std::filesystem::path& trace, const Options& options) {
   Checker checker(options.frames, findings);
   Simulator simulator(checker);
   const uint64_t endFrame = options.frames.hull().end;
-  const auto done = [&](const Position& position) { return position.frame >= endFrame; };
+  std::function<bool(const Position&)> done;
+  if (endFrame != kEverything.end) done = [&](const Position& position) { return position.frame >= endFrame; };
 
   Report report{.trace = trace.string(), .warnings = simulator.run(trace, options.progress, done).warnings};
   const Model& model = simulator.model();

@@ -1,6 +1,7 @@
 // What the analyzer accepts from a trace, and the budget that holds it to that. docs/analyzing.md lists the limits.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <string>
 
@@ -34,15 +35,14 @@ inline constexpr uint64_t kNodeBytes = 64;
 class Budget {
  public:
   void spend(uint64_t bytes) {
-    spent_ += bytes;
-    if (spent_ <= kMaxModelBytes) return;
+    if ((spent_ += bytes) <= kMaxModelBytes) return;
     throw Error("the trace's live command buffers, shaders and pipelines exceed the limit of " +
                 std::to_string(kMaxModelBytes >> 20U) + " MiB; capture a shorter run");
   }
   void refund(uint64_t bytes) { spent_ -= bytes; }
 
  private:
-  uint64_t spent_ = 0;
+  std::atomic<uint64_t> spent_ = 0;
 };
 
 // The share of a budget that one object holds while it lives.
@@ -53,6 +53,7 @@ class Charge {
   Charge(const Charge&) = delete;
   Charge& operator=(const Charge&) = delete;
 
+  [[nodiscard]] uint64_t bytes() const { return bytes_; }
   void set(uint64_t bytes) {
     budget_.refund(bytes_);
     bytes_ = bytes;

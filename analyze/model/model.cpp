@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
 #include <map>
 #include <set>
 #include <unordered_map>
@@ -82,10 +84,9 @@ struct Model::Parts {
     submission.queue = handleValue(call.queue);
     const auto labels = queueLabels.find(submission.queue);
     submission.labels = labels == queueLabels.end() ? std::span<const std::string>() : labels->second;
-    submission.recordings.clear();
     proto::forEachCommandBuffer(call, [&](VkCommandBuffer handle) {
-      if (const auto recording = finishedRecording(handleValue(handle)))
-        submission.recordings.push_back(recording.get());
+      if (auto recording = finishedRecording(handleValue(handle)))
+        submission.recordings.push_back(std::move(recording));
     });
     countRepeats();
     return &submission;
@@ -94,7 +95,7 @@ struct Model::Parts {
   void countRepeats() {
     const uint64_t recorded = builder.recordedOperations();
     uint64_t operations = 0;
-    for (const Recording* recording : submission.recordings) {
+    for (const auto& recording : submission.recordings) {
       operations += recording->totals.operations;
       if (operations > recorded + kMaxRepeatsPerSubmit) refuseRepeats("one submit", kMaxRepeatsPerSubmit, "");
     }
@@ -199,7 +200,17 @@ Model::~Model() = default;
 void Model::setOrigins(proto::Origins origins) { parts_->objects.origins = std::move(origins); }
 const proto::Origins& Model::origins() const { return parts_->objects.origins; }
 
+bool Model::mayChangeObjects(const proto::Record& record) {
+  constexpr std::array kHarmless = {CallId::kQueueSubmit,        CallId::kQueueSubmit2,
+                                    CallId::kQueuePresentKHR,    CallId::kAllocateCommandBuffers,
+                                    CallId::kFreeCommandBuffers, CallId::kResetCommandBuffer,
+                                    CallId::kResetCommandPool};
+  return record.kind == proto::Record::Kind::kCall && proto::findCall(record.call.id)->light &&
+         std::ranges::count(kHarmless, record.call.id) == 0;
+}
+
 const Submission* Model::feed(const proto::Record& record) {
+  parts_->submission.recordings.clear();
   parts_->objects.site = record.site;
   if (record.kind == proto::Record::Kind::kCommands) {
     parts_->builder.record(parts_->commandBuffer(record.commandBuffer), record.commands);
@@ -207,7 +218,7 @@ const Submission* Model::feed(const proto::Record& record) {
   }
   const proto::CallInfo* unfinished = record.unfinished ? proto::findCall(record.call.id) : nullptr;
   if (unfinished) parts_->facts.unfinishedCall = unfinished->name;
-  return parts_->take(record.call);
+  return proto::findCall(record.call.id)->light ? parts_->take(record.call) : nullptr;
 }
 
 std::span<const Operation> Model::feedCommand(uint64_t commandBuffer, const proto::Call& call) {
@@ -223,8 +234,8 @@ const Recording* Model::recording(uint64_t commandBuffer) const {
   return found == parts_->commandBuffers.end() ? nullptr : found->second.recording.get();
 }
 
-const Pipeline& Model::shaderSet(std::span<const Pipeline* const> shaderObjects) {
-  return parts_->objects.pipelines.shaderSet(shaderObjects);
+const Pipeline& Model::shaderSet(std::span<const Pipeline* const> shaderObjects, uint64_t frame) {
+  return parts_->objects.pipelines.shaderSet(shaderObjects, frame);
 }
 
 uint64_t Model::frame() const { return parts_->frame; }

@@ -42,6 +42,8 @@ class Model {
 
   // Returns what the record submits, or null.
   const Submission* feed(const proto::Record& record);
+  // If not, another thread may simulate earlier submissions, and call shaderSet(), while the record is fed.
+  static bool mayChangeObjects(const proto::Record& record);
 
   // One command of a kCommands record, instead of feed() for the whole record. Returns the operations that it added.
   std::span<const Operation> feedCommand(uint64_t commandBuffer, const proto::Call& call);
@@ -50,7 +52,7 @@ class Model {
   [[nodiscard]] const Recording* recording(uint64_t commandBuffer) const;
 
   // The pipeline of kind kShaderSet for these shader objects, in stage order.
-  const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects);
+  const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects, uint64_t frame);
 
   [[nodiscard]] uint64_t frame() const;  // the number of presents so far
   // How many more operations were submitted than recorded.

@@ -101,11 +101,11 @@ struct PushCall : PushArguments {
   // An invalid push counts as written for the stages that it should have named, too.
   VkShaderStageFlags writtenStages = 0;
   Space space;
-  Interval writtenBytes;  // those below kSimulatedBytes
-  uint32_t index = 0;     // in Model::pushCalls()
-  uint64_t frame = 0;     // in which it was first recorded
-  uint32_t site = 0;      // likewise
-  uint64_t recordings = 0;
+  Interval writtenBytes;    // those below kSimulatedBytes
+  uint32_t index = 0;       // in Model::pushCalls()
+  uint64_t frame = 0;       // in which it was first recorded
+  uint32_t site = 0;        // likewise
+  uint64_t recordings = 0;  // counted only if it has a fault
 
   // Whether the captured device had to accept it.
   [[nodiscard]] bool valid() const { return fault == PushFault::kNone && layout->valid(); }
@@ -179,6 +179,9 @@ struct Pipeline {
   std::vector<const Shader*> readers;  // those that read anything, without ones that read just like another
   std::vector<const Pipeline*> parts;  // its libraries, or a set's shader objects
   VkShaderStageFlags stages = 0;
+  VkShaderStageFlags readingStages = 0;
+  Space readSpace;
+  Interval readSpan;       // around all that they read; empty unless they share one layout and one Space
   uint64_t usedSets = 0;   // bit N: some shader uses descriptor set N of `layout`
   uint64_t bytesRead = 0;  // by all its shaders together
   uint32_t index = 0;      // in Model::pipelines()

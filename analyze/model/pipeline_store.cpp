@@ -29,16 +29,26 @@ void summarizeShaders(Pipeline& pipeline) {
     if (!shader.reads.empty() && kinds.insert(kind).second) pipeline.readers.push_back(&shader);
   }
   pipeline.bytesRead = read.count();
+  ByteSet all;
+  bool alike = !pipeline.readers.empty();
+  for (const Shader* reader : pipeline.readers) {
+    all |= reader->reads;
+    pipeline.readingStages |= reader->stage;
+    alike = alike && reader->layout == pipeline.layout && reader->space == pipeline.readers[0]->space;
+  }
+  if (!alike) return;
+  pipeline.readSpace = pipeline.readers[0]->space;
+  pipeline.readSpan = all.hull();
 }
 
 }  // namespace
 
-Pipeline& PipelineStore::add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device) {
+Pipeline& PipelineStore::add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device, uint64_t frame) {
   budget_.spend(sizeof(Pipeline) + 4 * kNodeBytes);
   Pipeline& pipeline = pipelines_.emplace_back(Pipeline{kind, bindPoint, &device});
   pipeline.index = static_cast<uint32_t>(pipelines_.size() - 1);
-  pipeline.frame = frame_;
-  pipeline.site = site_;
+  pipeline.frame = frame;
+  if (kind != Pipeline::Kind::kShaderSet) pipeline.site = site_;
   return pipeline;
 }
 
@@ -78,7 +88,7 @@ Pipeline& PipelineStore::create(const DeviceHandles& handles, const proto::Pipel
   const Device& device = *handles.device;
   const auto kind = view.isLibrary() ? Pipeline::Kind::kLibrary : Pipeline::Kind::kPipeline;
   const bool usesHeaps = (view.flags & VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT) != 0;
-  Pipeline& pipeline = add(kind, toBindPoint(view.bindPoint).value_or(BindPoint::kGraphics), device);
+  Pipeline& pipeline = add(kind, toBindPoint(view.bindPoint).value_or(BindPoint::kGraphics), device, frame_);
   pipeline.layout = usesHeaps ? &layouts_.pushDataLayout(device) : layouts_.resolve(handles, view.layout, view.chain);
   pipeline.independentSets = handles.layouts.get(view.layout).independentSets;
   pipeline.linkTimeOptimized = (view.flags & VK_PIPELINE_CREATE_2_LINK_TIME_OPTIMIZATION_BIT_EXT) != 0;
@@ -97,7 +107,7 @@ Pipeline& PipelineStore::create(const DeviceHandles& handles, const proto::Pipel
 Pipeline& PipelineStore::create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info) {
   const Device& device = *handles.device;
   const bool usesHeaps = (info.flags & VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT) != 0;
-  Pipeline& object = add(Pipeline::Kind::kShaderObject, bindPointOf(info.stage), device);
+  Pipeline& object = add(Pipeline::Kind::kShaderObject, bindPointOf(info.stage), device, frame_);
   Layout& layout =
       usesHeaps ? layouts_.pushDataLayout(device)
                 : layouts_.layout(device, proto::elements(info.pPushConstantRanges, info.pushConstantRangeCount));
@@ -111,13 +121,13 @@ Pipeline& PipelineStore::create(const DeviceHandles& handles, const VkShaderCrea
   return object;
 }
 
-const Pipeline& PipelineStore::shaderSet(std::span<const Pipeline* const> shaderObjects) {
+const Pipeline& PipelineStore::shaderSet(std::span<const Pipeline* const> shaderObjects, uint64_t frame) {
   setKey_.assign(shaderObjects.begin(), shaderObjects.end());
   const Pipeline*& known = sets_[setKey_];
   if (known) return *known;
 
   const Pipeline& first = *shaderObjects.front();
-  Pipeline& set = add(Pipeline::Kind::kShaderSet, BindPoint::kGraphics, *first.device);
+  Pipeline& set = add(Pipeline::Kind::kShaderSet, BindPoint::kGraphics, *first.device, frame);
   set.layout = first.layout;
   set.parts = setKey_;
   for (const Pipeline* object : shaderObjects) {

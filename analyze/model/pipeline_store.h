@@ -19,12 +19,12 @@ class PipelineStore {
 
   Pipeline& create(const DeviceHandles& handles, const proto::PipelineView& view);
   Pipeline& create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info);
-  const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects);
+  const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects, uint64_t frame);
 
   [[nodiscard]] const std::deque<Pipeline>& pipelines() const { return pipelines_; }
 
  private:
-  Pipeline& add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device);
+  Pipeline& add(Pipeline::Kind kind, BindPoint bindPoint, const Device& device, uint64_t frame);
   void addLibraries(const DeviceHandles& handles, std::span<const VkPipeline> libraries, Pipeline& pipeline);
   void addShader(Pipeline& pipeline, Shader shader, const Layout* layout);
 

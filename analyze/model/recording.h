@@ -91,8 +91,8 @@ struct Recording {
 // One call of vkQueueSubmit or vkQueueSubmit2.
 struct Submission {
   uint64_t queue = 0;
-  std::span<const std::string> labels;       // the queue's open debug labels
-  std::vector<const Recording*> recordings;  // alive until the model is fed again
+  std::span<const std::string> labels;  // the queue's open debug labels; valid until the model's objects change
+  std::vector<std::shared_ptr<const Recording>> recordings;
 };
 
 }  // namespace pushtrace::analyze

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "common/text.h"
-#include "proto/codec/flat.h"
 #include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
@@ -45,19 +44,20 @@ RecordingBuilder::RecordingBuilder(Budget& budget, LayoutStore& layouts, std::ve
       layouts_(layouts),
       unknownCommands_(unknownCommands),
       findSecondary_(std::move(findSecondary)),
-      drawBindPoints_(proto::kCallIdEnd),
-      pushFields_(proto::findCall(CallId::kCmdPushConstants)->arguments->fields.data()) {
+      treatments_(proto::kCallIdEnd, Treatment::kIgnore) {
   for (const proto::CallInfo& info : proto::allCalls()) {
-    if (info.draw) drawBindPoints_[static_cast<size_t>(info.id)] = toBindPoint(info.bindPoint);
+    const std::optional<BindPoint> point = info.draw ? toBindPoint(info.bindPoint) : std::nullopt;
+    if (info.light)
+      treatments_[static_cast<size_t>(info.id)] = point ? static_cast<Treatment>(*point) : Treatment::kOther;
   }
+  for (const CallId id : {CallId::kCmdPushConstants, CallId::kCmdPushConstants2, CallId::kCmdPushDataEXT})
+    treatments_[static_cast<size_t>(id)] = Treatment::kPush;
 }
 
 // The operation is filled in where it lies: copying one that was just written field by field stalls the processor.
 [[gnu::always_inline]] inline Operation& RecordingBuilder::start(CommandBuffer& buffer, Kind kind) {
   Recording& recording = *buffer.recording;
   if (recording.operations.size() == recording.operations.capacity()) grow(buffer);
-  ++recording.totals.operations;
-  ++recorded_;
   Operation& operation = recording.operations.emplace_back();
   operation.kind = kind;
   return operation;
@@ -78,81 +78,67 @@ inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool 
 }
 
 [[gnu::always_inline]] inline void RecordingBuilder::push(CommandBuffer& buffer, PushCall& call, const void* values) {
-  if (call.recordings++ == 0) call.site = buffer.pushSite;
+  // The simulator may be reading the call on another core, so it is written only if a finding will need the count.
+  if ((call.recordings == 0 || call.fault != PushFault::kNone) && call.recordings++ == 0) call.site = buffer.pushSite;
   Recording& recording = *buffer.recording;
   Operation& operation = start(buffer, Kind::kPush);
   operation.data = static_cast<uint32_t>(recording.data.size());
   operation.detail = buffer.pushSite;
   operation.push = &call;
   ++recording.totals.pushes;
-  if (call.hasValues) recording.data.append({static_cast<const uint8_t*>(values), call.writtenBytes.size()});
+  if (call.hasValues)
+    proto::copyShort(recording.data.extend(call.writtenBytes.size()).data(), values, call.writtenBytes.size());
 }
 
-[[gnu::noinline]] PushCall& RecordingBuilder::findPush(const CommandBuffer& buffer,
-                                                       const args::CmdPushConstants& pushed) {
-  return layouts_.pushCall({buffer.handles->device, buffer.handles->layouts.get(pushed.layout).layout,
-                            Range{pushed.stageFlags, pushed.offset, pushed.size}, PushSource::kPushConstants,
-                            pushed.pValues != nullptr});
-}
-
-// A program makes few kinds of push, so a small cache spares it two searches for each.
-[[gnu::always_inline]] inline void RecordingBuilder::pushConstants(CommandBuffer& buffer,
-                                                                   const args::CmdPushConstants& pushed) {
-  constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
-  const uint64_t slot = (proto::handleValue(pushed.layout) + pushed.offset * 31ULL + pushed.size) * kMixer >> 32U;
-  RecentPush& recent = recentPushes_[slot % recentPushes_.size()];
-  if (recent.handles != buffer.handles || recent.generation != generation_ || recent.layout != pushed.layout ||
-      recent.call->range != Range{pushed.stageFlags, pushed.offset, pushed.size} ||
-      recent.call->hasValues != (pushed.pValues != nullptr)) {
-    recent = {buffer.handles, generation_, pushed.layout, &findPush(buffer, pushed)};
+[[gnu::noinline]] void RecordingBuilder::decodePush(CommandBuffer& buffer, const proto::Call& call) {
+  const DeviceHandles& handles = *buffer.handles;
+  const auto take = [&](PushArguments arguments, const void* values) {
+    arguments.device = handles.device;
+    arguments.hasValues = values != nullptr;
+    PushCall& decoded = layouts_.pushCall(arguments);
+    pushes_.add(&handles, call, decoded, values);
+    push(buffer, decoded, values);
+  };
+  decoder_.reset();
+  if (call.id == CallId::kCmdPushConstants) {
+    const auto& pushed = decoder_.decode<args::CmdPushConstants>(call);
+    take(
+        {.layout = handles.layouts.get(pushed.layout).layout, .range = {pushed.stageFlags, pushed.offset, pushed.size}},
+        pushed.pValues);
+  } else if (call.id == CallId::kCmdPushConstants2) {
+    const VkPushConstantsInfo* info = decoder_.decode<args::CmdPushConstants2>(call).pPushConstantsInfo;
+    if (!info) return;
+    take({.layout = layouts_.resolve(handles, info->layout, info->pNext),
+          .range = {info->stageFlags, info->offset, info->size},
+          .source = PushSource::kPushConstants2,
+          .nullLayout = info->layout == VK_NULL_HANDLE,
+          .nvBank = nvBankOf(info->pNext)},
+         info->pValues);
+  } else if (const VkPushDataInfoEXT* info = decoder_.decode<args::CmdPushDataEXT>(call).pPushDataInfo) {
+    const auto size = static_cast<uint32_t>(std::min<uint64_t>(info->data.size, UINT32_MAX));
+    take({.layout = &layouts_.pushDataLayout(*handles.device),
+          .range = {VK_SHADER_STAGE_ALL, info->offset, size},
+          .source = PushSource::kPushData,
+          .nvBank = nvBankOf(info->pNext)},
+         info->data.address);
   }
-  useStateOf(buffer, CallId::kCmdPushConstants, false);
-  push(buffer, *recent.call, pushed.pValues);
-}
-
-void RecordingBuilder::pushConstants2(CommandBuffer& buffer, const VkPushConstantsInfo& info) {
-  const PushArguments arguments{buffer.handles->device,
-                                layouts_.resolve(*buffer.handles, info.layout, info.pNext),
-                                {info.stageFlags, info.offset, info.size},
-                                PushSource::kPushConstants2,
-                                info.pValues != nullptr,
-                                info.layout == VK_NULL_HANDLE,
-                                nvBankOf(info.pNext)};
-  push(buffer, layouts_.pushCall(arguments), info.pValues);
-}
-
-void RecordingBuilder::pushData(CommandBuffer& buffer, const VkPushDataInfoEXT& info) {
-  const Device& device = *buffer.handles->device;
-  const auto size = static_cast<uint32_t>(std::min<uint64_t>(info.data.size, UINT32_MAX));
-  const PushArguments arguments{&device,
-                                &layouts_.pushDataLayout(device),
-                                {VK_SHADER_STAGE_ALL, info.offset, size},
-                                PushSource::kPushData,
-                                info.data.address != nullptr,
-                                false,
-                                nvBankOf(info.pNext)};
-  push(buffer, layouts_.pushCall(arguments), info.data.address);
 }
 
 [[gnu::always_inline]] inline void RecordingBuilder::take(CommandBuffer& buffer, const proto::Call& call) {
-  if (call.id == CallId::kBeginCommandBuffer) begin(buffer);
-  if (!buffer.recording || buffer.recording->ended) return;
-  if (const std::optional<BindPoint> bindPoint = drawBindPoints_[static_cast<size_t>(call.id)]) {
-    Operation& draw = start(buffer, Kind::kDraw);
-    draw.bindPoint = *bindPoint;
-    draw.detail = static_cast<uint16_t>(call.id);
-    draw.data = buffer.drawSite;
-    ++buffer.recording->totals.draws;
-    return;
+  const Treatment treatment = treatments_[static_cast<size_t>(call.id)];
+  if (treatment == Treatment::kIgnore) return;
+  if (treatment == Treatment::kOther) return takeOther(buffer, call);
+  if (!buffer.open) return;
+  if (treatment == Treatment::kPush) {
+    useStateOf(buffer, call.id, call.id == CallId::kCmdPushDataEXT);
+    const PushCache::Entry* known = pushes_.find(buffer.handles, call);
+    return known ? push(buffer, *known->call, call.arguments.data() + known->valuesAt) : decodePush(buffer, call);
   }
-  if (call.id == CallId::kCmdPushConstants) {
-    args::CmdPushConstants pushed{};
-    proto::flat::Reader reader{call.arguments.data(), call.arguments.data() + call.arguments.size(), pushFields_,
-                               decoder_};
-    if (args::CmdPushConstants::visitFlat(pushed, reader) && reader.at == reader.end)
-      return pushConstants(buffer, pushed);
-  }
-  takeRare(buffer, call);
+  Operation& draw = start(buffer, Kind::kDraw);
+  draw.bindPoint = static_cast<BindPoint>(treatment);
+  draw.detail = static_cast<uint16_t>(call.id);
+  draw.data = buffer.drawSite;
+  ++buffer.recording->totals.draws;
 }
 
 [[gnu::flatten]] void RecordingBuilder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
@@ -169,6 +155,11 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
 [[gnu::noinline]] void RecordingBuilder::account(CommandBuffer& buffer) {
   if (!buffer.recording) return;
   CommandBuffer::Storage& storage = *buffer.recording;
+  if (const uint64_t added = storage.operations.size() - storage.counted; added != 0) {
+    storage.counted += added;
+    storage.totals.operations += added;
+    recorded_ += added;
+  }
   storage.mostData = std::max(storage.mostData, storage.data.size());
   storage.charge.set(sizeof storage + storage.mostData + storage.operations.capacity() * sizeof(Operation) +
                      storage.secondaries.capacity() * sizeof(storage.secondaries[0]));
@@ -183,25 +174,18 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
   account(buffer);
 }
 
-[[gnu::noinline]] void RecordingBuilder::takeRare(CommandBuffer& buffer, const proto::Call& call) {
+[[gnu::noinline]] void RecordingBuilder::takeOther(CommandBuffer& buffer, const proto::Call& call) {
   const DeviceHandles& handles = *buffer.handles;
+  if (call.id == CallId::kBeginCommandBuffer) return begin(buffer);
+  if (!buffer.open) return;
   const proto::CallInfo* kind = proto::findCall(call.id);
-  if (!kind || !kind->light) return;
   if (kind->is(proto::Trait::kSetsHeapState)) useStateOf(buffer, call.id, true);
   if (kind->is(proto::Trait::kSetsLayoutState)) useStateOf(buffer, call.id, false);
   decoder_.reset();
   switch (call.id) {
     case CallId::kEndCommandBuffer:
       buffer.recording->ended = true;
-      return;
-    case CallId::kCmdPushConstants:
-      return pushConstants(buffer, decoder_.decode<args::CmdPushConstants>(call));
-    case CallId::kCmdPushConstants2:
-      if (const auto* info = decoder_.decode<args::CmdPushConstants2>(call).pPushConstantsInfo)
-        pushConstants2(buffer, *info);
-      return;
-    case CallId::kCmdPushDataEXT:
-      if (const auto* info = decoder_.decode<args::CmdPushDataEXT>(call).pPushDataInfo) pushData(buffer, *info);
+      buffer.open = false;
       return;
     case CallId::kCmdOrigin: {
       const auto& sites = decoder_.decode<args::CmdOrigin>(call);
@@ -353,20 +337,33 @@ void RecordingBuilder::takeUnknown(CommandBuffer& buffer, const args::CmdUnknown
   append(buffer, {Kind::kUnknownCommand});
 }
 
+// Fresh memory costs more than filling it, so a recording that is still in use waits here until its memory is free.
+std::shared_ptr<CommandBuffer::Storage> RecordingBuilder::replaceStorage(
+    std::shared_ptr<CommandBuffer::Storage> inUse) {
+  constexpr size_t kMostWaiting = 64;
+  constexpr uint64_t kMostWaitingBytes = uint64_t{4} << 20;  // each
+  const auto free = std::ranges::find_if(waiting_, [](const auto& storage) { return storage.use_count() == 1; });
+  std::shared_ptr<CommandBuffer::Storage> storage =
+      free == waiting_.end() ? std::make_shared<CommandBuffer::Storage>(budget_) : *free;
+  if (free != waiting_.end()) waiting_.erase(free);
+  if (inUse && inUse->secondaries.empty() && inUse->charge.bytes() <= kMostWaitingBytes &&
+      waiting_.size() < kMostWaiting)
+    waiting_.push_back(std::move(inUse));
+  return storage;
+}
+
 [[gnu::noinline]] void RecordingBuilder::begin(CommandBuffer& buffer) {
-  // Unless a primary still refers to the last recording, this one takes over its memory.
+  account(buffer);
+  if (buffer.recording.use_count() != 1) buffer.recording = replaceStorage(std::move(buffer.recording));
+  buffer.recording->counted = 0;
   Recording fresh{buffer.handle, ++serial_, buffer.handles->device};
-  if (buffer.recording.use_count() == 1) {
-    fresh.operations = std::move(buffer.recording->operations);
-    fresh.data = std::move(buffer.recording->data);
-    fresh.operations.clear();
-    fresh.data.clear();
-  } else {
-    account(buffer);
-    buffer.recording = std::make_shared<CommandBuffer::Storage>(budget_);
-  }
+  fresh.operations = std::move(buffer.recording->operations);
+  fresh.data = std::move(buffer.recording->data);
+  fresh.operations.clear();
+  fresh.data.clear();
   static_cast<Recording&>(*buffer.recording) = std::move(fresh);
   buffer.inMultiviewPass = false;
+  buffer.open = true;
   buffer.pushSite = 0;
   buffer.drawSite = 0;
   buffer.usesHeaps.reset();

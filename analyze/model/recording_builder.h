@@ -1,13 +1,13 @@
 // Turns the commands of one command buffer into operations.
 #pragma once
 
-#include <array>
 #include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
 
 #include "analyze/model/layout_store.h"
+#include "analyze/model/push_cache.h"
 #include "analyze/model/recording.h"
 #include "proto/calls.h"
 #include "proto/codec/decoder.h"
@@ -18,6 +18,7 @@ struct CommandBuffer {
   struct Storage : Recording {
     explicit Storage(Budget& budget) : charge(budget) {}
     Charge charge;
+    size_t counted = 0;   // of its operations, those that are in the totals
     size_t mostData = 0;  // `data` keeps its memory from one recording to the next
   };
 
@@ -25,6 +26,7 @@ struct CommandBuffer {
   uint64_t pool = 0;
   const DeviceHandles* handles = nullptr;
   std::shared_ptr<Storage> recording;  // the latest; primaries may keep earlier ones alive
+  bool open = false;                   // it has begun, and not ended
   bool inMultiviewPass = false;
   uint16_t pushSite = 0;
   uint32_t drawSite = 0;
@@ -44,21 +46,18 @@ class RecordingBuilder {
   void record(CommandBuffer& buffer, const proto::Call& call);
 
   // Call it when a layout's handle may have changed its meaning.
-  void forgetLayouts() { ++generation_; }
+  void forgetLayouts() { pushes_.clear(); }
   [[nodiscard]] uint64_t recordedOperations() const { return recorded_; }
 
  private:
-  struct RecentPush {
-    const DeviceHandles* handles = nullptr;
-    uint64_t generation = 0;
-    VkPipelineLayout layout = VK_NULL_HANDLE;
-    PushCall* call = nullptr;
-  };
+  // The first three are draws, by BindPoint.
+  enum class Treatment : uint8_t { kGraphics, kCompute, kRayTracing, kPush, kIgnore, kOther };
 
   void take(CommandBuffer& buffer, const proto::Call& call);
-  void takeRare(CommandBuffer& buffer, const proto::Call& call);
+  void takeOther(CommandBuffer& buffer, const proto::Call& call);
   void takePassCommand(CommandBuffer& buffer, const proto::Call& call);
   void takeSetCommand(CommandBuffer& buffer, const proto::Call& call);
+  std::shared_ptr<CommandBuffer::Storage> replaceStorage(std::shared_ptr<CommandBuffer::Storage> inUse);
   void begin(CommandBuffer& buffer);
   void account(CommandBuffer& buffer);
   void grow(CommandBuffer& buffer);
@@ -66,10 +65,7 @@ class RecordingBuilder {
   void append(CommandBuffer& buffer, const Operation& operation);
   void useStateOf(CommandBuffer& buffer, proto::CallId id, bool heaps);
   void push(CommandBuffer& buffer, PushCall& call, const void* values);
-  void pushConstants(CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed);
-  void pushConstants2(CommandBuffer& buffer, const VkPushConstantsInfo& info);
-  void pushData(CommandBuffer& buffer, const VkPushDataInfoEXT& info);
-  PushCall& findPush(const CommandBuffer& buffer, const proto::args::CmdPushConstants& pushed);
+  void decodePush(CommandBuffer& buffer, const proto::Call& call);
   void bindSets(CommandBuffer& buffer, VkShaderStageFlags stages, const Layout* layout, uint32_t first, uint32_t count);
   void takeUnknown(CommandBuffer& buffer, const proto::args::CmdUnknown& unknown);
   void bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline);
@@ -85,10 +81,9 @@ class RecordingBuilder {
   std::vector<std::string>& unknownCommands_;
   FindSecondary findSecondary_;
   proto::Decoder decoder_;
-  std::vector<std::optional<BindPoint>> drawBindPoints_;  // by CallId; none for other calls
-  const proto::Field* pushFields_;
-  std::array<RecentPush, 64> recentPushes_{};
-  uint64_t generation_ = 0;
+  std::vector<Treatment> treatments_;  // by CallId
+  PushCache pushes_;
+  std::vector<std::shared_ptr<CommandBuffer::Storage>> waiting_;
   uint64_t serial_ = 0;
   uint64_t recorded_ = 0;
 };

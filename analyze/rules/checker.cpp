@@ -49,13 +49,14 @@ void Checker::onDraw(const Draw& draw) {
   if (!active_) return;
   usage_.noteDraw(draw);
   const Pipeline* pipeline = draw.pipeline;
-  if (!pipeline || !pipeline->device->unseenWriter.empty()) return;
+  if (!pipeline) return;
   if (draw.suspect) judgeHazards(draw);
   if (pipeline->index >= watchers_.size() || !watchers_[pipeline->index]) startWatching(*pipeline);
   for (const auto& watcher : *watchers_[pipeline->index]) watcher->onDraw(draw, findings_);
 }
 
-void Checker::judgeHazards(const Draw& draw) {
+[[gnu::noinline]] void Checker::judgeHazards(const Draw& draw) {
+  if (!draw.pipeline->device->unseenWriter.empty()) return;
   JudgedDraw judged{draw};
   for (const Shader* shader : draw.pipeline->readers) judged.hazards.push_back(findHazards(draw, *shader));
   for (const Check* check : checks_) {
@@ -63,11 +64,11 @@ void Checker::judgeHazards(const Draw& draw) {
   }
 }
 
-void Checker::startWatching(const Pipeline& pipeline) {
+[[gnu::noinline]] void Checker::startWatching(const Pipeline& pipeline) {
   watchers_.resize(std::max<size_t>(watchers_.size(), pipeline.index + 1));
   Watchers& watchers = watchers_[pipeline.index].emplace();
   for (const Check* check : checks_) {
-    if (check->watch) check->watch(pipeline, watchers);
+    if (check->watch && pipeline.device->unseenWriter.empty()) check->watch(pipeline, watchers);
   }
 }
 

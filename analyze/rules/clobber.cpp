@@ -37,7 +37,7 @@ void checkContested(const Draw& draw, const Evidence& evidence, Hash cause, Find
   finding.message = fmt::format("{} may be overwritten by a push for another stage", subjectOf(finding));
   finding.fix = fmt::format("push {} again after the push for {}, or give the stages separate offsets",
                             subjectOf(finding), stagesText(other.call->range.stages));
-  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, evidence.bytes()};
+  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, evidence.bytes(), true};
   findings.add(std::move(finding), cause);
 }
 
@@ -56,7 +56,7 @@ void checkDisplaced(const Draw& draw, const Evidence& evidence, Hash cause, Find
                                 subjectOf(finding), agreeing(finding, "was", "were"), agreeing(finding, "it", "them"));
   finding.fix =
       fmt::format("push {} right before this draw, or give the two pipelines separate offsets", subjectOf(finding));
-  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, evidence.bytes()};
+  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, evidence.bytes(), true};
   findings.add(std::move(finding), cause);
 }
 

@@ -36,6 +36,7 @@ class HostWatcher final : public Watcher {
       : origins_(origins), shaders_(std::move(shaders)), block_(mergedBlock(shaders_)), tree_(treeOf(block_)) {}
 
   void onDraw(const Draw& draw, Findings& findings) override {
+    if (draw.source && Key{draw.source->call, draw.source->site} == lastSound_) return;
     judged_.clear();
     for (const Shader* shader : shaders_) {
       for (const Run& run : draw.state->bank(*shader)) {

@@ -52,7 +52,7 @@ class LongPushWatcher final : public Watcher {
       : shader_(shader), block_(*shader.reflection), blocksEnd_(blocksEnd) {}
 
   void onDraw(const Draw& draw, Findings& /*findings*/) override {
-    const Write* write = runAt(draw.state->bank(shader_), block_.extent.begin).write;
+    const Write* write = draw.state->writerOf(shader_, block_.extent.begin);
     if (!write || write->call->writtenBytes.end <= blocksEnd_ || (call_ && write->call != call_)) return;
     const PushCall& call = *write->call;
     if (!write->known() || call.layout != shader_.layout || call.writtenBytes.begin != block_.extent.begin) return;

@@ -19,8 +19,8 @@ bool allZero(std::span<const uint8_t> bytes) {
 
 // Whether a byte has a value that no shader with another block has taken for its own.
 bool isPushedFor(const Reflection& block, const Write* write) {
-  return write && (write->readers.empty() || std::ranges::any_of(write->readers, [&](const Reader& reader) {
-                     return reader.draw == write->readers[0].draw && reader.shader->reflection->shape == block.shape;
+  return write && (write->readers().empty() || std::ranges::any_of(write->readers(), [&](const Reader& reader) {
+                     return reader.draw == write->readers()[0].draw && reader.shader->reflection->shape == block.shape;
                    }));
 }
 
@@ -60,12 +60,11 @@ class PaddingWatcher final : public Watcher {
   }
 
   void onDraw(const Draw& draw, Findings& findings) override {
-    const Bank& bank = draw.state->bank(shader_);
-    const Write* write = runAt(bank, block_.extent.begin).write;
+    const Write* write = draw.state->writerOf(shader_, block_.extent.begin);
     if (!write || !write->known() || write->call->layout != shader_.layout) return;
     const Interval pushed = write->call->writtenBytes;
     if (pushed == packed_) {
-      if (isPackedPush(bank, *write)) report(draw, *write, findings);
+      if (isPackedPush(draw.state->bank(shader_), *write)) report(draw, *write, findings);
     } else if (pushed.end >= block_.extent.end && tailIsRead_ && write->call != refuted_) {
       checkRoundedUp(draw, *write, findings);
     }

@@ -30,7 +30,7 @@ void reportIncompatible(const Draw& draw, const Evidence& evidence, Findings& fi
 }
 
 void checkLatestPush(const Draw& draw, Findings& findings) {
-  const LatestPush* latest = incompatibleLatestPush(draw);
+  const std::optional<LatestPush> latest = incompatibleLatestPush(draw);
   if (!latest) return;
   const PushCall& call = *latest->call;
   const Layout& layout = *draw.pipeline->layout;
@@ -71,7 +71,7 @@ void checkLeftover(const Draw& draw, const Evidence& evidence, Findings& finding
                                 agreeing(finding, "holds", "hold"));
   finding.fix = fmt::format("push {} before this draw, or declare these bytes alike in both shaders",
                             validPushes(*evidence.firstShader().layout, evidence.bytes()));
-  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, wholeWords(evidence.bytes())};
+  finding.symptoms = {{Rule::kSuspectValue, Rule::kBadAddress}, wholeWords(evidence.bytes()), true};
   findings.add(std::move(finding), evidence.cause());
 }
 

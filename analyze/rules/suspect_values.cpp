@@ -5,10 +5,11 @@
 #include <array>
 #include <bit>
 #include <cmath>
-#include <cstring>
 #include <limits>
+#include <map>
 
 #include "analyze/rules/checks.h"
+#include "analyze/rules/word_filter.h"
 #include "analyze/simulator/values.h"
 
 namespace pushtrace::analyze {
@@ -27,13 +28,12 @@ struct Component {
   bool cleared = false;
 };
 
-// Most words are plainly fine, and this one comparison says so. It runs for each word at each draw.
-bool isPlain(Use use, uint32_t word) {
+PlainWords plainWordsOf(Use use) {
   constexpr uint32_t kTiny = 0x0C000000;  // about 1e-31
   constexpr uint32_t kInfinity = 0x7F800000;
-  constexpr uint32_t kSmallInteger = 1U << 24U;
-  if (use == Use::kFloat) return (word & INT32_MAX) - kTiny <= kInfinity - kTiny || (word & INT32_MAX) == 0;
-  return use == Use::kInteger ? word + kSmallInteger < 2 * kSmallInteger : word <= 1;
+  constexpr uint32_t kSmall = 1U << 24U;
+  if (use == Use::kFloat) return {INT32_MAX, kTiny, kInfinity - kTiny};
+  return use == Use::kInteger ? PlainWords{UINT32_MAX, -kSmall, 2 * kSmall - 1} : PlainWords{UINT32_MAX, 1, 0};
 }
 
 template <class Float>
@@ -64,7 +64,7 @@ Verdict judge(const Component& component, uint64_t bits) {
   const auto word = static_cast<uint32_t>(bits);
   if (component.size == sizeof(double)) return judgeFloat(std::bit_cast<double>(bits));
   if (component.size == 2) return (bits & INT16_MAX) > kHalfInfinity ? Verdict::kNan : Verdict::kFine;
-  if (isPlain(component.use, word)) return Verdict::kFine;
+  if (plainWordsOf(component.use).hold(word)) return Verdict::kFine;
   if (component.use == Use::kFloat) return judgeFloat(std::bit_cast<float>(word));
   return component.use == Use::kInteger ? judgeInteger(word) : judgeBool(word);
 }
@@ -93,18 +93,34 @@ void describe(Verdict verdict, uint64_t bits, Finding& finding) {
   }
 }
 
-class ValueWatcher final : public Watcher {
+class ShaderValues {
  public:
-  ValueWatcher(const Shader& shader, std::vector<Component> components)
+  ShaderValues(const Shader& shader, std::vector<Component> components)
       : shader_(shader), components_(std::move(components)) {
     span_ = {components_.front().offset, components_.back().offset + uint64_t{components_.back().size}};
-    onlyWords_ = std::ranges::all_of(components_, [](const Component& component) { return component.size == 4; });
   }
 
-  void onDraw(const Draw& draw, Findings& findings) override {
+  [[nodiscard]] Interval span() const { return span_; }
+
+  // False if it has a component that no filter of words can judge.
+  bool addTo(PlainWordsByOffset& words) const {
+    for (const Component& component : components_) {
+      if (component.size != 4 || component.offset % 4 != 0) return false;
+      if (component.cleared && component.use != Use::kFloat) continue;
+      const PlainWords plain = plainWordsOf(component.use);
+      PlainWords& entry = words.try_emplace(component.offset, plain).first->second;
+      if (entry != plain) entry = {UINT32_MAX, 0, 0};  // two stages use it differently
+    }
+    return true;
+  }
+
+  // Returns whether a component was cleared.
+  bool judgeAll(const Draw& draw, Findings& findings) {
+    // Where bytes are missing or misplaced, that is the fault to mend first, and the values say little.
+    if (draw.suspect && findHazards(draw, shader_).any()) return false;
     const Bank& bank = draw.state->bank(shader_);
-    if (onlyWords_ && isAllPlain(bank)) return;
-    if (checkHostPointer(draw, findings)) return;
+    bool clearedAny = false;
+    if (checkHostPointer(draw, findings)) return false;
     ByteSet reported;  // a member counts once for each draw
     for (Component& component : components_) {
       const Interval bytes{component.offset, component.offset + uint64_t{component.size}};
@@ -113,7 +129,7 @@ class ValueWatcher final : public Watcher {
       if (verdict == Verdict::kFine || (component.cleared && verdict != Verdict::kNan)) continue;
       const Interval member = leafAt(*shader_.reflection, bytes.begin)->extent;
       if (verdict == Verdict::kCleared) {
-        component.cleared = true;
+        component.cleared = clearedAny = true;
         for (const Verdict each : {Verdict::kDenormal, Verdict::kFloatInInteger, Verdict::kStrayBytes})
           findings.refute(Rule::kSuspectValue, Severity::kWarning, causeOfMember(member, each));
       } else if (!reported.intersects(member)) {
@@ -121,22 +137,10 @@ class ValueWatcher final : public Watcher {
         report(draw, verdict, bytes, bits.value_or(0), causeOfMember(member, verdict), findings);
       }
     }
+    return clearedAny;
   }
 
  private:
-  [[nodiscard]] bool isAllPlain(const Bank& bank) const {
-    const Run* run = &runAt(bank, span_.begin);
-    bool plain = true;
-    for (const Component& component : components_) {
-      while (run->bytes.end <= component.offset) ++run;
-      if (!run->write || run->write->values.empty() || run->bytes.end < component.offset + 4) continue;
-      uint32_t word = 0;
-      std::memcpy(&word, run->write->valuesOf({component.offset, component.offset + 4}).data(), sizeof word);
-      plain &= isPlain(component.use, word);
-    }
-    return plain;
-  }
-
   // Bytes of a faulty push, or of one through another layout, are another rule's business.
   [[nodiscard]] std::optional<uint64_t> soundBits(const Bank& bank, Interval bytes) const {
     const std::optional<uint64_t> bits = bitsAt(bank, bytes);
@@ -196,7 +200,61 @@ class ValueWatcher final : public Watcher {
   const Shader& shader_;
   std::vector<Component> components_;  // ascending
   Interval span_;
-  bool onlyWords_ = false;
+};
+
+// For the shaders of one Space.
+class ValueWatcher final : public Watcher {
+ public:
+  ValueWatcher(Space space, std::vector<ShaderValues> shaders) : space_(space), shaders_(std::move(shaders)) {
+    ByteSet bytes;
+    for (const ShaderValues& shader : shaders_) bytes.add(shader.span());
+    span_ = bytes.hull();
+    makeFilter();
+  }
+
+  void onDraw(const Draw& draw, Findings& findings) override {
+    if (!draw.source || !passes(*draw.source)) lookCloser(draw, findings);
+  }
+
+ private:
+  void makeFilter() {
+    filters_.clear();
+    words_.clear();
+    filtered_ = std::ranges::all_of(shaders_, [&](const ShaderValues& shader) { return shader.addTo(words_); });
+  }
+
+  bool passes(const Write& write) {
+    for (const WordFilter& filter : filters_) {
+      if (filter.call() == write.call) return filter.passes(write.values.data());
+    }
+    return addFilter(write);
+  }
+
+  [[gnu::noinline]] bool addFilter(const Write& write) {
+    constexpr size_t kMostFilters = 32;
+    if (write.values.empty()) return true;
+    return filtered_ && filters_.size() < kMostFilters &&
+           filters_.emplace_back(words_, *write.call).passes(write.values.data());
+  }
+
+  // Unless the draw is suspect, the shared bank has what each stage gets.
+  [[gnu::noinline]] void lookCloser(const Draw& draw, Findings& findings) {
+    const auto runPasses = [&](const Run& run) {
+      return !run.write || !run.bytes.intersects(span_) || passes(*run.write);
+    };
+    if (!draw.source && !draw.suspect && std::ranges::all_of(draw.state->storage(space_).sharedBank(), runPasses))
+      return;
+    bool cleared = false;
+    for (ShaderValues& shader : shaders_) cleared |= shader.judgeAll(draw, findings);
+    if (cleared) makeFilter();
+  }
+
+  Space space_;
+  std::vector<ShaderValues> shaders_;
+  Interval span_;
+  PlainWordsByOffset words_;
+  bool filtered_ = false;  // words_ covers every component
+  std::vector<WordFilter> filters_;
 };
 
 std::optional<Use> useOf(const Shader& shader, const Leaf& leaf, Interval bytes) {
@@ -211,6 +269,7 @@ std::optional<Use> useOf(const Shader& shader, const Leaf& leaf, Interval bytes)
 }
 
 void watchValues(const Pipeline& pipeline, Watchers& watchers) {
+  std::map<size_t, std::pair<Space, std::vector<ShaderValues>>> bySpace;
   for (const Shader* shader : pipeline.readers) {
     std::vector<Component> components;
     for (const Leaf& leaf : shader->reflection->leaves) {
@@ -221,8 +280,12 @@ void watchValues(const Pipeline& pipeline, Watchers& watchers) {
       }
     }
     std::ranges::sort(components, {}, &Component::offset);
-    if (!components.empty()) watchers.push_back(std::make_unique<ValueWatcher>(*shader, std::move(components)));
+    if (components.empty()) continue;
+    bySpace[shader->space.index()].first = shader->space;
+    bySpace[shader->space.index()].second.emplace_back(*shader, std::move(components));
   }
+  for (auto& [index, group] : bySpace)
+    watchers.push_back(std::make_unique<ValueWatcher>(group.first, std::move(group.second)));
 }
 
 }  // namespace

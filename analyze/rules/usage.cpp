@@ -1,14 +1,12 @@
 #include "analyze/rules/usage.h"
 
-#include <utility>
-
 #include "analyze/rules/evidence.h"
 
 namespace pushtrace::analyze {
 namespace {
 
 template <class T>
-[[gnu::noinline]] T& makeEntry(std::vector<std::unique_ptr<T>>& entries, size_t index) {
+T& makeEntry(std::vector<std::unique_ptr<T>>& entries, size_t index) {
   entries.resize(std::max(entries.size(), index + 1));
   return *(entries[index] = std::make_unique<T>());
 }
@@ -24,7 +22,7 @@ const T& entryOrNothing(const std::vector<std::unique_ptr<T>>& entries, size_t i
   return index < entries.size() && entries[index] ? *entries[index] : kNothing;
 }
 
-[[gnu::noinline]] void setPlace(Place& place, const Write& write, bool current) {
+void setPlace(Place& place, const Write& write, bool current) {
   place = {.frame = write.frame, .nearDraw = write.nextDraw, .command = write.call->command(), .site = write.site};
   if (!write.call->generated()) place.push = write.push;
   if (current) place.label = write.state->label();
@@ -32,12 +30,12 @@ const T& entryOrNothing(const std::vector<std::unique_ptr<T>>& entries, size_t i
 
 }  // namespace
 
-[[gnu::flatten]] void Usage::notePush(const Write& write) {
+[[gnu::noinline]] void Usage::noteUncommonPush(const Write& write) {
   const PushCall& call = *write.call;
   PushUsage& usage = entry(pushCalls_, call.index);
   if (usage.executed.count++ == 0) setPlace(usage.executed.first, write, true);
+  generatedPushes_ += call.generated() ? 1 : 0;
   if (call.generated()) return;
-  ++pushes_;
   ++pending_.pushes;
   pending_.bytes += call.range.size;
   if (!write.redundant) return;
@@ -51,23 +49,26 @@ void Usage::noteUnread(const Write& write) {
   if (dead.count++ == 0 || write.push < dead.first.push) setPlace(dead.first, write, false);
 }
 
-[[gnu::flatten]] void Usage::noteDraw(const Draw& draw) {
-  ++draws_;
-  const Pending pending = std::exchange(pending_, {});
-  if (!draw.pipeline) {
-    ++withoutPipeline_[static_cast<size_t>(draw.unknown)];
-    return;
-  }
+// One without a pipeline, or a pipeline's first.
+[[gnu::noinline]] PipelineUsage* Usage::noteUncommonDraw(const Draw& draw) {
+  if (!draw.pipeline) return &withoutPipeline_[static_cast<size_t>(draw.unknown)];
   PipelineUsage& usage = entry(pipelines_, draw.pipeline->index);
-  usage.pushes += pending.pushes;
-  usage.bytesPushed += pending.bytes;
-  usage.bytesRedundant += pending.redundantBytes;
-  if (usage.draws.count++ == 0) noteFirstDraw(usage, draw);
-}
-
-[[gnu::noinline]] void Usage::noteFirstDraw(PipelineUsage& usage, const Draw& draw) {
   usage.draws.first = analyze::placeOf(draw);
   firstDraws_.emplace(draw.pipeline->layout, draw.index);
+  return &usage;
+}
+
+uint64_t Usage::draws() const {
+  uint64_t total = 0;
+  for (const PipelineUsage& usage : withoutPipeline_) total += usage.draws.count;
+  for (const auto& usage : pipelines_) total += usage ? usage->draws.count : 0;
+  return total;
+}
+
+uint64_t Usage::pushes() const {
+  uint64_t total = 0;
+  for (const auto& usage : pushCalls_) total += usage ? usage->executed.count : 0;
+  return total - generatedPushes_;
 }
 
 const PipelineUsage& Usage::of(const Pipeline& pipeline) const { return entryOrNothing(pipelines_, pipeline.index); }

@@ -33,16 +33,34 @@ struct PushUsage {
 
 class Usage {
  public:
-  void notePush(const Write& write);
+  void notePush(const Write& write) {
+    const PushCall& call = *write.call;
+    PushUsage* usage = call.index < pushCalls_.size() ? pushCalls_[call.index].get() : nullptr;
+    if (!usage || usage->executed.count == 0 || write.redundant || call.generated()) return noteUncommonPush(write);
+    ++usage->executed.count;
+    ++pending_.pushes;
+    pending_.bytes += call.range.size;
+  }
   void noteUnread(const Write& write);
-  void noteDraw(const Draw& draw);
+  void noteDraw(const Draw& draw) {
+    PipelineUsage* usage =
+        draw.pipeline && draw.pipeline->index < pipelines_.size() ? pipelines_[draw.pipeline->index].get() : nullptr;
+    if (!usage) usage = noteUncommonDraw(draw);
+    ++usage->draws.count;
+    usage->pushes += pending_.pushes;
+    usage->bytesPushed += pending_.bytes;
+    usage->bytesRedundant += pending_.redundantBytes;
+    pending_ = {};
+  }
   void noteEndOfCommandBuffer() { pending_ = {}; }
 
   [[nodiscard]] const PipelineUsage& of(const Pipeline& pipeline) const;
   [[nodiscard]] const PushUsage& of(const PushCall& call) const;
-  [[nodiscard]] uint64_t draws() const { return draws_; }
-  [[nodiscard]] uint64_t pushes() const { return pushes_; }
-  [[nodiscard]] uint64_t drawsWith(UnknownShaders why) const { return withoutPipeline_[static_cast<size_t>(why)]; }
+  [[nodiscard]] uint64_t draws() const;
+  [[nodiscard]] uint64_t pushes() const;
+  [[nodiscard]] uint64_t drawsWith(UnknownShaders why) const {
+    return withoutPipeline_[static_cast<size_t>(why)].draws.count;
+  }
 
   // Where an object was created, and the first draw with it.
   [[nodiscard]] Place placeOf(const Pipeline& pipeline) const;
@@ -56,16 +74,16 @@ class Usage {
     uint64_t redundantBytes = 0;
   };
 
-  void noteFirstDraw(PipelineUsage& usage, const Draw& draw);
+  void noteUncommonPush(const Write& write);
+  PipelineUsage* noteUncommonDraw(const Draw& draw);
 
   // By index, and null until used: most pipelines of a game never draw in one capture.
   std::vector<std::unique_ptr<PipelineUsage>> pipelines_;
   std::vector<std::unique_ptr<PushUsage>> pushCalls_;
   std::map<const Layout*, uint64_t> firstDraws_;
   Pending pending_;
-  uint64_t draws_ = 0;
-  uint64_t pushes_ = 0;
-  std::array<uint64_t, 4> withoutPipeline_{};  // by UnknownShaders
+  uint64_t generatedPushes_ = 0;
+  std::array<PipelineUsage, 4> withoutPipeline_{};  // by UnknownShaders
 };
 
 }  // namespace pushtrace::analyze

@@ -49,10 +49,10 @@ void Bindings::bindSets(BindPoint bindPoint, const Layout* layout, uint32_t firs
   }
 }
 
-void Bindings::gatherShaderObjects() {
+void Bindings::gatherShaderObjects(uint64_t frame) {
   auto objects = shaderObjects_;
   const std::span<const Pipeline*> set(objects.begin(), std::remove(objects.begin(), objects.end(), nullptr));
-  pipelines_[static_cast<size_t>(BindPoint::kGraphics)] = set.empty() ? nullptr : &model_.shaderSet(set);
+  pipelines_[static_cast<size_t>(BindPoint::kGraphics)] = set.empty() ? nullptr : &model_.shaderSet(set, frame);
   shaderObjectsChanged_ = false;
 }
 

@@ -29,15 +29,15 @@ class Bindings {
   void bindSets(BindPoint bindPoint, const Layout* layout, uint32_t first, uint32_t count);
 
   // What a draw would run; null if that is not known.
-  const Pipeline* pipeline(BindPoint bindPoint) {
-    if (shaderObjectsChanged_ && bindPoint == BindPoint::kGraphics) gatherShaderObjects();
+  const Pipeline* pipeline(BindPoint bindPoint, uint64_t frame) {
+    if (shaderObjectsChanged_ && bindPoint == BindPoint::kGraphics) gatherShaderObjects(frame);
     return pipelines_[static_cast<size_t>(bindPoint)];
   }
   // By number, up to the highest that was bound.
   [[nodiscard]] std::span<const BoundSet> sets(BindPoint point) const { return sets_[static_cast<size_t>(point)]; }
 
  private:
-  void gatherShaderObjects();
+  void gatherShaderObjects(uint64_t frame);
 
   Model& model_;
   std::array<const Pipeline*, kBindPointCount> pipelines_{};

@@ -44,11 +44,11 @@ struct History {
 
 History historyOf(const Write& write, ByteSet open, const Draw& draw, const Shader& shader) {
   History history;
-  auto reader = write.readers.begin();
-  while (reader != write.readers.end() && reader->draw < draw.index && !open.empty()) {
+  auto reader = write.readers().begin();
+  while (reader != write.readers().end() && reader->draw < draw.index && !open.empty()) {
     ByteSet claimed;
     ByteSet agreed;  // with any stage of that draw: a pipeline whose stages disagree is another rule's business
-    for (const uint64_t earlier = reader->draw; reader != write.readers.end() && reader->draw == earlier; ++reader) {
+    for (const uint64_t earlier = reader->draw; reader != write.readers().end() && reader->draw == earlier; ++reader) {
       const Reflection& other = *reader->shader->reflection;
       const ByteSet taken = reader->shader->reads & reader->bytes & open;
       claimed |= taken;
@@ -87,7 +87,7 @@ void judge(const Draw& draw, const Shader& shader, const Run& run, Hazards& haza
 
 bool readsUnclaimedBytes(const Shader& shader, const Run& run, uint64_t draw) {
   ByteSet unclaimed = shader.reads & run.bytes;
-  for (const Reader& reader : run.write->readers) {
+  for (const Reader& reader : run.write->readers()) {
     if (reader.draw < draw) unclaimed = unclaimed - (reader.shader->reads & reader.bytes);
   }
   return !unclaimed.empty();
@@ -95,7 +95,7 @@ bool readsUnclaimedBytes(const Shader& shader, const Run& run, uint64_t draw) {
 
 // Field by field, since copying a struct that was just written that way stalls the processor.
 inline void noteReader(const Draw& draw, const Shader& shader, const Run& run) {
-  Reader& reader = run.write->readers.emplace_back();
+  Reader& reader = run.write->readers().emplace_back();
   reader.shader = &shader;
   reader.pipeline = draw.pipeline;
   reader.bytes = run.bytes;
@@ -105,7 +105,7 @@ inline void noteReader(const Draw& draw, const Shader& shader, const Run& run) {
 // For a push that an earlier draw has read. Returns whether that one may have taken it for something else.
 bool noteLaterRead(const Draw& draw, const Shader& shader, const Run& run) {
   constexpr size_t kReadersKeptFreely = 16;
-  const std::vector<Reader>& readers = run.write->readers;
+  const std::vector<Reader>& readers = run.write->readers();
   const Interval hull = shader.reads.hull() & run.bytes;
   bool suspect = false;
   bool noted = false;
@@ -136,9 +136,7 @@ inline bool noteRead(const Draw& draw, const Shader& shader, const Run& run, con
   return contested;
 }
 
-}  // namespace
-
-bool noteReads(const Draw& draw) {
+[[gnu::noinline]] bool noteReadsRunByRun(const Draw& draw) {
   bool suspect = false;
   for (const Shader* shader : draw.pipeline->readers) {
     const Storage& storage = draw.state->storage(shader->space);
@@ -149,13 +147,40 @@ bool noteReads(const Draw& draw) {
     }
     suspect |= noteRead(draw, *shader, *run, storage.sharedBank());
   }
+  return suspect;
+}
+
+// The push that gives the pipeline all its bytes, if it is whole and no other pipeline has read it. Then no byte has a
+// hazard.
+inline Write* findSource(const Pipeline& pipeline, const State& state) {
+  if (pipeline.readSpan.empty()) return nullptr;
+  Write* write = state.storage(pipeline.readSpace).intactAt(pipeline.readSpan.begin);
+  if (!write || (write->firstRead != kNever && write->soleReader != &pipeline)) return nullptr;
+  const PushCall& call = *write->call;
+  const bool covers =
+      call.writtenBytes.end >= pipeline.readSpan.end && (pipeline.readingStages & ~call.writtenStages) == 0;
+  return covers && call.layout == pipeline.layout ? write : nullptr;
+}
+
+}  // namespace
+
+void noteReads(Draw& draw) {
+  const Pipeline& pipeline = *draw.pipeline;
+  if (Write* source = findSource(pipeline, *draw.state)) {
+    source->firstRead = std::min(source->firstRead, draw.index);
+    source->soleReader = &pipeline;
+    draw.source = source;
+  } else {
+    draw.suspect = noteReadsRunByRun(draw);
+  }
   const Storage& constants = draw.state->storage();
+  if (draw.source && constants.isLatestFor(draw.source, pipeline.stages)) return;
   bool otherLayout = false;
-  forEachStage(draw.pipeline->stages, [&](unsigned stage) {
+  forEachStage(pipeline.stages, [&](unsigned stage) {
     const PushCall* latest = constants.latestPush(1U << stage).call;
-    otherLayout |= latest && latest->layout != draw.pipeline->layout;
+    otherLayout |= latest && latest->layout != pipeline.layout;
   });
-  return suspect || (otherLayout && incompatibleLatestPush(draw));
+  if (otherLayout && incompatibleLatestPush(draw)) draw.suspect = true;
 }
 
 Hazards findHazards(const Draw& draw, const Shader& shader) {
@@ -168,31 +193,31 @@ Hazards findHazards(const Draw& draw, const Shader& shader) {
 }
 
 const Reader* firstReader(const Write& write, uint64_t offset) {
-  for (const Reader& reader : write.readers) {
+  for (const Reader& reader : write.readers()) {
     if (reader.bytes.contains(offset) && reader.shader->reads.contains(offset)) return &reader;
   }
   return nullptr;
 }
 
-const LatestPush* incompatibleLatestPush(const Draw& draw) {
-  if (!draw.pipeline || !draw.pipeline->layout || draw.pipeline->layout->pushData) return nullptr;
+std::optional<LatestPush> incompatibleLatestPush(const Draw& draw) {
+  const Layout* layout = draw.pipeline ? draw.pipeline->layout : nullptr;
+  if (!layout || layout->pushData) return std::nullopt;
   const auto incompatible = [&](const LatestPush& latest) {
-    return latest.call && latest.call->fault == PushFault::kNone && latest.call->layout != draw.pipeline->layout;
+    return latest.call && latest.call->fault == PushFault::kNone && latest.call->layout != layout;
   };
   VkShaderStageFlags reading = 0;
   for (const Shader* shader : draw.pipeline->readers) reading |= shader->reflection->known() ? shader->stage : 0;
-  if (reading == 0) return nullptr;
-  const LatestPush* newest = nullptr;
-  const LatestPush* found = nullptr;
+  if (reading == 0) return std::nullopt;
+  LatestPush newest;
+  std::optional<LatestPush> found;
   forEachStage(draw.pipeline->stages, [&](unsigned index) {
     const VkShaderStageFlags stage = 1U << index;
-    const LatestPush& latest = draw.state->storage().latestPush(stage);
-    if (latest.call && (!newest || latest.push > newest->push)) newest = &latest;
+    const LatestPush latest = draw.state->storage().latestPush(stage);
+    if (latest.call && (!newest.call || latest.push > newest.push)) newest = latest;
     if (found || !incompatible(latest)) return;
-    const Layout* layout = draw.pipeline->layout;
-    if ((reading & stage) || (layout->stagesTouching(latest.call->range.bytes()) & stage)) found = &latest;
+    if ((reading & stage) || (layout->stagesTouching(latest.call->range.bytes()) & stage)) found = latest;
   });
-  return found || !newest || !incompatible(*newest) ? found : newest;
+  return found || !incompatible(newest) ? found : newest;
 }
 
 }  // namespace pushtrace::analyze

@@ -1,6 +1,8 @@
 // What is wrong with the bytes that a shader may read at a draw.
 #pragma once
 
+#include <optional>
+
 #include "analyze/simulator/state.h"
 
 namespace pushtrace::analyze {
@@ -15,13 +17,14 @@ struct Hazards {
   // Apart from those: the bytes that another push makes contested or displaced whenever its values differ.
   ByteSet exposed;
 
+  [[nodiscard]] bool any() const { return !(undefined | stale() | clobbered()).empty(); }
   [[nodiscard]] ByteSet stale() const { return incompatible | leftover; }
   [[nodiscard]] ByteSet clobbered() const { return contested | displaced; }
 };
 
-// Notes the draw's shaders as readers of the pushes that they take bytes from. This runs at every draw and the rest
-// only at a few: false promises that the draw has no hazard and no incompatible latest push.
-bool noteReads(const Draw& draw);
+// Notes the draw's shaders as readers of the pushes that they take bytes from, and sets its `suspect` and `source`.
+// This runs at every draw, and the rest only at a suspect one.
+void noteReads(Draw& draw);
 
 // `shader` is one of the draw's. One whose reflection is not known has no hazards.
 Hazards findHazards(const Draw& draw, const Shader& shader);
@@ -31,6 +34,6 @@ const Reader* firstReader(const Write& write, uint64_t offset);
 
 // The latest push for the draw's stages, or for one that reads or whose range it wrote, if its layout is not the
 // draw's.
-const LatestPush* incompatibleLatestPush(const Draw& draw);
+std::optional<LatestPush> incompatibleLatestPush(const Draw& draw);
 
 }  // namespace pushtrace::analyze

@@ -1,10 +1,13 @@
 #include "analyze/simulator/simulator.h"
 
+#include <utility>
+
 namespace pushtrace::analyze {
 namespace {
 
 constexpr size_t kMostQueues = 256;
 constexpr uint64_t kRecordsPerProgress = 64;
+constexpr uint64_t kBatchOperations = 1U << 14U;  // enough to be worth waking the other thread
 // About a second of work that the file's size does not account for.
 constexpr uint64_t kRepeatsBeforeLookingAhead = uint64_t{1} << 25;
 
@@ -17,7 +20,7 @@ void countAhead(const std::filesystem::path& trace, const Done& done) {
   Position position;
   while (const proto::Record* record = reader.next()) {
     if (const Submission* submission = model.feed(*record)) {
-      for (const Recording* recording : submission->recordings) position.draw += recording->totals.draws;
+      for (const auto& recording : submission->recordings) position.draw += recording->totals.draws;
     }
     position.frame = model.frame();
     if (done && done(position)) return;
@@ -27,8 +30,36 @@ void countAhead(const std::filesystem::path& trace, const Done& done) {
 }  // namespace
 
 void Simulator::feed(const proto::Record& record) {
-  if (const Submission* submission = model_.feed(record)) submit(*submission);
-  if (model_.frame() != position_.frame) observer_.onFrameEnd(position_.frame++);
+  if (Model::mayChangeObjects(record)) catchUp();
+  const uint64_t frame = model_.frame();
+  if (const Submission* submission = model_.feed(record)) {
+    ++submits_;
+    gathered_.steps.emplace_back(*submission);
+    for (const auto& recording : submission->recordings) gathered_.operations += recording->totals.operations;
+  }
+  if (model_.frame() != frame) gathered_.steps.emplace_back();
+  if (gathered_.operations + gathered_.steps.size() < kBatchOperations) return;
+  worker_.wait();
+  std::swap(running_, gathered_);
+  worker_.start([this] { execute(running_); });
+  gathered_ = {};  // here, since it is this thread that uses the recordings' memory again
+}
+
+void Simulator::catchUp() {
+  if (running_.steps.empty() && gathered_.steps.empty()) return;
+  worker_.wait();
+  running_ = {};
+  execute(std::exchange(gathered_, {}));
+}
+
+void Simulator::execute(const Batch& batch) {
+  for (const std::optional<Submission>& step : batch.steps) {
+    if (step) {
+      submit(*step);
+    } else {
+      ++position_.frame;
+    }
+  }
 }
 
 TraceStatus Simulator::run(const std::filesystem::path& trace, const Progress& progress, const Done& done) {
@@ -39,12 +70,14 @@ TraceStatus Simulator::run(const std::filesystem::path& trace, const Progress& p
   while (const proto::Record* record = reader.next()) {
     feed(*record);
     if (++status.records % kRecordsPerProgress == 0 && progress) progress(reader.progress());
+    if (done) catchUp();
     if (done && done(position_)) break;
     if (canLookAhead && model_.repeats() > kRepeatsBeforeLookingAhead) {
       canLookAhead = false;
       countAhead(trace, done);
     }
   }
+  catchUp();
   status.submits = submits_;
   status.warnings = reader.warnings();
   const TraceFacts& facts = model_.facts();
@@ -56,12 +89,10 @@ TraceStatus Simulator::run(const std::filesystem::path& trace, const Progress& p
 }
 
 void Simulator::submit(const Submission& submission) {
-  ++submits_;
   if (queues_.size() > kMostQueues) queues_.clear();
   State& state = queues_.try_emplace(submission.queue, model_, position_, observer_).first->second;
   state.setQueueLabels(submission.labels);
-  observer_.onSubmit(submission);
-  for (const Recording* recording : submission.recordings) {
+  for (const auto& recording : submission.recordings) {
     const bool inherits = recording->device->inheritsState;
     if (observer_.wants(position_, recording->totals) || inherits) {
       state.follow(inherits ? kSimulatedStages : recording->boundStages);
@@ -71,18 +102,16 @@ void Simulator::submit(const Submission& submission) {
       position_.push += recording->totals.pushes;
     }
   }
-  observer_.onSubmitEnd();
 }
 
 void Simulator::execute(State& state, const Recording& recording, uint32_t depth) {
   const bool inherits = recording.device->inheritsState;
   if (depth > 0 && !inherits) state.reset(Loss::kSecondaryStart);
   observer_.onEnter(recording, depth);
-  for (const Operation& operation : recording.operations) {
-    if (operation.kind != Operation::Kind::kExecute) {
-      state.apply(recording, operation);
-    } else if (operation.secondary) {
-      execute(state, *operation.secondary, depth + 1);
+  for (auto rest = state.applyUntilExecute(recording, recording.operations); !rest.empty();
+       rest = state.applyUntilExecute(recording, rest.subspan(1))) {
+    if (rest[0].secondary) {
+      execute(state, *rest[0].secondary, depth + 1);
     } else if (!inherits) {
       state.reset(Loss::kAfterSecondaries);
     }

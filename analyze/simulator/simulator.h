@@ -5,11 +5,13 @@
 #include <filesystem>
 #include <functional>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "analyze/model/model.h"
 #include "analyze/simulator/state.h"
+#include "common/worker.h"
 
 namespace pushtrace::analyze {
 
@@ -28,10 +30,8 @@ class Simulator {
  public:
   explicit Simulator(Observer& observer) : observer_(observer) {}
 
-  // Feeds the model, and executes what the record submits. Throws Error past the limits in analyze/limits.h.
-  void feed(const proto::Record& record);
-
-  // Feeds a whole file, or until `done` says so.
+  // Feeds the model, and executes what the trace submits, to its end or until `done` says so. Without `done`, the
+  // observer runs on a second thread while the model reads on. Throws Error past the limits in analyze/limits.h.
   TraceStatus run(const std::filesystem::path& trace, const Progress& progress = {},
                   const std::function<bool(const Position&)>& done = {});
 
@@ -39,14 +39,27 @@ class Simulator {
   [[nodiscard]] const Position& position() const { return position_; }
 
  private:
+  // Submissions in order, where none stands for a present.
+  struct Batch {
+    std::vector<std::optional<Submission>> steps;
+    uint64_t operations = 0;
+  };
+
+  void feed(const proto::Record& record);
+  void catchUp();
+  void execute(const Batch& batch);
   void submit(const Submission& submission);
   void execute(State& state, const Recording& recording, uint32_t depth);
 
   Observer& observer_;
   Model model_;
+  uint64_t submits_ = 0;
+  Batch gathered_;
+  // These are the worker's while it runs. They lie apart, so that the two cores do not fight over a cache line.
+  alignas(64) Batch running_;
   Position position_;
   std::map<uint64_t, State> queues_;
-  uint64_t submits_ = 0;
+  Worker worker_;
 };
 
 }  // namespace pushtrace::analyze

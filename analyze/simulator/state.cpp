@@ -1,46 +1,50 @@
 #include "analyze/simulator/state.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "analyze/simulator/hazards.h"
 
 namespace pushtrace::analyze {
+namespace {
+
+void keepValues(Write& write) {
+  write.copy.assign(write.values.begin(), write.values.end());
+  write.values = write.copy;
+}
+
+}  // namespace
 
 State::State(Model& model, Position& position, Observer& observer)
     : position_(position),
       observer_(observer),
       writes_([&observer](const Write& write) { observer.onUnreadPush(write); }),
-      bindings_(model) {}
+      bindings_(model),
+      draw_{.state = this} {}
 
 // The next four functions are the specification's rule.
 
 // Values are undefined at the start of a command buffer, and on both sides of a secondary.
 void State::reset(Loss loss) {
-  for (const auto& storage : storages_) {
-    if (storage) storage->erase(kSimulatedStages, kWholeBank, loss);
-  }
+  forEachStorage([&](Storage& storage) { storage.erase(kSimulatedStages, kWholeBank, loss); });
   bindings_.clear();
   latestReset_ = loss;
   afterUnknownCommand_ = false;
 }
 
 // A push sets its bytes for the stages that it names. They stay until something overwrites or loses them.
-inline void State::push(const Recording& recording, const Operation& operation) {
-  Write& write = writes_.take();
-  describe(write, recording, operation);
-  Storage& storage = storageOf(write.call->space);
-  const VkShaderStageFlags stages = write.call->writtenStages & followed_;
-  write.redundant = storage.holds(write, stages);
-  storage.write(write, stages);
+[[gnu::always_inline]] inline void State::push(const Recording& recording, const Operation& operation) {
+  const PushCall& call = *operation.push;
+  Write& write = storageOf(call.space).write(describePush(recording, operation), call.writtenStages & followed_);
+  if (!recording.ended || recording.device->inheritsState) keepValues(write);
   observer_.onPush(write);
-  writes_.release(&write);
 }
 
 // A draw hands each shader of the bound pipeline the bytes of its stage. A bind changes none.
-inline void State::draw(const Operation& operation) {
-  describe(draw_, operation);
+[[gnu::always_inline]] inline void State::draw(const Operation& operation) {
+  describeDraw(operation);
+  if (draw_.pipeline) noteReads(draw_);
   if (draw_.unknown != UnknownShaders::kKnown) markAllRead(draw_.bindPoint);
-  draw_.suspect = draw_.pipeline && noteReads(draw_);
   observer_.onDraw(draw_);
 }
 
@@ -51,11 +55,10 @@ void State::lose(const Operation& operation) {
   if (const PushCall* token = operation.push) {
     storageOf(token->space).erase(token->writtenStages, token->writtenBytes, loss);
   } else {
-    for (const auto& storage : storages_) {
-      const bool spared =
-          storage && loss == (storage->pushData() ? Loss::kVoidedByHeapCommand : Loss::kVoidedByLayoutCommand);
-      if (storage && !spared) storage->eraseValues(loss, static_cast<proto::CallId>(operation.data));
-    }
+    forEachStorage([&](Storage& storage) {
+      const Loss ofOtherWorld = storage.pushData() ? Loss::kVoidedByHeapCommand : Loss::kVoidedByLayoutCommand;
+      if (loss != ofOtherWorld) storage.eraseValues(loss, static_cast<proto::CallId>(operation.data));
+    });
   }
   if (loss == Loss::kVoidedByHeapCommand) bindings_.clearSets();
   observer_.onLoss(loss);
@@ -81,10 +84,9 @@ void State::apply(const Recording& recording, const Operation& operation) {
     case Kind::kLose:
       return lose(operation);
     case Kind::kLoseBindPoint:
-      for (const auto& storage : storages_) {
-        if (storage) storage->erase(stagesOf(operation.bindPoint), kWholeBank, Loss::kGeneratedCommands);
-      }
-      return;
+      return forEachStorage([&](Storage& storage) {
+        storage.erase(stagesOf(operation.bindPoint), kWholeBank, Loss::kGeneratedCommands);
+      });
     case Kind::kUnknownCommand:
       afterUnknownCommand_ = true;
       return;
@@ -99,32 +101,47 @@ void State::apply(const Recording& recording, const Operation& operation) {
   }
 }
 
-inline void State::describe(Write& write, const Recording& recording, const Operation& operation) {
-  write.state = this;
-  write.call = operation.push;
-  write.push = position_.push;
-  write.nextDraw = position_.draw;
-  write.frame = position_.frame;
-  write.site = operation.detail;
-  write.values = recording.values(operation);
-  if (!recording.ended || recording.device->inheritsState) {
-    write.copy.assign(write.values.begin(), write.values.end());
-    write.values = write.copy;
+std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> rest) {
+  for (; !rest.empty() && rest[0].kind != Operation::Kind::kExecute; rest = rest.subspan(1)) {
+    if (rest[0].kind == Operation::Kind::kPush) {
+      push(recording, rest[0]);
+    } else if (rest[0].kind == Operation::Kind::kDraw) {
+      draw(rest[0]);
+    } else {
+      apply(recording, rest[0]);
+    }
   }
-  if (!write.call->generated()) ++position_.push;
+  return rest;
 }
 
-inline void State::describe(Draw& draw, const Operation& operation) {
-  draw = {position_.draw++, position_.frame, static_cast<proto::CallId>(operation.detail), operation.bindPoint};
-  draw.state = this;
+[[gnu::always_inline]] inline Push State::describePush(const Recording& recording, const Operation& operation) {
+  const uint64_t number = position_.push;
+  if (!operation.push->generated()) ++position_.push;
+  const std::span<const uint8_t> values = recording.values(operation);
+  // Another core wrote them, and the rules would wait for each line.
+  for (const uintptr_t ahead : {1024, 1088})
+    __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(values.data()) + ahead));
+  return {this, operation.push, number, position_.draw, position_.frame, values, operation.detail};
+}
+
+[[gnu::always_inline]] inline void State::describeDraw(const Operation& operation) {
+  Draw& draw = draw_;
+  draw.index = position_.draw++;
+  draw.frame = position_.frame;
+  draw.call = static_cast<proto::CallId>(operation.detail);
+  draw.bindPoint = operation.bindPoint;
+  draw.pipeline = nullptr;
+  draw.unknown = UnknownShaders::kKnown;
+  draw.suspect = false;
   draw.site = operation.data;
+  draw.source = nullptr;
   if (operation.kind == Operation::Kind::kDrawWithoutShaders) return;
   if (afterUnknownCommand_ || draw.call == proto::CallId::kCmdUnknown) {
     draw.unknown = UnknownShaders::kAfterUnknownCommand;
   } else if (operation.kind == Operation::Kind::kDrawUnknownShaders) {
     draw.unknown = UnknownShaders::kChosenByDevice;
   } else {
-    draw.pipeline = bindings_.pipeline(operation.bindPoint);
+    draw.pipeline = bindings_.pipeline(operation.bindPoint, draw.frame);
     if (!draw.pipeline) draw.unknown = UnknownShaders::kNotBound;
   }
 }
@@ -132,19 +149,17 @@ inline void State::describe(Draw& draw, const Operation& operation) {
 // Unknown shaders may read anything, and an unknown command may run any stage.
 void State::markAllRead(BindPoint bindPoint) {
   const bool anyStage = draw_.unknown == UnknownShaders::kAfterUnknownCommand;
-  for (const auto& storage : storages_) {
-    if (!storage) continue;
+  forEachStorage([&](const Storage& storage) {
     forEachStage(anyStage ? kSimulatedStages : stagesOf(bindPoint), [&](unsigned stage) {
-      for (const Run& run : storage->bank(1U << stage)) {
+      for (const Run& run : storage.bank(1U << stage)) {
         if (run.write) run.write->firstRead = std::min(run.write->firstRead, draw_.index);
       }
     });
-  }
+  });
 }
 
-Storage& State::addStorage(Space space) const {
-  storages_.resize(std::max(storages_.size(), space.index() + 1));
-  return *(storages_[space.index()] = std::make_unique<Storage>(writes_, space.pushData, latestReset_));
+Storage& State::storageOfNvBank(Space space) const {
+  return nvBanks_.try_emplace(space.index(), writes_, space.pushData, latestReset_).first->second;
 }
 
 }  // namespace pushtrace::analyze

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
+#include <map>
+#include <span>
 #include <string>
-#include <vector>
 
 #include "analyze/model/model.h"
 #include "analyze/simulator/bindings.h"
@@ -33,6 +33,7 @@ struct Draw {
   bool suspect = false;  // false promises that nothing in hazards.h finds anything
   const State* state = nullptr;
   uint32_t site = 0;
+  const Write* source = nullptr;  // often one push gives the pipeline all that it reads; null promises nothing
 };
 
 // Told of everything in execution order.
@@ -44,8 +45,6 @@ class Observer {
   // unless the device lets state pass from one command buffer to the next.
   virtual bool wants(const Position& /*start*/, const Totals& /*totals*/) { return true; }
 
-  virtual void onSubmit(const Submission& /*submission*/) {}
-  virtual void onSubmitEnd() {}
   // Around each command buffer. `depth` is 0 for a primary. What a secondary loses at both ends is not in onLoss().
   virtual void onEnter(const Recording& /*recording*/, uint32_t /*depth*/) {}
   virtual void onLeave(const Recording& /*recording*/, uint32_t /*depth*/) {}
@@ -56,7 +55,6 @@ class Observer {
   virtual void onLoss(Loss /*loss*/) {}
   virtual void onMultiviewEnd() {}                      // of the pass that began with a multiview loss
   virtual void onUnreadPush(const Write& /*write*/) {}  // the last of its bytes is gone, and no shader read any
-  virtual void onFrameEnd(uint64_t /*frame*/) {}
 };
 
 class State {
@@ -72,6 +70,8 @@ class State {
   void setQueueLabels(std::span<const std::string> labels) { labels_.setQueueLabels(labels); }
   // Of a kExecute it applies nothing: running the secondary is up to the caller.
   void apply(const Recording& recording, const Operation& operation);
+  // Returns the operations from the first kExecute on.
+  std::span<const Operation> applyUntilExecute(const Recording& recording, std::span<const Operation> rest);
 
   [[nodiscard]] const Storage& storage(Space space = {}) const { return storageOf(space); }
   // Where a shader takes its bytes from.
@@ -79,6 +79,11 @@ class State {
   // These two are about push constants outside any NV bank.
   [[nodiscard]] const Bank& bank(VkShaderStageFlags stage) const { return storage().bank(stage); }
   [[nodiscard]] const Bank& sharedBank() const { return storage().sharedBank(); }
+  // The push that wrote a byte for a shader that reads at the latest draw, or null.
+  [[nodiscard]] const Write* writerOf(const Shader& shader, uint64_t offset) const {
+    const Write* source = draw_.source;
+    return source && source->call->writtenBytes.contains(offset) ? source : runAt(bank(shader), offset).write;
+  }
   [[nodiscard]] const Bindings& bindings() const { return bindings_; }
   [[nodiscard]] const Draw& latestDraw() const { return draw_; }
   [[nodiscard]] std::string label() const { return labels_.text(); }
@@ -87,22 +92,29 @@ class State {
   void push(const Recording& recording, const Operation& operation);
   void draw(const Operation& operation);
   void lose(const Operation& operation);
-  void describe(Write& write, const Recording& recording, const Operation& operation);
-  void describe(Draw& draw, const Operation& operation);
+  Push describePush(const Recording& recording, const Operation& operation);
+  void describeDraw(const Operation& operation);
   void markAllRead(BindPoint bindPoint);
 
   Storage& storageOf(Space space) const {
-    const size_t index = space.index();
-    return index < storages_.size() && storages_[index] ? *storages_[index] : addStorage(space);
+    return space.nvBank != 0 ? storageOfNvBank(space) : space.pushData ? data_ : constants_;
   }
-  Storage& addStorage(Space space) const;
+  Storage& storageOfNvBank(Space space) const;
+  template <class Visit>
+  void forEachStorage(Visit visit) {
+    visit(constants_);
+    visit(data_);
+    for (auto& [index, storage] : nvBanks_) visit(storage);
+  }
 
   Position& position_;
   Observer& observer_;
   VkShaderStageFlags followed_ = kSimulatedStages;
-  // By Space::index(). One is made when it is first looked at, as if it had been there since the last reset.
-  mutable std::vector<std::unique_ptr<Storage>> storages_;
   mutable WritePool writes_;
+  mutable Storage constants_{writes_, false, Loss::kNeverPushed};
+  mutable Storage data_{writes_, true, Loss::kNeverPushed};
+  // By Space::index(). One is made when it is first looked at, as if it had been there since the last reset.
+  mutable std::map<size_t, Storage> nvBanks_;
   Loss latestReset_ = Loss::kNeverPushed;
   bool afterUnknownCommand_ = false;
   Bindings bindings_;

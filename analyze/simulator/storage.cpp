@@ -1,6 +1,5 @@
 #include "analyze/simulator/storage.h"
 
-#include <cstring>
 #include <utility>
 
 namespace pushtrace::analyze {
@@ -18,33 +17,50 @@ size_t splitAt(Bank& bank, uint64_t offset) {
   return index + 1;
 }
 
-// Whether the bank has the write's values already, from pushes through the same layout.
-bool hasValuesOf(const Bank& bank, const Write& write) {
-  const Interval bytes = write.call->writtenBytes;
-  for (size_t i = runIndex(bank, bytes.begin); i < bank.size() && bank[i].bytes.begin < bytes.end; ++i) {
-    const Write* old = bank[i].write;
-    if (!old || !old->known() || old->call->layout != write.call->layout) return false;
-    const Interval common = bank[i].bytes & bytes;
-    if (std::memcmp(old->valuesOf(common).data(), write.valuesOf(common).data(), common.size()) != 0) return false;
-  }
-  return true;
-}
-
 }  // namespace
+
+void Write::listSoleReader() const {
+  const Pipeline* pipeline = std::exchange(soleReader, nullptr);
+  for (const Shader* shader : pipeline->readers)
+    listedReaders.push_back({shader, pipeline, call->writtenBytes, firstRead});
+}
 
 Storage::Storage(WritePool& pool, bool pushData, Loss loss)
     : pool_(pool), pushData_(pushData), shared_{{.bytes = kWholeBank, .loss = loss}} {
   banks_.fill(shared_);
 }
 
-// Pushing again is no waste if it restores the shared bank, or makes its layout the latest again.
-bool Storage::holds(const Write& write, VkShaderStageFlags stages) const {
-  if (write.values.empty() || stages == 0 || !hasValuesOf(shared_, write)) return false;
+// Whether the bank has the push's values already, from pushes through the same layout.
+bool Storage::hasValuesOf(const Bank& bank, const Push& push) {
+  const Interval bytes = push.call->writtenBytes;
+  for (size_t i = runIndex(bank, bytes.begin); i < bank.size() && bank[i].bytes.begin < bytes.end; ++i) {
+    const Write* old = bank[i].write;
+    if (!old || !old->known() || old->call->layout != push.call->layout) return false;
+    const Interval common = bank[i].bytes & bytes;
+    if (!sameValues(old->valuesOf(common), push.valuesOf(common))) return false;
+  }
+  return true;
+}
+
+void Storage::setNewest(Write* write, VkShaderStageFlags stages) {
+  forEachStage(ownBanks(newestStages_), [&](unsigned stage) { latest_[stage] = latestPush(1U << stage); });
+  newest_ = write;
+  newestStages_ = stages;
+}
+
+bool Storage::isLatestLayout(const PushCall& call, VkShaderStageFlags stages) const {
   bool same = true;
   forEachStage(ownBanks(stages), [&](unsigned stage) {
-    const PushCall* latest = latest_[stage].call;
-    same = same && latest && latest->layout == write.call->layout && hasValuesOf(banks_[stage], write);
+    const PushCall* latest = latestPush(1U << stage).call;
+    same = same && latest && latest->layout == call.layout;
   });
+  return same;
+}
+
+// Pushing again is no waste if it restores the shared bank, or makes its layout the latest again.
+bool Storage::changesNothing(const Push& push, VkShaderStageFlags stages) const {
+  bool same = !push.values.empty() && stages != 0 && hasValuesOf(shared_, push) && isLatestLayout(*push.call, stages);
+  forEachStage(same ? ownBanks(stages) : 0, [&](unsigned stage) { same = same && hasValuesOf(banks_[stage], push); });
   return same;
 }
 
@@ -75,31 +91,44 @@ void Storage::mergeRuns(Bank& bank, size_t first, size_t last) {
 inline void Storage::overwrite(Run& run, Write& write, bool keepDisplaced) {
   Write* const old = std::exchange(run.write, WritePool::retain(&write));
   const bool unread = old && old->firstRead == kNever;
+  if (old) old->intact = false;
   if (write.redundant) old->repeated = true;
-  if (write.redundant && unread) return pool_.release(old);  // it takes over what that one displaced
-  pool_.release(run.displaced);
-  run.displaced = keepDisplaced && unread ? old : nullptr;
-  if (!run.displaced) pool_.release(old);
+  if (write.redundant && unread) {
+    pool_.release(old);  // it takes over what that one displaced
+  } else {
+    pool_.release(run.displaced);
+    run.displaced = keepDisplaced && unread ? old : nullptr;
+    if (!run.displaced) pool_.release(old);
+  }
+  write.intact &= run.displaced == nullptr;
 }
 
 void Storage::clear(Run& run, Loss loss, proto::CallId by) {
+  if (run.write) run.write->intact = false;
   pool_.release(run.displaced);
   pool_.release(run.write);
   run = {.bytes = run.bytes, .loss = loss, .voidedBy = by};
 }
 
-void Storage::write(Write& write, VkShaderStageFlags stages) {
+Write& Storage::writeRuns(Write& write, VkShaderStageFlags stages) {
   const Interval bytes = write.call->writtenBytes;
-  if (bytes.empty()) return;
+  write.redundant = changesNothing(write, stages);
+  if (bytes.empty()) {
+    pool_.putBack(write);
+    return write;
+  }
+  write.intact = true;
+  setNewest(&write, stages);
   forEachStage(ownBanks(stages), [&](unsigned stage) {
     changeRuns(banks_[stage], bytes, [&](Run& run) { overwrite(run, write, true); });
-    latest_[stage] = {write.call, write.push, write.site};
   });
   changeRuns(shared_, bytes, [&](Run& run) { overwrite(run, write, pushData_); });
+  return write;
 }
 
 void Storage::erase(VkShaderStageFlags stages, Interval bytes, Loss loss) {
   if (bytes.empty()) return;
+  setNewest(nullptr, 0);
   const auto lose = [&](Run& run) { clear(run, loss); };
   forEachStage(ownBanks(stages), [&](unsigned stage) {
     changeRuns(banks_[stage], bytes, lose);
@@ -109,6 +138,7 @@ void Storage::erase(VkShaderStageFlags stages, Interval bytes, Loss loss) {
 }
 
 void Storage::eraseValues(Loss loss, proto::CallId by) {
+  setNewest(nullptr, 0);
   const auto lose = [&](Bank& bank) {
     for (Run& run : bank) {
       if (run.write || run.loss == Loss::kMultiviewRendering) clear(run, loss, by);  // that loss was only a "perhaps"

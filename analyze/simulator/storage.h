@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <cstring>
 #include <deque>
 #include <functional>
 #include <span>
@@ -26,21 +27,15 @@ struct Reader {
   uint64_t draw = 0;
 };
 
-// One execution of a push. It lives as long as a Run refers to it.
-struct Write {
+// One execution of a push.
+struct Push {
   const State* state = nullptr;
   const PushCall* call = nullptr;
   uint64_t push = 0;      // pushes are numbered from 0 in execution order
   uint64_t nextDraw = 0;  // the number of draws before it
   uint64_t frame = 0;
   std::span<const uint8_t> values;  // of call->writtenBytes; empty if they are unknown
-  bool redundant = false;           // it changed nothing
-  bool repeated = false;            // a redundant push took its place
-  uint32_t references = 0;
   uint32_t site = 0;
-  uint64_t firstRead = kNever;  // a draw
-  std::vector<Reader> readers;  // with its layout, oldest first; for each byte, all of the first draw to read it
-  std::vector<uint8_t> copy;    // of values that may outlive their recording
 
   [[nodiscard]] bool known() const { return call->hasValues; }
   // Only if known(), and only for bytes that it wrote.
@@ -49,22 +44,59 @@ struct Write {
   }
 };
 
+// A push, and what became of it. It lives as long as a Run refers to it.
+struct Write : Push {
+  bool redundant = false;  // it changed nothing
+  bool repeated = false;   // a redundant push took its place
+  bool intact = false;     // it is one run in each bank that it wrote, and displaced nothing
+  uint32_t references = 0;
+  uint64_t firstRead = kNever;  // a draw
+  // Set in place of a list of readers, as long as only this pipeline has read it, and got all its bytes from it.
+  mutable const Pipeline* soleReader = nullptr;
+  mutable std::vector<Reader> listedReaders;
+  std::vector<uint8_t> copy;  // of values that may outlive their recording
+
+  // Those with its layout, oldest first; for each byte, all of the first draw to read it.
+  std::vector<Reader>& readers() const {
+    if (soleReader) listSoleReader();
+    return listedReaders;
+  }
+
+  // Field by field, since copying a struct that was just written that way stalls the processor.
+  void start(const Push& described) {
+    state = described.state;
+    call = described.call;
+    push = described.push;
+    nextDraw = described.nextDraw;
+    frame = described.frame;
+    values = {described.values.data(), described.values.size()};
+    site = described.site;
+    repeated = false;
+    firstRead = kNever;
+    soleReader = nullptr;
+    listedReaders.clear();
+  }
+
+ private:
+  void listSoleReader() const;
+};
+
 // Owns the Writes, and uses each again once nothing refers to it.
 class WritePool {
  public:
   explicit WritePool(std::function<void(const Write&)> onUnread) : onUnread_(std::move(onUnread)) {}
 
-  // The caller holds one reference, and fills in the push.
-  Write& take() {
+  // Nothing refers to it yet.
+  [[gnu::always_inline]] Write& take(const Push& push) {
     if (spare_.empty()) spare_.push_back(&all_.emplace_back());
     Write& write = *spare_.back();
     spare_.pop_back();
-    write.references = 1;
-    write.repeated = false;
-    write.firstRead = kNever;
-    write.readers.clear();
+    write.start(push);
     return write;
   }
+
+  // For one that no run takes. It stays as it is until the next take().
+  void putBack(Write& write) { spare_.push_back(&write); }
 
   static Write* retain(Write* write) {
     if (write) ++write->references;
@@ -117,22 +149,52 @@ class Storage {
  public:
   Storage(WritePool& pool, bool pushData, Loss loss);
 
-  // Whether the push would change nothing for these stages.
-  [[nodiscard]] bool holds(const Write& write, VkShaderStageFlags stages) const;
-  void write(Write& write, VkShaderStageFlags stages);
+  // What it returns is valid until the next change.
+  [[gnu::always_inline]] Write& write(const Push& push, VkShaderStageFlags stages) {
+    // Where an equal call has been read and is still whole, no run changes: its Write takes the new values.
+    const Interval bytes = push.call->writtenBytes;
+    Write* old = bytes.empty() ? nullptr : intactAt(bytes.begin);
+    if (!old || old->call != push.call || old->firstRead == kNever) return writeRuns(pool_.take(push), stages);
+    if (old != newest_) setNewest(nullptr, 0);
+    old->redundant =
+        stages != 0 && sameValues(old->values, push.values) && (old == newest_ || isLatestLayout(*push.call, stages));
+    old->start(push);
+    newest_ = old;
+    newestStages_ = stages;
+    return *old;
+  }
   void erase(VkShaderStageFlags stages, Interval bytes, Loss loss);
   // Like erasing all, but a byte that has no value keeps its reason: "never pushed" says more than "lost".
   void eraseValues(Loss loss, proto::CallId by);
 
+  // The write that holds a byte of the shared bank, if it is intact.
+  [[nodiscard]] Write* intactAt(uint64_t offset) const {
+    if (newest_ && newest_->call->writtenBytes.contains(offset)) return newest_->intact ? newest_ : nullptr;
+    Write* write = runAt(shared_, offset).write;
+    return write && write->intact ? write : nullptr;
+  }
   [[nodiscard]] bool pushData() const { return pushData_; }
   [[nodiscard]] const Bank& bank(VkShaderStageFlags stage) const {
     return pushData_ ? shared_ : banks_[stageIndex(stage)];
   }
   [[nodiscard]] const Bank& sharedBank() const { return shared_; }
-  [[nodiscard]] const LatestPush& latestPush(VkShaderStageFlags stage) const { return latest_[stageIndex(stage)]; }
+  [[nodiscard]] LatestPush latestPush(VkShaderStageFlags stage) const {
+    return newestStages_ & stage ? LatestPush{newest_->call, newest_->push, newest_->site} : latest_[stageIndex(stage)];
+  }
+  [[nodiscard]] bool isLatestFor(const Write* write, VkShaderStageFlags stages) const {
+    return write == newest_ && (stages & ~newestStages_) == 0;
+  }
 
  private:
   [[nodiscard]] VkShaderStageFlags ownBanks(VkShaderStageFlags stages) const { return pushData_ ? 0 : stages; }
+  static bool sameValues(std::span<const uint8_t> first, std::span<const uint8_t> second) {
+    return !first.empty() && first[0] == second[0] && std::memcmp(first.data(), second.data(), first.size()) == 0;
+  }
+  void setNewest(Write* write, VkShaderStageFlags stages);
+  [[nodiscard]] bool isLatestLayout(const PushCall& call, VkShaderStageFlags stages) const;
+  [[nodiscard]] static bool hasValuesOf(const Bank& bank, const Push& push);
+  [[nodiscard]] bool changesNothing(const Push& push, VkShaderStageFlags stages) const;
+  Write& writeRuns(Write& write, VkShaderStageFlags stages);
   template <class Change>
   void changeRuns(Bank& bank, Interval bytes, Change change);
   void mergeRuns(Bank& bank, size_t first, size_t last);
@@ -143,6 +205,9 @@ class Storage {
   bool pushData_;
   std::array<Bank, kStageCount> banks_;
   Bank shared_;
+  // The latest push of all, until any byte is lost; and for the other stages, their own latest.
+  Write* newest_ = nullptr;
+  VkShaderStageFlags newestStages_ = 0;
   std::array<LatestPush, kStageCount> latest_{};
 };
 

@@ -107,8 +107,9 @@ std::optional<uint64_t> bitsAt(const Bank& bank, Interval bytes) {
   for (uint64_t offset = bytes.begin; offset < bytes.end;) {
     const Run& run = runAt(bank, offset);
     if (!run.write || !run.write->known()) return std::nullopt;
-    for (const uint8_t byte : run.write->valuesOf(run.bytes & bytes))
-      bits |= uint64_t{byte} << 8 * (offset++ - bytes.begin);
+    const std::span<const uint8_t> values = run.write->valuesOf(run.bytes & bytes);
+    if (values.size() == sizeof bits) return proto::load<uint64_t>(values.data());
+    for (const uint8_t byte : values) bits |= uint64_t{byte} << 8 * (offset++ - bytes.begin);
   }
   return bits;
 }

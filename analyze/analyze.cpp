@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "analyze/report/baseline.h"
+#include "analyze/report/formats.h"
 #include "analyze/rules/checker.h"
 #include "analyze/rules/targets.h"
 #include "common/text.h"

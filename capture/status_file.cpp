@@ -68,7 +68,8 @@ std::string numberedName(const std::string& path, uint32_t processId, unsigned a
   const size_t name = path.rfind('/') + 1;
   const size_t dot = path.rfind('.');
   const size_t stemEnd = dot != std::string::npos && dot > name ? dot : path.size();
-  const std::string number = std::to_string(processId) + (attempt > 1 ? "-" + std::to_string(attempt) : "");
+  std::string number = std::to_string(processId);
+  if (attempt > 1) number.append("-").append(std::to_string(attempt));
   return path.substr(0, stemEnd) + "." + number + path.substr(stemEnd);
 }
 

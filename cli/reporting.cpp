@@ -5,10 +5,7 @@
 #include <map>
 #include <sstream>
 
-#include "analyze/report/html.h"
-#include "analyze/report/json.h"
-#include "analyze/report/sarif.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "analyze/rules/targets.h"
 #include "cli/command.h"
 #include "cli/printing.h"

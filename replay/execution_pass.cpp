@@ -1,5 +1,5 @@
 
-#include "analyze/simulator/record_time_simulator.h"
+#include "analyze/simulator/simulator.h"
 #include "proto/trace/call_cursor.h"
 #include "replay/calls/calls.h"
 #include "replay/passes.h"

@@ -1,4 +1,4 @@
-#include "analyze/hosts/block_tree.h"
+#include "analyze/hosts/pairing.h"
 
 #include <algorithm>
 

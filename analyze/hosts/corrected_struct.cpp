@@ -1,4 +1,4 @@
-#include "analyze/hosts/corrected_struct.h"
+#include "analyze/hosts/wording.h"
 
 #include <fmt/core.h>
 

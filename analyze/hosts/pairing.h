@@ -1,10 +1,36 @@
 // Works out which member of a pushed object is meant for which member of a block. What is in doubt stays unpaired.
 #pragma once
 
-#include "analyze/hosts/block_tree.h"
+#include <string>
+#include <vector>
+
 #include "analyze/hosts/host_object.h"
+#include "common/spirv/reflection.h"
 
 namespace pushtrace::analyze {
+
+// A block's members as the shader's source nests them.
+
+// A struct, an array of structs, or numbers: a scalar, a vector, a matrix or an array of one of those.
+struct BlockNode {
+  struct Component {
+    Interval bytes;
+    Scalar scalar{};
+  };
+
+  std::string name;  // "power", or "[1]"
+  std::string path;  // "lights[1].power"
+  Interval extent;
+  std::vector<const Leaf*> leaves;  // all below it, by offset
+  std::vector<BlockNode> children;  // none for numbers
+
+  [[nodiscard]] bool isArray() const { return !children.empty() && children.front().name.starts_with('['); }
+  [[nodiscard]] std::vector<Component> components() const;  // by offset
+  [[nodiscard]] std::string type(const Reflection& block) const;
+};
+
+// It points into the reflection.
+BlockNode treeOf(const Reflection& block);
 
 // An object, and where a push put its bytes.
 struct HostPush {

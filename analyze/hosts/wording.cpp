@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <array>
 
-#include "analyze/hosts/corrected_struct.h"
 #include "analyze/simulator/values.h"
 #include "common/text.h"
 

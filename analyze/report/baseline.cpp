@@ -1,4 +1,4 @@
-#include "analyze/report/baseline.h"
+#include "analyze/report/formats.h"
 
 #include <cerrno>
 #include <cstring>

@@ -1,4 +1,4 @@
-#include "analyze/report/html.h"
+#include "analyze/report/formats.h"
 
 #include <algorithm>
 #include <filesystem>

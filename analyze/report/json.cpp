@@ -1,4 +1,4 @@
-#include "analyze/report/json.h"
+#include "analyze/report/formats.h"
 
 #include <nlohmann/json.hpp>
 

@@ -1,4 +1,4 @@
-#include "analyze/report/sarif.h"
+#include "analyze/report/formats.h"
 
 #include <fmt/core.h>
 

@@ -1,4 +1,4 @@
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 
 #include <fmt/core.h>
 

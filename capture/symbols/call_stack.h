@@ -57,4 +57,9 @@ class StackReader {
   std::map<Call, std::vector<SourceFrame>> sourceFrames_;
 };
 
+// Tells the functions that only pass a call on from the one whose line is worth naming.
+
+// How many of the innermost frames are wrappers. At least one frame is left.
+size_t countWrappers(const CallStack& stack);
+
 }  // namespace pushtrace::capture

@@ -1,4 +1,4 @@
-#include "capture/symbols/enclosing_object.h"
+#include "capture/symbols/pushed_object.h"
 
 #include <dwarf.h>
 

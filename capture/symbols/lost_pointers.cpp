@@ -1,4 +1,4 @@
-#include "capture/symbols/lost_pointers.h"
+#include "capture/symbols/pushed_object.h"
 
 #include <dwarf.h>
 

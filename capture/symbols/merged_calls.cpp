@@ -1,4 +1,4 @@
-#include "capture/symbols/merged_calls.h"
+#include "capture/symbols/pushed_object.h"
 
 #include <dwarf.h>
 

@@ -5,10 +5,8 @@
 #include <algorithm>
 #include <set>
 
-#include "capture/symbols/enclosing_object.h"
 #include "capture/symbols/host_types.h"
 #include "capture/symbols/locations.h"
-#include "capture/symbols/lost_pointers.h"
 
 namespace pushtrace::capture {
 namespace {

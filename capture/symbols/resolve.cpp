@@ -5,10 +5,9 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "capture/symbols/call_stack.h"
 #include "capture/symbols/host_types.h"
-#include "capture/symbols/merged_calls.h"
 #include "capture/symbols/pushed_object.h"
-#include "capture/symbols/wrappers.h"
 #include "common/error.h"
 #include "common/file.h"
 #include "proto/trace/journal.h"

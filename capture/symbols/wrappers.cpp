@@ -1,4 +1,4 @@
-#include "capture/symbols/wrappers.h"
+#include "capture/symbols/call_stack.h"
 
 #include <dwarf.h>
 

@@ -1,5 +1,4 @@
-#include "analyze/report/json.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "analyze/summary.h"
 #include "cli/command.h"
 #include "cli/printing.h"

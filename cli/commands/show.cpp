@@ -1,7 +1,6 @@
 #include "analyze/show.h"
 
-#include "analyze/report/json.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "cli/command.h"
 #include "cli/printing.h"
 #include "cli/system.h"

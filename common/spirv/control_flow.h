@@ -52,4 +52,7 @@ class EntryPoint {
 // The stores to a function's variable; none if it has an initializer, or anything but a load or a store takes it.
 std::vector<const Instruction*> plainStores(const EntryPoint& entry, const Instruction& variable);
 
+// The indices of the instructions that every invocation runs, whatever branches it takes. It errs towards fewer.
+IntervalSet unconditionalCode(const EntryPoint& entry);
+
 }  // namespace pushtrace::spirv

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
+#include "common/spirv/block_uses.h"
+#include "common/spirv/control_flow.h"
 #include "common/spirv/flow.h"
-#include "common/spirv/unconditional_code.h"
-#include "common/spirv/value_uses.h"
 
 namespace pushtrace::spirv {
 namespace {

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <map>
 
+#include "common/spirv/block_uses.h"
 #include "common/spirv/flow.h"
-#include "common/spirv/value_uses.h"
 
 namespace pushtrace::spirv {
 namespace {

@@ -1,6 +1,6 @@
 // A load is not yet a read: only the parts of it that reach an instruction that does more than move them count. Where
 // the code cannot be followed, the result errs towards "read".
-#include "common/spirv/read_tracer.h"
+#include "common/spirv/block_uses.h"
 
 #include "common/spirv/flow.h"
 

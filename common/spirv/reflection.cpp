@@ -10,10 +10,9 @@
 
 #include "common/file.h"
 #include "common/hash.h"
+#include "common/spirv/block_uses.h"
 #include "common/spirv/control_flow.h"
 #include "common/spirv/descriptors.h"
-#include "common/spirv/read_tracer.h"
-#include "common/spirv/value_uses.h"
 #include "common/stages.h"
 
 namespace pushtrace {

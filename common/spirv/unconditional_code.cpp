@@ -1,4 +1,4 @@
-#include "common/spirv/unconditional_code.h"
+#include "common/spirv/control_flow.h"
 
 #include <algorithm>
 #include <unordered_map>

@@ -1,4 +1,4 @@
-#include "replay/probe/compare.h"
+#include "replay/probe/script.h"
 
 #include <algorithm>
 #include <cstring>

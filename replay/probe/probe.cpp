@@ -7,9 +7,9 @@
 
 #include "analyze/simulator/simulator.h"
 #include "common/error.h"
-#include "replay/probe/compare.h"
 #include "replay/probe/planner.h"
 #include "replay/probe/runner.h"
+#include "replay/probe/script.h"
 
 namespace pushtrace::replay {
 namespace {

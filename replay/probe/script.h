@@ -3,9 +3,11 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <variant>
 #include <vector>
 
+#include "replay/probe/probe.h"
 #include "replay/probe/program.h"
 
 namespace pushtrace::replay::probing {
@@ -69,5 +71,7 @@ struct Script {
   uint32_t draws = 0;
   uint32_t commandBuffers = 0;
 };
+
+void compare(const Script& script, std::span<const uint8_t> slots, Skips& skips, ProbeResult& result);
 
 }  // namespace pushtrace::replay::probing

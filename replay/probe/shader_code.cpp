@@ -1,4 +1,4 @@
-#include "replay/probe/shader_code.h"
+#include "replay/probe/program.h"
 
 #include <fmt/core.h>
 

@@ -5,8 +5,7 @@
 #include <utility>
 
 #include "analyze/analyze.h"
-#include "analyze/report/json.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "common/error.h"
 #include "common/text.h"
 #include "tests/support/trace_script.h"

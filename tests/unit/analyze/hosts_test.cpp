@@ -1,9 +1,7 @@
 // host-mismatch on types that no compiler gave: a trace may hold any.
 #include <random>
 
-#include "analyze/report/json.h"
-#include "analyze/report/sarif.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "proto/trace/origins.h"
 #include "tests/support/catch.h"
 #include "tests/unit/analyze/scene.h"

@@ -1,8 +1,7 @@
 // What reports say, and what they say of draws that were not judged.
 #include <fstream>
 
-#include "analyze/report/json.h"
-#include "analyze/report/text.h"
+#include "analyze/report/formats.h"
 #include "common/error.h"
 #include "tests/support/catch.h"
 #include "tests/unit/analyze/scene.h"

@@ -3,7 +3,7 @@
 
 #include <spirv-tools/libspirv.hpp>
 
-#include "replay/probe/shader_code.h"
+#include "replay/probe/program.h"
 #include "tests/support/catch.h"
 
 namespace pushtrace::replay::probing {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -17,15 +18,22 @@ from pathlib import Path
 BUILD = Path(__file__).resolve().parents[1] / "build"
 PUSHTRACE = BUILD / "bin" / "pushtrace"
 NULL_DRIVER = Path(os.environ.get("PUSHTRACE_TEST_NULL_DRIVER", "/usr/lib/chromium/libVkICD_mock_icd.so"))
+SPY = {"VK_ADD_LAYER_PATH": str(BUILD / "tests" / "spy_layer"), "VK_INSTANCE_LAYERS": "VK_LAYER_PUSHTRACE_spy"}
 
 
 @dataclass
 class Run:
     output: str
     seconds: float
+    cpu_seconds: float  # of all its threads and processes
     peak_memory: int  # bytes, of the largest process
     peak_disk: int  # bytes in the scratch folder, sampled
     size: int  # of the largest file that it left
+
+
+def cpu_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def folder_bytes(folder: Path) -> int:
@@ -68,16 +76,16 @@ class Bench:
         sampler.start()
         with tempfile.NamedTemporaryFile("r") as memory:
             words = ["time", "-f", "%M", "-o", memory.name, *map(str, command)]
-            start = time.perf_counter()
+            start, cpu_before = time.perf_counter(), cpu_of_children()
             done = subprocess.run(words, env=os.environ | env, cwd=folder, capture_output=True, text=True,
                                   errors="replace")
-            seconds = time.perf_counter() - start
+            seconds, cpu = time.perf_counter() - start, cpu_of_children() - cpu_before
             finished.set()
             sampler.join()
             if done.returncode != 0:
                 raise SystemExit(f"{' '.join(words[5:])} failed:\n{done.stderr[-2000:]}")
             size = max((path.stat().st_size for path in folder.iterdir()), default=0)
-            return Run(done.stdout, seconds, int(memory.read()) * 1024, max(*samples, size), size)
+            return Run(done.stdout, seconds, cpu, int(memory.read()) * 1024, max(*samples, size), size)
 
     def ours(self, command: Sequence[object], env: dict[str, str], full: bool = False) -> Run:
         capture = [PUSHTRACE, "capture", *(["--full"] if full else []), "-o", self.trace, "--"]

@@ -3,145 +3,153 @@
 from __future__ import annotations
 
 import argparse
-import shlex
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import median
 
-from measure import BUILD, PUSHTRACE, Bench, Run
+from game import game_table
+from markdown_table import heading, row
+from measure import BUILD, PUSHTRACE, SPY, Bench, Run
 
-OBJECTS = 10_000
-FRAMES = 400
 MIB = 1 << 20
+FIGURES = ("Light capture", "Full capture", "Two threads", "Whole-process CPU", "Trace size", "Analysis", "Replay")
+Pairs = dict[str, list[tuple[float, float]]]  # by figure: pushtrace's cost and the peer's, from runs back to back
 
 
-def storm(kind: str = "steady", frames: int = FRAMES, objects: int = OBJECTS, threads: int = 1) -> list[object]:
-    return [BUILD / "bench" / "storm", kind, frames, objects, threads]
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    frames: int
+    objects: int
+    threads: int = 1
+    env: dict[str, str] = field(default_factory=dict)
+    peer_runs: str | None = None  # in its place, because neither the peer nor full capture can record it
+
+    def command(self) -> list[object]:
+        return [BUILD / "bench" / "stream", self.name, self.frames, self.objects, self.threads]
 
 
-def in_loop(run: Run, count: int = FRAMES * OBJECTS) -> float:
-    """What the game feels: the nanoseconds inside its frame loop, for each of `count`."""
-    return int(run.output.split()[-1]) / count  # the validation layer may print before it
+STREAMS = {stream.name: stream for stream in (
+    Stream("city", 200, 16_000), Stream("storm", 200, 10_000), Stream("compute", 100, 10_000),
+    Stream("secondaries", 200, 16_000),
+    Stream("push-data", 200, 16_000, env=SPY | {"SPY_PUSH_DATA": "1"}, peer_runs="city"))}
 
 
-def from_start(run: Run, draws: int = FRAMES * OBJECTS) -> float:
-    return run.seconds * 1e9 / draws
+def draws(run: Run) -> int:
+    return int(run.output.splitlines()[-1].split()[0])  # the validation layer may print before it
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def in_loop(run: Run) -> float:
+    """What the game feels: the nanoseconds per draw inside its recording loop."""
+    return float(run.output.splitlines()[-1].split()[2])
 
 
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
+def cpu(run: Run) -> float:
+    return run.cpu_seconds * 1e9 / draws(run)
 
 
-def compare(what: str, unit: str, ours: Callable[[], float], peer: Callable[[], float], repeats: int) -> None:
-    """The ratio is the median of those of runs made back to back."""
-    pairs = [(ours(), peer()) for _ in range(repeats)]
-    mine, theirs = (median(column) for column in zip(*pairs))
-    row(what, f"{mine:.1f} {unit}", f"{theirs:.1f} {unit}", f"{median(slow / fast for fast, slow in pairs):.1f}x")
+def measure_round(bench: Bench, stream: Stream, pairs: Pairs) -> None:
+    env, peers = bench.null_driver | stream.env, replace(stream, name=stream.peer_runs or stream.name)
+
+    def add(figure: str, cost: Callable[[Run], float], ours: Run, peer: Run, bare: Run | None = None) -> None:
+        own = cost(bare) if bare else 0
+        pairs.setdefault(figure, []).append((max(cost(ours) - own, 1), cost(peer) - own))
+
+    two = replace(stream, threads=2).command()
+    add("Two threads", in_loop, bench.ours(two, env), bench.peer(replace(peers, threads=2).command(), env),
+        bench.run(two, env))
+    bare, light = bench.run(stream.command(), env), bench.ours(stream.command(), env)
+    if "Trace size" not in pairs:
+        add("Trace size", lambda run: run.size / draws(run), light, bench.peer(peers.command(), env, "LZ4"))
+    peer = bench.peer(peers.command(), env)
+    add("Light capture", in_loop, light, peer, bare)
+    add("Whole-process CPU", cpu, light, peer, bare)
+
+    def from_start(run: Run) -> float:
+        return run.seconds * 1e9 / draws(bare)
+
+    add("Analysis", from_start, bench.run([PUSHTRACE, "analyze", bench.trace], {}),
+        bench.run(["gfxrecon-info", bench.peer_trace], {}))
+    if not stream.peer_runs:
+        add("Full capture", in_loop, bench.ours(stream.command(), env, full=True), peer, bare)
+        add("Replay", from_start, bench.run([PUSHTRACE, "replay", bench.trace], env),
+            bench.run(["gfxrecon-replay", bench.peer_trace], env))
 
 
-def storm_table(bench: Bench, kind: str, repeats: int) -> None:
-    null, one, two = bench.null_driver, storm(kind), storm(kind, threads=2)
-    heading(f"Per draw, {kind} storm", "pushtrace", "GFXReconstruct", "Ratio")
-    compare("Trace size (peer: LZ4)", "B", lambda: bench.ours(one, null).size / FRAMES / OBJECTS,
-            lambda: bench.peer(one, null, "LZ4").size / FRAMES / OBJECTS, 1)
-    compare("Capture from two threads", "ns", lambda: in_loop(bench.ours(two, null)),
-            lambda: in_loop(bench.peer(two, null)), repeats)
-    compare("Light capture", "ns", lambda: in_loop(bench.ours(one, null)),
-            lambda: in_loop(bench.peer(one, null)), repeats)
-    compare("Analysis (peer: reading the file)", "ns",
-            lambda: from_start(bench.run([PUSHTRACE, "analyze", bench.trace], {})),
-            lambda: from_start(bench.run(["gfxrecon-info", bench.peer_trace], {})), repeats)
-    compare("Full capture", "ns", lambda: in_loop(bench.ours(one, null, full=True)),
-            lambda: in_loop(bench.peer(one, null)), repeats)
-    compare("Replay", "ns", lambda: from_start(bench.run([PUSHTRACE, "replay", bench.trace], null)),
-            lambda: from_start(bench.run(["gfxrecon-replay", bench.peer_trace], null)), repeats)
+def stream_tables(bench: Bench, names: list[str], repeats: int) -> None:
+    results: dict[str, Pairs] = {name: {} for name in names}
+
+    def print_row(name: str, cell: Callable[[str, list[tuple[float, float]]], str]) -> None:
+        row(name, *(cell(figure, results[name][figure]) if figure in results[name] else "-" for figure in FIGURES))
+
+    def costs(figure: str, pairs: list[tuple[float, float]]) -> str:
+        ours, peer = (median(column) for column in zip(*pairs))
+        return f"{ours:.0f} / {peer:.0f} {'B' if figure == 'Trace size' else 'ns'}"
+
+    heading("Times better", *FIGURES)
+    for name in names:
+        for _ in range(repeats):
+            measure_round(bench, STREAMS[name], results[name])
+        print_row(name, lambda _, pairs: f"{median(peer / ours for ours, peer in pairs):.1f}")
+    heading("Per draw, pushtrace / GFXReconstruct", *FIGURES)
+    for name in names:
+        print_row(name, costs)
 
 
 def reference_table(bench: Bench) -> None:
+    city = STREAMS["city"]
     validated = bench.null_driver | {"VK_INSTANCE_LAYERS": "VK_LAYER_KHRONOS_validation"}
-    heading("Reference points, per draw", "Time")
-    row("The bare program", f"{in_loop(bench.run(storm(), bench.null_driver)):.1f} ns")
-    row("Copying 124 bytes and writing them", f"{in_loop(bench.run(storm('floor'), {})):.1f} ns")
-    row("The validation layer", f"{in_loop(bench.run(storm(frames=20), validated), 20 * OBJECTS):.0f} ns")
+    heading("The city's recording loop", "Time per draw")
+    row("Alone", f"{in_loop(bench.run(city.command(), bench.null_driver)):.0f} ns")
+    row("Under the validation layer", f"{in_loop(bench.run(replace(city, frames=20).command(), validated)):.0f} ns")
 
 
 def mapped_table(bench: Bench) -> None:
-    frames = 100
-    command, null = storm("mapped", frames, 100), bench.null_driver
+    stream, null = Stream("mapped", 100, 100), bench.null_driver
     heading("1 GiB mapped, 1% written per frame", "Frame time", "Trace")
-    runs = {"No capture": bench.run(command, null), "Full capture": bench.ours(command, null, full=True),
-            "GFXReconstruct (LZ4)": bench.peer(command, null, "LZ4")}
+    runs = {"No capture": bench.run(stream.command(), null), "Full capture": bench.ours(stream.command(), null, True),
+            "GFXReconstruct (LZ4)": bench.peer(stream.command(), null, "LZ4")}
     for name, run in runs.items():
-        row(name, f"{in_loop(run, frames) / 1e6:.1f} ms", f"{run.size / MIB:.1f} MiB")
+        row(name, f"{in_loop(run) * stream.objects / 1e6:.1f} ms", f"{run.size / MIB:.1f} MiB")
 
 
 def growth_table(bench: Bench) -> None:
-    heading("Draws", "Capture", "Memory added", "Disk at most", "Trace", "Analysis", "Its memory")
-    for frames in (FRAMES, 10 * FRAMES):
-        command, draws = storm(frames=frames), frames * OBJECTS
-        bare, captured = bench.run(command, bench.null_driver), bench.ours(command, bench.null_driver)
-        analysis = bench.run([PUSHTRACE, "analyze", bench.trace], {})
-        sizes = (captured.peak_memory - bare.peak_memory, captured.peak_disk, captured.size)
-        row(f"{draws:,}", f"{in_loop(captured, draws):.1f} ns", *(f"{size / MIB:.0f} MiB" for size in sizes),
-            f"{from_start(analysis, draws):.1f} ns", f"{analysis.peak_memory / MIB:.0f} MiB")
-
-
-def game_table(bench: Bench, game: str, repeats: int) -> None:
-    """Frame times come from a layer below the one measured, and cover the second half of the frames."""
-    log = bench.scratch / "presents.log"
-    spy = {"VK_ADD_LAYER_PATH": str(BUILD / "tests" / "spy_layer"), "VK_INSTANCE_LAYERS": "VK_LAYER_PUSHTRACE_spy",
-           "SPY_LOG": str(log)}
-    command = shlex.split(game)
-    ways: dict[str, Callable[[], Run]] = {
-        "No capture": lambda: bench.run(command, spy), "Light capture": lambda: bench.ours(command, spy),
-        "Full capture": lambda: bench.ours(command, spy, full=True),
-        "GFXReconstruct (LZ4)": lambda: bench.peer(command, spy, "LZ4")}
-    results: dict[str, list[tuple[float, float, int]]] = {name: [] for name in ways}
-    for _ in range(repeats):
-        for name, way in ways.items():
-            log.write_text("")
-            size = way().size
-            presents = [line.split()[1:] for line in log.read_text().splitlines() if "Present" in line]
-            presents = presents[len(presents) // 2:]
-            if len(presents) < 2:
-                raise SystemExit(f"{game} presented too few frames to time")
-            wall, cpu = (int(last) - int(first) for first, last in zip(presents[0], presents[-1]))
-            per_frame = 1e6 * (len(presents) - 1)
-            results[name].append((wall / per_frame, cpu / per_frame, size))
-    heading(command[-1], "Frame time", "Lowest to highest", "CPU time per frame", "Trace")
-    for name, runs in results.items():
-        walls, cpus, sizes = zip(*runs)
-        row(name, f"{median(walls):.1f} ms", f"{min(walls):.1f} to {max(walls):.1f}", f"{median(cpus):.1f} ms",
-            f"{median(sizes) / 1e6:.2f} MB")
+    city, null = STREAMS["city"], bench.null_driver
+    heading("Draws", "Trace", "Disk at most", "Full capture", "Memory added", "Analysis", "Its memory", "Replay",
+            "Its memory")
+    for frames in (city.frames, 10 * city.frames):
+        command = replace(city, frames=frames).command()
+        bare, captured = bench.run(command, null), bench.ours(command, null, full=True)
+        cells = [f"{captured.size / MIB:.0f} MiB", f"{captured.peak_disk / MIB:.0f} MiB",
+                 f"{in_loop(captured) - in_loop(bare):.0f} ns",
+                 f"{(captured.peak_memory - bare.peak_memory) / MIB:.0f} MiB"]
+        for job in ("analyze", "replay"):
+            run = bench.run([PUSHTRACE, job, bench.trace], null)
+            cells += [f"{run.seconds * 1e9 / draws(bare):.0f} ns", f"{run.peak_memory / MIB:.0f} MiB"]
+        row(f"{draws(bare):,}", *cells)
 
 
 def main() -> None:
-    parts: dict[str, Callable[[Bench, int], None]] = {
-        "steady": lambda bench, repeats: storm_table(bench, "steady", repeats),
-        "reference": lambda bench, _: reference_table(bench),
-        "shuffled": lambda bench, repeats: storm_table(bench, "shuffled", repeats),
-        "mapped": lambda bench, _: mapped_table(bench),
-        "growth": lambda bench, _: growth_table(bench),
-    }
+    others = {"reference": reference_table, "mapped": mapped_table, "growth": growth_table}
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
-    parser.add_argument("--only", action="append", choices=list(parts), help="a table to print; all by default")
+    parser.add_argument("--only", action="append", choices=[*STREAMS, *others],
+                        help="a stream or table to measure; all by default")
     parser.add_argument("--game", action="append", default=[], metavar="COMMAND",
                         help="time the frames of a program that ends by itself, in place of the other tables")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, help="3 for a stream and 5 for a game by default")
     options = parser.parse_args()
+    parts = options.only or ([] if options.game else [*STREAMS, *others])
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(Path(scratch))
-        for part in options.only or ([] if options.game else parts):
-            parts[part](bench, options.repeats)
+        if streams := [part for part in parts if part in STREAMS]:
+            stream_tables(bench, streams, options.repeats or 3)
+        for part in parts:
+            if part in others:
+                others[part](bench)
         for game in options.game:
-            game_table(bench, game, options.repeats)
+            game_table(bench, game, options.repeats or 5)
 
 
 if __name__ == "__main__":

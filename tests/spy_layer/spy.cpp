@@ -2,6 +2,7 @@
 //   SPY_LOG=FILE     appends a line for each submit and present: its name, the time and the process's CPU time, in ns
 //   SPY_CRASH=NAME   raises SIGSEGV inside that call, the third time that it comes
 //   SPY_OFFERS=1     offers every command that the driver lacks, as a function that prints its arguments
+//   SPY_PUSH_DATA=1  offers vkCmdPushDataEXT, as a function that does nothing
 #include <fcntl.h>
 #include <unistd.h>
 #include <vulkan/vk_layer.h>
@@ -66,6 +67,8 @@ VkResult printArguments(VkCommandBuffer /*commands*/, uint32_t a, float b, uint6
   return VK_ERROR_FRAGMENTED_POOL;
 }
 
+void ignorePushData(VkCommandBuffer /*commands*/, const VkPushDataInfoEXT* /*info*/) {}
+
 PFN_vkVoidFunction getDeviceProcAddr(VkDevice device, const char* name) {
   const std::string_view wanted = name;
   if (wanted == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
@@ -77,6 +80,9 @@ PFN_vkVoidFunction getDeviceProcAddr(VkDevice device, const char* name) {
   PUSHTRACE_SPY(vkCmdPushConstants)
   PUSHTRACE_SPY(vkCreateComputePipelines)
 #undef PUSHTRACE_SPY
+  if (wanted == "vkCmdPushDataEXT" && std::getenv("SPY_PUSH_DATA") != nullptr) {
+    return reinterpret_cast<PFN_vkVoidFunction>(ignorePushData);
+  }
   if (next == nullptr && wanted.starts_with("vkCmd") && std::getenv("SPY_OFFERS") != nullptr) {
     return reinterpret_cast<PFN_vkVoidFunction>(printArguments);
   }

@@ -1,6 +1,7 @@
 #include "capture/full/gpu_writes.h"
 
 #include <algorithm>
+#include <optional>
 
 #include "capture/full/full_capture.h"
 #include "capture/layer/command_buffer.h"
@@ -22,8 +23,16 @@ bool isCompute(VkPipelineBindPoint point) { return point == VK_PIPELINE_BIND_POI
 
 using Binding = CommandEffects::Binding;
 
+// Draw after draw tends to write the same range, or the next one.
 void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
-  if (range.allocation != AllocationId::kNone) ranges.push_back(range);
+  if (range.allocation == AllocationId::kNone) return;
+  if (!ranges.empty() && ranges.back().allocation == range.allocation) {
+    if (Interval& last = ranges.back().bytes; range.bytes.begin <= last.end && last.begin <= range.bytes.end) {
+      last = {std::min(last.begin, range.bytes.begin), std::max(last.end, range.bytes.end)};
+      return;
+    }
+  }
+  ranges.push_back(range);
 }
 
 MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
@@ -40,6 +49,57 @@ struct FoundWrites {
   std::vector<MemoryRange> certain;
   std::vector<MemoryRange> possible;
   bool byLoadedAddress = false;
+};
+
+// Saves asking the device's tables, and taking their locks, for the same few objects at every draw.
+template <class Answer>
+class RecentAnswers {
+ public:
+  // The answer lasts until the next call.
+  template <class Ask>
+  Answer& find(uint64_t handle, uint32_t detail, const Ask& ask) {
+    constexpr uint64_t kMix = 0x9E3779B97F4A7C15;
+    const size_t first = (handle ^ uint64_t{detail} << 48U) * kMix >> (64 - kBits);
+    for (const size_t place : {first, first ^ 1U}) {
+      if (Entry& entry = entries_[place]; entry.answer && entry.key == std::pair(handle, detail)) return *entry.answer;
+    }
+    Entry& entry = entries_[entries_[first].answer ? first ^ 1U : first];
+    entry.key = {handle, detail};
+    return entry.answer.emplace(ask());
+  }
+
+ private:
+  static constexpr unsigned kBits = 6;
+
+  struct Entry {
+    std::pair<uint64_t, uint32_t> key;
+    std::optional<Answer> answer;
+  };
+
+  std::array<Entry, size_t{1} << kBits> entries_;
+};
+
+// A map for a handful of stages or sets, which keeps its memory.
+template <class Value>
+class BySlot {
+ public:
+  // Null removes the slot.
+  void set(uint32_t slot, const Value* value) {
+    std::erase_if(entries_, [&](const auto& entry) { return entry.first == slot; });
+    if (value != nullptr) entries_.emplace_back(slot, value);
+  }
+  [[nodiscard]] const Value* find(uint32_t slot) const {
+    const auto found = std::ranges::find(entries_, slot, &Entry::first);
+    return found != entries_.end() ? found->second : nullptr;
+  }
+  void clear() { entries_.clear(); }
+  [[nodiscard]] auto begin() const { return entries_.begin(); }
+  [[nodiscard]] auto end() const { return entries_.end(); }
+
+ private:
+  using Entry = std::pair<uint32_t, const Value*>;
+
+  std::vector<Entry> entries_;
 };
 
 // Plays a recording's bindings, and wherever a draw follows them, pairs the bound shaders' stores with the bound sets.
@@ -65,9 +125,15 @@ class ShaderWrites {
  private:
   struct BindPoint {
     bool changed = false;
-    std::map<uint32_t, std::shared_ptr<const Stores>> shaders;  // by stage; a pipeline has 0
-    std::map<uint32_t, const Binding*> sets;
+    BySlot<Stores> shaders;  // by stage; a pipeline has 0
+    BySlot<Binding> sets;
     std::map<std::array<uint32_t, 3>, StorageDescriptor> pushed;  // by set, binding and element
+  };
+
+  // A descriptor of host-visible memory.
+  struct Target {
+    MemoryRange rest;  // from its start to the end of its buffer
+    VkDeviceSize size;
   };
 
   void bind(const Binding& binding) {
@@ -76,24 +142,24 @@ class ShaderWrites {
     switch (binding.kind) {
       case Binding::Kind::kPipeline:
         point.shaders.clear();
-        return bindShader(point, 0, full_.shaderStores.find(VK_OBJECT_TYPE_PIPELINE, binding.handle));
+        return point.shaders.set(0, storesOf(VK_OBJECT_TYPE_PIPELINE, binding.handle));
       case Binding::Kind::kShader:
-        point.shaders.erase(0);
-        return bindShader(point, binding.slot, full_.shaderStores.find(VK_OBJECT_TYPE_SHADER_EXT, binding.handle));
+        point.shaders.set(0, nullptr);
+        return point.shaders.set(binding.slot, storesOf(VK_OBJECT_TYPE_SHADER_EXT, binding.handle));
       case Binding::Kind::kSet:
-        point.sets[binding.slot] = &binding;
+        point.sets.set(binding.slot, &binding);
+        if (point.pushed.empty()) return;
         point.pushed.erase(point.pushed.lower_bound({binding.slot}), point.pushed.lower_bound({binding.slot + 1}));
         return;
       case Binding::Kind::kPushedDescriptor:
         const auto& pushed = effects_.pushedDescriptors[static_cast<size_t>(binding.handle)];
-        point.sets.erase(binding.slot);
+        point.sets.set(binding.slot, nullptr);
         point.pushed[{binding.slot, pushed.binding, pushed.element}] = pushed.descriptor;
     }
   }
 
-  static void bindShader(BindPoint& point, uint32_t stage, std::shared_ptr<const Stores> stores) {
-    point.shaders.erase(stage);
-    if (stores) point.shaders[stage] = std::move(stores);
+  const Stores* storesOf(VkObjectType type, uint64_t handle) {
+    return stores_.find(handle, type, [&] { return held_.emplace_back(full_.shaderStores.find(type, handle)).get(); });
   }
 
   void draw(const BindPoint& point) {
@@ -101,41 +167,55 @@ class ShaderWrites {
       byAddress_ = byAddress_ || stores->byAddress;
       found_.byLoadedAddress = found_.byLoadedAddress || stores->byLoadedAddress;
       for (const auto& [set, binding] : stores->bindings) {
-        if (const auto bound = point.sets.find(set); bound != point.sets.end())
-          writeThroughSet(*bound->second, binding);
+        if (const Binding* bound = point.sets.find(set)) writeThroughSet(*bound, binding);
       }
       for (const auto& [place, descriptor] : point.pushed) {
-        if (stores->bindings.contains({place[0], place[1]})) write(descriptor, 0);
+        if (stores->bindings.contains({place[0], place[1]})) write(targetOf(descriptor), 0);
       }
     }
   }
 
   // Which of a bind's dynamic offsets belongs to a descriptor is not followed: any of them may.
   void writeThroughSet(const Binding& bound, uint32_t binding) {
-    const auto offsets = std::span(effects_.dynamicOffsets).subspan(bound.firstOffset, bound.offsetCount);
-    if (!seen_.insert({bound.handle, binding}).second) return;
-    for (const auto& descriptor :
-         full_.storageDescriptors.find(proto::handleFrom<VkDescriptorSet>(bound.handle), binding)) {
-      if (!descriptor.dynamic) {
-        write(descriptor, 0);
-        continue;
+    const std::vector<Target>& dynamic = dynamicTargets_.find(bound.handle, binding, [&] {
+      std::vector<Target> targets;
+      for (const auto& descriptor :
+           full_.storageDescriptors.find(proto::handleFrom<VkDescriptorSet>(bound.handle), binding)) {
+        // The others are the same at every bind, so writing them once is enough.
+        if (const Target target = targetOf(descriptor); !descriptor.dynamic) {
+          write(target, 0);
+        } else if (target.rest.allocation != AllocationId::kNone) {
+          targets.push_back(target);
+        }
       }
-      seen_.erase({bound.handle, binding});  // the next bind has other offsets
-      for (const uint32_t offset : offsets) write(descriptor, offset);
+      return targets;
+    });
+    const auto offsets = std::span(effects_.dynamicOffsets).subspan(bound.firstOffset, bound.offsetCount);
+    for (const Target& target : dynamic) {
+      for (const uint32_t offset : offsets) write(target, offset);
     }
   }
 
-  void write(const StorageDescriptor& descriptor, uint32_t dynamicOffset) {
-    BufferRange range = descriptor.view != VK_NULL_HANDLE ? full_.buffers.ofView(descriptor.view) : descriptor.range;
-    range.offset += dynamicOffset;
-    keep(found_.possible, full_.buffers.locate(range));
+  Target targetOf(const StorageDescriptor& descriptor) {
+    const BufferRange range =
+        descriptor.view != VK_NULL_HANDLE ? full_.buffers.ofView(descriptor.view) : descriptor.range;
+    return {full_.buffers.locate({range.buffer, range.offset}), range.size};
+  }
+
+  void write(const Target& target, uint32_t dynamicOffset) {
+    const Interval rest = target.rest.bytes;
+    if (dynamicOffset >= rest.size()) return;
+    const uint64_t begin = rest.begin + dynamicOffset;
+    keep(found_.possible, {target.rest.allocation, {begin, begin + std::min(target.size, rest.end - begin)}});
   }
 
   FullCapture& full_;
   const CommandEffects& effects_;
   FoundWrites& found_;
   std::array<BindPoint, 2> points_;
-  std::set<std::pair<uint64_t, uint32_t>> seen_;
+  RecentAnswers<const Stores*> stores_;
+  std::vector<std::shared_ptr<const Stores>> held_;
+  RecentAnswers<std::vector<Target>> dynamicTargets_;  // by set and binding
   bool byAddress_ = false;
 };
 
@@ -148,7 +228,7 @@ void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t dra
   }
   for (VkImage image : effects.images) keep(writes.possible, full.images.locate(image));
   for (const BufferRange& range : effects.feedbackBuffers) keep(writes.possible, full.buffers.locate(range));
-  if (full.shaderStores.any()) ShaderWrites(full, effects, writes).collect(draws);
+  if (full.shaderStores.any() && !effects.bindings.empty()) ShaderWrites(full, effects, writes).collect(draws);
 }
 
 }  // namespace

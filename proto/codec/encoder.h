@@ -10,6 +10,6 @@ enum class Part : uint8_t { kWhole, kInputs, kOutputs };
 
 // Appends the content of a Call message. `arguments` is the call's struct in namespace args.
 // A member that Vulkan ignores is neither followed nor written.
-void encodeCall(Buffer& out, CallId id, const void* arguments, Scope scope, Part part = Part::kWhole);
+void encodeCall(Buffer& out, CallId id, const void* arguments, const Scope& scope, Part part = Part::kWhole);
 
 }  // namespace pushtrace::proto

@@ -163,10 +163,17 @@ def table(element: str, name: str, rows: list[str]) -> str:
            "  return kRows;\n}\n"
 
 
+def unrolled_commands(model: Model) -> str:
+    cases = "".join(f"    case CallId::k{call.name}: writer.unrolled<&k{call.name}>(arguments); return true;\n"
+                    for call in model.calls if level(call) == "Command" and not is_flat(call))
+    return "bool writeUnrolled(MessageWriter& writer, CallId id, const void* arguments) {\n" \
+        f"  switch (id) {{\n{cases}    default: return false;\n  }}\n}}\n"
+
+
 def tables_source(model: Model) -> str:
     messages = list(model.structs.values()) + model.calls
     text = BANNER + '#include <cstddef>\n#include "proto/calls.h"\n#include "proto/codec/flat.h"\n'
-    text += '#include "proto/codec/scope.h"\n\nnamespace pushtrace::proto {\nnamespace {\n'
+    text += '#include "proto/codec/message_writer.h"\n\nnamespace pushtrace::proto {\nnamespace {\n'
     text += "".join(message_table(model, message) for message in messages) + "}\n"
     text += table("CallInfo", "allCalls", [call_row(model, call) for call in model.calls])
     text += table("const Message*", "allStructs", [f"&k{name}" for name in model.structs])
@@ -174,6 +181,7 @@ def tables_source(model: Model) -> str:
     text += table("Origin", "allOrigins", [f'{{"{m.source.name}", "{p}"}}' for m in messages for p in m.providers])
     text += table("FormatInfo", "allFormats", format_rows(model))
     text += table("VkStructureType", "harmlessStructs", model.harmless)
+    text += unrolled_commands(model)
     return text + "}\n"
 
 

@@ -23,27 +23,13 @@ void Buffer::varintField(uint32_t number, uint64_t value) {
   varint(value);
 }
 
-void Buffer::fixed32Field(uint32_t number, uint32_t value) {
-  commit(store(storeVarint(reserve(kMaxVarintBytes + sizeof value), tagOf(number, WireType::kFixed32)), value));
-}
-
-void Buffer::fixed64Field(uint32_t number, uint64_t value) {
-  commit(store(storeVarint(reserve(kMaxVarintBytes + sizeof value), tagOf(number, WireType::kFixed64)), value));
-}
-
 void Buffer::bytesField(uint32_t number, ByteSpan bytes) {
   varint(tagOf(number, WireType::kBytes));
   varint(bytes.size());
   append(bytes);
 }
 
-size_t Buffer::openMessage(uint32_t number, size_t lengthBytes) {
-  varint(tagOf(number, WireType::kBytes));
-  extend(lengthBytes);
-  return size_;
-}
-
-void Buffer::closeMessage(size_t content, size_t lengthBytes) {
+void Buffer::closeLongMessage(size_t content, size_t lengthBytes) {
   const size_t length = size_ - content;
   if (const size_t extra = varintSize(length) - lengthBytes; extra != 0) {
     extend(extra);

@@ -110,8 +110,8 @@ class Buffer {
   void varint(uint64_t value) { commit(storeVarint(reserve(kMaxVarintBytes), value)); }
 
   void varintField(uint32_t number, uint64_t value);
-  void fixed32Field(uint32_t number, uint32_t value);
-  void fixed64Field(uint32_t number, uint64_t value);
+  void fixed32Field(uint32_t number, uint32_t value) { fixedField(tagOf(number, WireType::kFixed32), value); }
+  void fixed64Field(uint32_t number, uint64_t value) { fixedField(tagOf(number, WireType::kFixed64), value); }
   void bytesField(uint32_t number, ByteSpan bytes);
 
   // Appends a length-delimited field whose content is what `writeContent` appends. A lower bound on its size saves
@@ -119,15 +119,21 @@ class Buffer {
   template <class WriteContent>
   void messageField(uint32_t number, const WriteContent& writeContent, size_t atLeast = 0) {
     const size_t lengthBytes = varintSize(atLeast);
-    const size_t content = openMessage(number, lengthBytes);
+    commit(storeVarint(reserve(2 * kMaxVarintBytes), tagOf(number, WireType::kBytes)) + lengthBytes);
+    const size_t content = size_;
     writeContent();
-    closeMessage(content, lengthBytes);
+    if (size_ - content >= 0x80) return closeLongMessage(content, lengthBytes);
+    data_[content - 1] = static_cast<uint8_t>(size_ - content);
   }
 
  private:
+  template <class T>
+  [[gnu::always_inline]] void fixedField(uint32_t tag, T value) {
+    commit(store(storeVarint(reserve(kMaxVarintBytes + sizeof value), tag), value));
+  }
+
   void grow(size_t extra);
-  size_t openMessage(uint32_t number, size_t lengthBytes);
-  void closeMessage(size_t content, size_t lengthBytes);
+  void closeLongMessage(size_t content, size_t lengthBytes);
 
   std::unique_ptr<uint8_t[]> data_;  // a vector would zero what it grows by
   size_t size_ = 0;

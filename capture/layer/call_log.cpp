@@ -101,6 +101,8 @@ void CallLog::runInBackground() {
   while (active() && awaitWork()) {
     if (std::chrono::steady_clock::now() < due_) {
       while (files_.collect()) {
+        const std::lock_guard lock(wakeMutex_);
+        roomMade_.notify_one();
       }
       continue;
     }
@@ -119,6 +121,17 @@ void CallLog::append(ByteSpan records) {
   appendLocked({}, records);
 }
 
+// The background thread may have ended, or be waiting for the lock that the caller holds. The caller then does its
+// work.
+void CallLog::awaitRoom(uint64_t end) {
+  constexpr auto kPatience = std::chrono::milliseconds(10);
+  const auto hasRoom = [&] { return end <= files_.tail() + Journal::kRingBytes; };
+  std::unique_lock lock(wakeMutex_);
+  if (running_) roomMade_.wait_for(lock, kPatience, hasRoom);
+  lock.unlock();
+  while (!hasRoom()) files_.collect();
+}
+
 void CallLog::appendLocked(ByteSpan prefix, ByteSpan rest) {
   if (!active()) return;
   Journal& journal = files_.journal();
@@ -130,7 +143,7 @@ void CallLog::appendLocked(ByteSpan prefix, ByteSpan rest) {
     return files_.flush(whole.bytes());
   }
   const uint64_t head = journal.control.head.load(std::memory_order_relaxed);
-  while (head + size > files_.tail() + Journal::kRingBytes) files_.collect();
+  if (head + size > files_.tail() + Journal::kRingBytes) awaitRoom(head + size);
 
   journal.storeInRing(head, prefix);
   journal.storeInRing(head + prefix.size(), rest);
@@ -157,16 +170,10 @@ void CallLog::publishLocked(JournalSlot& slot) {
   const uint32_t from = slot.published;
   const uint32_t used = slot.used.load(std::memory_order_acquire);
   if (from == used || !active()) return;
-  publishLocked(slot, used, proto::CommandsPrefix(slot.commandBuffer, used - from).bytes(),
-                {&slot.bytes[from], used - from});
-}
-
-// `prefix` and `rest` are the record that stands for the slot's commands up to `used`.
-void CallLog::publishLocked(JournalSlot& slot, uint32_t used, ByteSpan prefix, ByteSpan rest) {
-  slot.headAfter = files_.journal().control.head + prefix.size() + rest.size();
+  const proto::CommandsPrefix prefix(slot.commandBuffer, used - from);
+  slot.headAfter = files_.journal().control.head + prefix.bytes().size() + (used - from);
   slot.publishing = used;
-  appendLocked(prefix, rest);
-  commandBytes_ += used - slot.published;
+  appendLocked(prefix.bytes(), {&slot.bytes[from], used - from});
   slot.published = used;
 }
 
@@ -181,23 +188,6 @@ void CallLog::emptySlot(JournalSlot& slot, ByteSpan more) {
   const std::lock_guard lock(mutex_);
   resetLocked(slot);
   if (!more.empty()) appendLocked(proto::CommandsPrefix(slot.commandBuffer, more.size()).bytes(), more);
-  commandBytes_ += more.size();
-}
-
-void CallLog::emptySlot(JournalSlot& slot, LastRecording& last) {
-  const uint32_t used = slot.used.load(std::memory_order_relaxed);
-  files_.journal().prefetchRing(last.changes().words.size() + last.changes().gaps.size());
-  const uint64_t earlier = last.compare({slot.bytes.data(), used}, commandBytes_);
-  const std::lock_guard lock(mutex_);
-  const bool whole = slot.published == 0;
-  last.place(whole ? commandBytes_.load() : LastRecording::kNowhere);
-  if (whole && earlier != LastRecording::kNowhere && commandBytes_ - earlier <= proto::History::kWindow) {
-    const proto::Piece piece{used, static_cast<uint32_t>(commandBytes_ - earlier)};
-    patch_.clear();
-    proto::appendPatch(patch_, slot.commandBuffer, {&piece, 1}, {}, last.changes());
-    publishLocked(slot, used, {}, patch_.bytes());
-  }
-  resetLocked(slot);
 }
 
 void CallLog::closeSlot(JournalSlot& slot) {

@@ -13,7 +13,6 @@
 #include <vector>
 
 #include "capture/layer/call_sites.h"
-#include "capture/layer/last_recording.h"
 #include "capture/layer/trace_files.h"
 
 namespace pushtrace::capture {
@@ -44,15 +43,13 @@ class CallLog {
   void addDevice();
   void removeDevice();
 
-  // Whole records. If the background thread has fallen behind, the caller does its work: nothing is dropped.
+  // Whole records. If the ring is full, the caller waits for the disk: nothing is dropped.
   void append(proto::ByteSpan records);
   uint64_t nextTicket() { return ++tickets_; }
 
   proto::JournalSlot* openSlot(uint64_t commandBuffer);
   // Moves the slot's commands to the ring and empties it. `more` follows them.
   void emptySlot(proto::JournalSlot& slot, proto::ByteSpan more = {});
-  // The same, but as a patch if they are much like the next part of the command buffer's last recording.
-  void emptySlot(proto::JournalSlot& slot, LastRecording& last);
   void closeSlot(proto::JournalSlot& slot);
   // Brings what every open recording has so far into the order, while their threads go on recording.
   void publishOpenSlots();
@@ -70,9 +67,9 @@ class CallLog {
 
   void runInBackground();
   bool awaitWork();  // false if the thread is to end
+  void awaitRoom(uint64_t end);
   void appendLocked(proto::ByteSpan prefix, proto::ByteSpan rest);
   void publishLocked(proto::JournalSlot& slot);
-  void publishLocked(proto::JournalSlot& slot, uint32_t used, proto::ByteSpan prefix, proto::ByteSpan rest);
   void resetLocked(proto::JournalSlot& slot);
   void completeLocked();
   void stop(const std::string& why);
@@ -86,14 +83,13 @@ class CallLog {
 
   std::mutex mutex_;
   bool exiting_ = false;
-  std::atomic<uint64_t> commandBytes_ = 0;  // the end of the trace's history; read as a hint without the lock
-  proto::Buffer patch_;
   std::vector<proto::JournalSlot*> freeSlots_;
   std::vector<proto::JournalSlot*> openSlots_;
   std::deque<proto::JournalSlot> extraSlots_;  // once the journal's are all open; a crash loses what these hold
 
   std::mutex wakeMutex_;
   std::condition_variable wake_;
+  std::condition_variable roomMade_;
   bool woken_ = false;
   bool running_ = false;
   uint32_t devices_ = 0;

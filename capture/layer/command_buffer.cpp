@@ -11,7 +11,6 @@ constinit HandleMap<CommandBuffer, 14> trackedCommandBuffers;
 void CommandBuffer::record(const args::BeginCommandBuffer& command) noexcept {
   close();
   draws_ = 0;
-  last_.restart();
   pushSite_ = drawSite_ = {};
   device_->guard([&] {
     sites_ = device_->log->callSites();
@@ -19,16 +18,12 @@ void CommandBuffer::record(const args::BeginCommandBuffer& command) noexcept {
       effects_ = std::make_unique<CommandEffects>(device_->full->shaderStores.anyByAddress());
     if (effects_) effects_->clear();
     slot_ = device_->log->openSlot(proto::handleValue(command.commandBuffer));
-    lookAhead();
     encode(command.kId, &command);
   });
 }
 
 void CommandBuffer::record(const args::EndCommandBuffer& command) noexcept {
   if (slot_ != nullptr) encode(command.kId, &command);
-  // The end of a long recording is a part too. Short ones are left to the background thread.
-  if (slot_ != nullptr && last_.begun()) emptySlot();
-  last_.trim();
   close();
 }
 
@@ -52,19 +47,8 @@ void CommandBuffer::changeSite(CallSites::Found& current, const Caller& caller) 
 uint32_t CommandBuffer::makeRoom(uint32_t size) noexcept {
   const uint32_t used = slot_->used.load(std::memory_order_relaxed);
   if (used + size <= proto::JournalSlot::kCapacity) return used;
-  emptySlot();
+  device_->guard([&] { device_->log->emptySlot(*slot_); });
   return 0;
-}
-
-void CommandBuffer::emptySlot() noexcept {
-  device_->guard([&] { device_->log->emptySlot(*slot_, last_); });
-  lookAhead();
-}
-
-// Never null, since prefetching an address that is not mapped is slow.
-void CommandBuffer::lookAhead() noexcept {
-  const uint8_t* copy = last_.nextCopy();
-  ahead_ = copy != nullptr ? copy : slot_->bytes.data();
 }
 
 void CommandBuffer::encode(proto::CallId id, const void* arguments) noexcept {

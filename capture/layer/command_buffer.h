@@ -82,9 +82,6 @@ class CommandBuffer {
       return false;
     }
     if constexpr (Args::kDraw) ++draws_;
-    // Fetched a little with each command, the last recording is at hand by the time it is compared.
-    __builtin_prefetch(ahead_ + used, 0, 2);
-    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) __builtin_prefetch(ahead_ + used + 64, 0, 2);
     flat.write(&slot.bytes[used]);
     slot.used.store(used + flat.size(), std::memory_order_release);
     return true;
@@ -111,13 +108,10 @@ class CommandBuffer {
   void changeSite(CallSites::Found& current, const Caller& caller) noexcept;
   // Returns where the next `size` bytes go.
   uint32_t makeRoom(uint32_t size) noexcept;
-  void emptySlot() noexcept;
-  void lookAhead() noexcept;
   void encode(proto::CallId id, const void* arguments) noexcept;
 
   Device* device_ = nullptr;
   proto::JournalSlot* slot_ = nullptr;       // from vkBeginCommandBuffer to vkEndCommandBuffer
-  const uint8_t* ahead_ = nullptr;           // what the slot will be compared with; only ever prefetched
   uint64_t draws_ = 0;                       // those of its secondaries too
   std::unique_ptr<CommandEffects> effects_;  // null in light capture
   CallSites* sites_ = nullptr;               // null if origins are off
@@ -126,7 +120,6 @@ class CommandBuffer {
   std::pair<uintptr_t, uintptr_t> newPlace_;  // from keepsSite() to noteSite()
   bool secondary_ = false;
   proto::Buffer scratch_;
-  LastRecording last_;
 };
 
 extern constinit HandleMap<CommandBuffer, 14> trackedCommandBuffers;

@@ -9,7 +9,7 @@ namespace {
 
 using proto::Journal;
 
-constexpr uint64_t kBatchBytes = Journal::kRingBytes / 4;
+constexpr uint64_t kBatchBytes = Journal::kRingBytes / 8;
 
 File createTrace(const std::string& wanted) {
   std::optional<File> file = File::createNew(wanted);
@@ -118,12 +118,21 @@ bool TraceFiles::takeRing(uint64_t goal) {
   return taken_ >= goal;
 }
 
-void TraceFiles::writeBatch() {
-  // A faster flow means millions of draws a second, and compression would hold them up.
-  constexpr double kHurriedBytesPerSecond = 250e6;
+// The game must not come to wait for zstd, or lose much of a core to it.
+proto::CompressionEffort TraceFiles::chooseEffort() {
+  constexpr double kBusyDeltaBytesPerSecond = 16e6;  // about half a million draws
   const auto now = std::chrono::steady_clock::now();
   const std::chrono::duration<double> passed = now - std::exchange(lastBatch_, now);
-  writer_->flush(static_cast<double>(writer_->addedBytes()) > kHurriedBytesPerSecond * passed.count());
+  const size_t deltas = writer_->pendingDeltaBytes();
+  const uint64_t waiting = std::max<uint64_t>(journal().control.head - tail(), writer_->pendingBytes());
+  const bool behind = waiting > Journal::kRingBytes / 2;
+  const bool busy = static_cast<double>(deltas) > kBusyDeltaBytesPerSecond * passed.count();
+  if ((behind || busy) && deltas > writer_->pendingBytes() / 4 * 3) return proto::CompressionEffort::kNone;
+  return behind ? proto::CompressionEffort::kLeast : proto::CompressionEffort::kNormal;
+}
+
+void TraceFiles::writeBatch() {
+  writer_->flush(chooseEffort());
   journal().control.checkpoint({writer_->position(), taken_});
   tail_.store(taken_, std::memory_order_release);
   if (ended_) writer_->end(journal().control.totals());

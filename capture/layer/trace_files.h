@@ -39,6 +39,7 @@ class TraceFiles {
  private:
   void mapJournal();
   bool takeRing(uint64_t goal = UINT64_MAX);
+  proto::CompressionEffort chooseEffort();
   void writeBatch();
   template <class Step>
   void locked(const Step& step);

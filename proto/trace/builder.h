@@ -41,7 +41,7 @@ class TraceBuilder {
   // The elements of Trace.record so far, for appending others by hand.
   Buffer& records();
 
-  // Replaces the file. Like the layer, it writes patches and batches.
+  // Replaces the file. Like the layer, it writes deltas and batches.
   void write(const std::filesystem::path& path);
 
  private:

@@ -19,12 +19,6 @@ void JournalControl::checkpoint(const Checkpoint& next) {
   ++checkpointCount;
 }
 
-void Journal::prefetchRing(size_t size) const {
-  constexpr size_t kLine = 64;
-  const uint64_t head = control.head.load(std::memory_order_relaxed);
-  for (size_t at = 0; at < size; at += kLine) __builtin_prefetch(&ring[(head + at) % kRingBytes], 1, 2);
-}
-
 void Journal::storeInRing(uint64_t position, ByteSpan bytes) {
   const size_t first = position % kRingBytes;
   const size_t beforeWrap = std::min(bytes.size(), kRingBytes - first);

@@ -59,8 +59,6 @@ struct Journal {
   std::array<JournalSlot, kSlots> slots;
   std::array<uint8_t, kRingBytes> ring;
 
-  // Asks the processor for the place of the next `size` bytes, which another core had last.
-  void prefetchRing(size_t size) const;
   void storeInRing(uint64_t position, ByteSpan bytes);
   // Appends the ring's bytes between two positions.
   void copyRing(uint64_t from, uint64_t to, Buffer& out) const;

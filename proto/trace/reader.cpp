@@ -5,8 +5,8 @@
 
 #include "common/error.h"
 #include "proto/limits.h"
+#include "proto/trace/delta.h"
 #include "proto/trace/journal.h"
-#include "proto/trace/patch_decoder.h"
 #include "proto/trace/records.h"
 #include "proto/wire/wire.h"
 
@@ -109,11 +109,13 @@ class TraceReader::Impl {
         return deliverCall(parseCall(content.bytes), false);
       case field::kCommands: {
         const Commands commands = parseCommands(content.bytes);
-        patches_.remember(commands.bytes);
+        deltas_.remember(commands.bytes);
         return deliverCommands(commands);
       }
+      case field::kDelta:
       case field::kPatch: {
-        const Commands commands = patches_.expand(content.bytes);
+        const Commands commands =
+            content.number == field::kDelta ? deltas_.expandDelta(content.bytes) : deltas_.expandPatch(content.bytes);
         countExpansion(commands.bytes.size());
         return deliverCommands(commands);
       }
@@ -181,7 +183,7 @@ class TraceReader::Impl {
 
   std::optional<JournalTail> tail_;
   BatchUnpacker unpacker_;
-  PatchDecoder patches_;
+  DeltaDecoder deltas_{file.header().version};
   WireReader batch_{{}};
   bool ended_ = false;
   uint64_t batches_ = 0;

@@ -1,4 +1,4 @@
-// The records of trace.proto other than Patch, to and from bytes. An append function writes one Trace.record.
+// The records of trace.proto other than Delta and Patch, to and from bytes. An append function writes one Trace.record.
 #pragma once
 
 #include <array>

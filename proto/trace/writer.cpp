@@ -11,7 +11,7 @@ TraceWriter::TraceWriter(File file, const Header& header) : file_(std::move(file
   position_.fileSize = out_.size();
 }
 
-// The encoder starts with no history. That is sound: its patches reach back only over what it has seen itself.
+// The encoder starts with no history. That is sound: its deltas reach back only over what it has seen itself.
 TraceWriter::TraceWriter(File file, const Header& header, const WritePosition& position)
     : file_(std::move(file)), header_(header), position_(position) {
   file_.truncate(position.fileSize);
@@ -21,32 +21,26 @@ void TraceWriter::add(ByteSpan records) {
   addedBytes_ += records.size();
   WireReader reader(records);
   for (WireField record; reader.next(record);) {
-    if (const WireField content = chosenField(record.bytes); content.number == field::kCommands) {
-      patches_.append(pending_, parseCommands(content.bytes), hurry_);
+    const WireField content = chosenField(record.bytes);
+    if (content.number == field::kCommands && header_.version >= kFirstFormatWithDeltas) {
+      const size_t before = pending_.size();
+      deltas_.append(pending_, parseCommands(content.bytes));
+      deltaBytes_ += pending_.size() - before;
     } else {
-      if (content.number == field::kPatch) {
-        const size_t size = patchedSize(content.bytes);
-        patches_.passOver(size);
-        addedBytes_ += size;
-      }
       pending_.bytesField(field::kTraceRecord, record.bytes);
     }
   }
 }
 
-void TraceWriter::flush(bool hurry) {
-  hurry_ = hurry;
+void TraceWriter::flush(CompressionEffort effort) {
   if (pending_.empty()) return;
   out_.clear();
-  const uint64_t added = std::exchange(addedBytes_, 0);
-  const auto pack = [&](CompressionEffort effort) {
-    packer_.append(out_, pending_.bytes(), header_, position_.batches, effort);
-  };
-  pack(hurry && pending_.size() < added / 4 ? CompressionEffort::kLeast : CompressionEffort::kNormal);
+  deltaBytes_ = 0;
+  packer_.append(out_, pending_.bytes(), header_, position_.batches, effort);
   // Thousands of equal frames can pack so well that a reader would take them for an attack.
-  if (added + pending_.size() > kMaxExpansion * out_.size()) {
+  if (std::exchange(addedBytes_, 0) + pending_.size() > kMaxExpansion * out_.size()) {
     out_.clear();
-    pack(CompressionEffort::kNone);
+    packer_.append(out_, pending_.bytes(), header_, position_.batches, CompressionEffort::kNone);
   }
   if (std::max(pending_.size(), out_.size()) > kMaxRecordBytes) throw Error("a call is larger than a trace can hold");
   write(out_.bytes());

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/file.h"
-#include "proto/trace/patch_encoder.h"
+#include "proto/trace/delta.h"
 #include "proto/trace/records.h"
 
 namespace pushtrace::proto {
@@ -23,12 +23,11 @@ class TraceWriter {
   // Whole elements of Trace.record.
   void add(ByteSpan records);
   [[nodiscard]] size_t pendingBytes() const { return pending_.size(); }
-  // What those stand for, with their patches expanded.
-  [[nodiscard]] uint64_t addedBytes() const { return addedBytes_; }
+  // How many of those are Delta records, which are small already.
+  [[nodiscard]] size_t pendingDeltaBytes() const { return deltaBytes_; }
 
   // Writes what was added as one batch. If that fails, the file ends at the batch before.
-  // In a hurry, a batch that patches have already made small is hardly compressed, and the next is coded faster.
-  void flush(bool hurry = false);
+  void flush(CompressionEffort effort = CompressionEffort::kNormal);
   // Flushes and writes the End. More may be added afterwards, and then replaces it.
   void end(const Totals& totals);
 
@@ -40,11 +39,11 @@ class TraceWriter {
   File file_;
   Header header_;
   WritePosition position_;
-  PatchEncoder patches_;
+  DeltaEncoder deltas_;
   BatchPacker packer_;
   Buffer pending_;
   uint64_t addedBytes_ = 0;
-  bool hurry_ = false;  // at the latest flush
+  size_t deltaBytes_ = 0;
   Buffer out_;
 };
 

@@ -14,11 +14,13 @@ from google.protobuf import message_factory
 from google.protobuf.descriptor_pb2 import FileDescriptorSet
 
 from harness import BUILD, SOURCE, run
+from layer_support import steady_rounds
 
 GOLDEN = SOURCE / "tests" / "golden"
 SCHEMA = SOURCE / "proto" / "schema"
 EXPECTED = json.loads((GOLDEN / "expected.json").read_text())
 PATCHES = GOLDEN / "1-patches.pushtrace"
+DELTAS = GOLDEN / "2-deltas.pushtrace"
 MIB = 1 << 20
 
 
@@ -97,6 +99,11 @@ def test_the_golden_patches_give_every_pushed_byte(pushtrace):
     assert pushtrace.json("show", PATCHES, "--draw", 71999)["stages"][0]["hex"] == pushed[-256:].hex()
 
 
+def test_the_golden_deltas_give_every_pushed_byte(pushtrace):
+    assert steady_rounds(pushtrace, DELTAS) == 52
+    assert pushtrace.analyze(DELTAS)["summary"].items() >= {"draws": 156000, "pushes": 156000}.items()
+
+
 def test_the_golden_full_trace_gives_its_pixels(pushtrace, real_driver, tmp_path):
     """Drivers differ along the edges of triangles, so this asks for 35 dB and not for equality."""
     result = pushtrace.json("replay", GOLDEN / "1-full.pushtrace", "--compare", GOLDEN / "1-full", "--threshold", 35,
@@ -104,7 +111,7 @@ def test_the_golden_full_trace_gives_its_pixels(pushtrace, real_driver, tmp_path
     assert len(result["compared"]) == 2
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize("name", [*EXPECTED, DELTAS.name])
 def test_the_python_reader_in_the_manual(pushtrace, tmp_path, name):
     reader = re.search(r"```python\n(.*?)```", (SOURCE / "docs" / "format.md").read_text(), re.DOTALL)
     (tmp_path / "reader.py").write_text(reader[1])

@@ -35,7 +35,7 @@ def test_100_kills_at_random_moments_lose_no_submit(pushtrace, null_driver, tmp_
         trace.unlink()
 
 
-def test_patches_that_wait_in_the_journal_survive(pushtrace, null_driver, tmp_path):
+def test_long_recordings_that_wait_in_the_journal_survive(pushtrace, null_driver, tmp_path):
     trace, log = tmp_path / "game.pushtrace", tmp_path / "submits.log"
     environment = null_driver | SPY | without_launcher(trace) | {"SPY_LOG": str(log)}
     with started(HOST, "steady", 1_000_000, env=environment) as game:

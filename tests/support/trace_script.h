@@ -81,7 +81,7 @@ class TraceScript {
 
   // Writes a temporary file that lasts as long as this object.
   const std::filesystem::path& save();
-  // Without batches, patches or checksums, which is much quicker.
+  // Without batches, deltas or checksums, which is much quicker.
   const std::filesystem::path& saveUnpacked();
 
   proto::TraceBuilder builder;

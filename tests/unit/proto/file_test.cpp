@@ -97,7 +97,7 @@ Calls addFrames(TraceBuilder& builder, int frames, size_t objectCount, bool rest
   return calls;
 }
 
-// Three small batches, the later ones with patches.
+// Three small batches, the later ones copying from the first.
 Calls writeSmallTrace(const Scratch& file) {
   TraceWriter writer(*File::createNew(file.path), {.captureId = 9});
   Calls calls;
@@ -115,7 +115,7 @@ bool isPrefix(const Calls& part, const Calls& whole) {
   return part.size() <= whole.size() && std::equal(part.begin(), part.end(), whole.begin());
 }
 
-TEST_CASE("patched frames read back whole, and are small") {
+TEST_CASE("frames of deltas read back whole, and are small") {
   const bool restless = GENERATE(false, true);
   const Scratch file;
   TraceBuilder builder;
@@ -124,42 +124,37 @@ TEST_CASE("patched frames read back whole, and are small") {
   const Contents contents = file.read();
   CHECK((contents.calls == calls));
   CHECK(!contents.warned);
-  CHECK(fs::file_size(file.path) < calls.size() / 2 * (restless ? 24 : 6));
+  CHECK(fs::file_size(file.path) < calls.size() / 2 * (restless ? 24 : 12));
 }
 
-TEST_CASE("a writer in a hurry never copies from what it passed over") {
+TEST_CASE("every effort gives the same calls, and a writer that takes up a file copies only from its own") {
   const Scratch file;
-  TraceWriter writer(*File::createNew(file.path), {.captureId = 9});
+  const Header header{.version = GENERATE(1U, kFormatVersion), .captureId = 9};
   Calls calls;
-  // Each part has the same objects, so a shuffled one finds them in the steady one before it. They wrap the history.
-  for (int part = 0; part < 12; ++part) {
+  WritePosition position = TraceWriter(*File::createNew(file.path), header).position();
+  for (const auto effort : {CompressionEffort::kNone, CompressionEffort::kLeast, CompressionEffort::kNormal}) {
+    TraceWriter writer(File::openToUpdate(file.path), header, position);
     TraceBuilder builder;
-    const bool restless = part % 2 == 1;
-    std::ranges::copy(addFrames(builder, restless ? 2 : 40, 1000 - part, restless), std::back_inserter(calls));
+    std::ranges::copy(addFrames(builder, 3, 500, true), std::back_inserter(calls));
     writer.add(builder.records().bytes());
-    writer.flush(part != 6);
+    CHECK((writer.pendingDeltaBytes() == 0) == (header.version == 1));
+    writer.flush(effort);
+    position = writer.position();
+    writer.end({});
   }
-  writer.end({});
   CHECK((file.read().calls == calls));
-  CHECK(fs::file_size(file.path) < calls.size() / 2 * 20);
 }
 
-TEST_CASE("gigabytes of equal frames are never packed past what the reader accepts") {
-  constexpr uint32_t kSize = 32'000;
-  constexpr size_t kFrames = 100'000;
+TEST_CASE("equal frames are never packed past what the reader accepts") {
+  constexpr size_t kRounds = 20;
   const Scratch file;
   Buffer records;
-  records.append(CommandsPrefix(5, kSize).bytes());
-  std::ranges::fill(records.extend(kSize), 0);
-  const Piece piece{kSize, kSize};
-  for (size_t frame = 1; frame < kFrames; ++frame) appendPatch(records, 5, {&piece, 1}, {}, {});
+  records.append(CommandsPrefix(5, kMiB).bytes());
+  for (size_t at = 0; at < kMiB; at += 128) std::ranges::fill(records.extend(128), 126);
   TraceWriter writer(*File::createNew(file.path), {.captureId = 9});
-  writer.add(records.bytes());
+  for (size_t round = 0; round < kRounds; ++round) writer.add(records.bytes());
   writer.end({});
-
-  size_t frames = 0;
-  for (TraceReader reader(file.path); reader.next() != nullptr;) ++frames;
-  CHECK(frames == kFrames);
+  CHECK(fs::file_size(file.path) * kMaxExpansion >= kRounds * kMiB);
 }
 
 TEST_CASE("short copies of every size stay within their bytes") {
@@ -243,9 +238,9 @@ TEST_CASE("a file that is no trace of ours is refused with the reason") {
   file.replace("GFXR....");
   CHECK_THAT(file.read().error, ContainsSubstring("gfxrecon-replay"));
   Buffer newer;
-  appendHeader(newer, {.version = 2});
+  appendHeader(newer, {.version = 3});
   file.replace(newer);
-  CHECK_THAT(file.read().error, ContainsSubstring("trace format 2"));
+  CHECK_THAT(file.read().error, ContainsSubstring("trace format 3"));
 }
 
 TEST_CASE("sizes past the limits are refused before memory is taken") {

@@ -22,7 +22,7 @@ def host_writes(pushtrace, trace):
                                    "WriteThroughAddressInMemory", "Events", "FramesInFlight",
                                    "TransformFeedback", "MappedMemoryOutlivesBuffer", "ComputeOnly",
                                    "MapInFlight", "MapAddressedInFlight", "MapBeforeSignal", "WriteAfterSignal",
-                                   "LoaderThreadsUnmappedBuffer"])
+                                   "LoaderThreadsUnmappedBuffer", "StorageAtDynamicOffsets"])
 def test_what_the_gpu_wrote_stays_out(scene, pushtrace, zoo, lavapipe):
     assert GPU_MARK not in b"".join(host_writes(pushtrace, zoo.capture(scene, lavapipe).trace))
 

@@ -63,6 +63,37 @@ SCENE(AddressPassedOn) {
   });
 }
 
+// One descriptor, moved by its dynamic offset over some slices of a buffer. The host fills the one between them.
+SCENE(StorageAtDynamicOffsets) {
+  constexpr VkDescriptorType kType = VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
+  constexpr VkDeviceSize kHostOffset = 4 * kGridBytes;
+  Stage stage;
+  Gpu& gpu = stage.gpu;
+  VkDescriptorSetLayout setLayout = gpu.setLayout({{0, kType, 1, kDispatchStage}});
+  VkPipelineLayout layout = gpu.pipelineLayout({setLayout}, {});
+  VkPipeline mark = gpu.computePipeline(layout, gpu.shader(kDispatchStage, R"(#version 450
+    layout(local_size_x = 64) in;
+    layout(binding = 0) buffer Slice { uint words[]; };
+    void main() { words[gl_LocalInvocationIndex] = 0xfeca0000u + gl_LocalInvocationIndex; })"));
+  const Buffer slices = gpu.buffer(6 * kGridBytes, kDataUsage);
+  const Buffer shown = gpu.buffer(kGridBytes, kDataUsage);
+  VkDescriptorSet set = gpu.descriptorSet(setLayout);
+  gpu.writeBuffer(set, 0, kType, {slices.handle, kGridBytes, kGridBytes});
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    writePattern(slices.data, frame, kHostOffset);
+    vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, mark);
+    for (const uint32_t slice : {1U, 2U, 0U, 4U}) {
+      const uint32_t offset = slice * uint32_t{kGridBytes};
+      vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_COMPUTE, layout, 0, 1, &set, 1, &offset);
+      vkCmdDispatch(commands, 1, 1, 1);
+    }
+    const VkBufferCopy copy{kHostOffset, 0, kGridBytes};
+    vkCmdCopyBuffer(commands, slices.handle, shown.handle, 1, &copy);
+    fullBarrier(commands);
+    stage.show(commands, shown.handle);
+  });
+}
+
 // Binding 0 of one set is first written by one shader, in a secondary, and then read by another. What is read lies at
 // the finest offset that the device allows.
 void readAtTightOffset(bool alsoWritten) {

@@ -218,7 +218,8 @@ const Submission* Model::feed(const proto::Record& record) {
   }
   const proto::CallInfo* unfinished = record.unfinished ? proto::findCall(record.call.id) : nullptr;
   if (unfinished) parts_->facts.unfinishedCall = unfinished->name;
-  return proto::findCall(record.call.id)->light ? parts_->take(record.call) : nullptr;
+  const bool wanted = proto::findCall(record.call.id)->light || record.call.id == CallId::kHide;
+  return wanted ? parts_->take(record.call) : nullptr;
 }
 
 std::span<const Operation> Model::feedCommand(uint64_t commandBuffer, const proto::Call& call) {

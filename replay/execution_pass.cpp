@@ -1,6 +1,5 @@
 
 #include "analyze/simulator/simulator.h"
-#include "proto/trace/call_cursor.h"
 #include "replay/calls/calls.h"
 #include "replay/passes.h"
 #include "replay/portability/extra_pushes.h"
@@ -39,14 +38,21 @@ class ExecutionPass final : public TracePass {
   }
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
-    proto::CallCursor cursor(record.commands);
-    for (proto::Call call{}; cursor.next(call);) {
-      tracker().command(call);
-      const analyze::Draw* draw = simulator_ ? simulator_->feed(record.commandBuffer, proto::Call(call)) : nullptr;
+    if (simulator_) return simulate(decoded, record);
+    forEachCommand(record, [this, &decoded, &execute = calls_.execute](proto::CallId id, ByteSpan arguments) {
+      tracker().command(id, arguments);
+      execute.find(id)(decoded);
+    });
+  }
+
+  [[gnu::noinline]] void simulate(DecodedCall& decoded, const proto::Record& record) {
+    forEachCommand(record, [&](proto::CallId id, ByteSpan arguments) {
+      tracker().command(id, arguments);
+      const analyze::Draw* draw = simulator_->feed(record.commandBuffer, {id, arguments});
       const bool pushed = draw != nullptr && pushBeforeDraw(decoded, *draw);
-      calls_.execute.find(call.id)(decoded);
+      calls_.execute.run(decoded);
       if (pushed) restoreAfterDraw(decoded, *draw);
-    }
+    });
   }
 
   const CallTables& calls_ = callTables();

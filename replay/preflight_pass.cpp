@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include "proto/trace/call_cursor.h"
 #include "replay/calls/calls.h"
 #include "replay/passes.h"
 
@@ -59,15 +58,14 @@ class PreflightPass final : public TracePass {
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
     const bool skims = plan_.dropped.empty();  // otherwise a push may name a layout that was dropped
-    proto::CallCursor cursor(record.commands);
     DevicePlan& plan = planOf(decoded);
-    for (proto::Call call{}; cursor.next(call);) {
-      if (skims && isPlain(call.id)) continue;
-      tracker().command(call);
-      if (calls_.reachesDriver(call.id)) plan.support.needAllOfCommand(call.id, decoded);
-      if (const CallTable::Handler handler = calls_.plan.find(call.id)) handler(decoded);
+    forEachCommand(record, [this, skims, &plan, &decoded](CallId id, ByteSpan arguments) {
+      if (isPlain(id) && skims) return;
+      tracker().command(id, arguments);
+      if (calls_.reachesDriver(id)) plan.support.needAllOfCommand(id, decoded);
+      if (const CallTable::Handler handler = calls_.plan.find(id)) handler(decoded);
       if (plan.support.hasUnmet()) plan.blockIfUnmet();
-    }
+    });
   }
 
   const CallTables& calls_ = callTables();

@@ -1,6 +1,5 @@
 
 #include "common/spirv/stores.h"
-#include "proto/trace/call_cursor.h"
 #include "proto/views/pipelines.h"
 #include "proto/views/submits.h"
 #include "replay/calls/calls.h"
@@ -44,10 +43,9 @@ class ShaderWritePass final : public TracePass {
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
     Recorded& state = recorded_[decoded.commandBuffer->serial];
-    proto::CallCursor cursor(record.commands);
-    for (proto::Call call{}; cursor.next(call);) {
-      if (call.id == args::BeginCommandBuffer::kId) state = {};
-      tracker().command(call);
+    forEachCommand(record, [&](proto::CallId id, ByteSpan arguments) {
+      if (id == args::BeginCommandBuffer::kId) state = {};
+      tracker().command(id, arguments);
       if (decoded.info->draw) {
         draw(decoded, state);
       } else {
@@ -60,7 +58,7 @@ class ShaderWritePass final : public TracePass {
           state.writtenBindings.insert(inner.begin(), inner.end());
         }
       }
-    }
+    });
   }
 
   void addCode(const Object* owner, std::span<const uint32_t> code) {

@@ -58,12 +58,12 @@ auto elementsOfMember(T& member, [[maybe_unused]] uint64_t count) {
 }
 
 // Walks a decoded value and the structs that it holds or points at. The visitor may edit them, and has
-//   enter(index, message, value)       for each struct, before its members
+//   enter(message, value)              for each struct, before its members
 //   chain(value)                       for each struct that has a pNext
 //   number<Owner, I>(field, element)   for each scalar or handle that it wants(owner, member)
 template <class T, class Visitor>
 void walk(const Message& message, T& value, const Visitor& visitor) {
-  visitor.enter(MembersOf<T>::kIndex, message, &value);
+  visitor.enter(message, value);
   MembersOf<T>::visit(value, [&]<size_t I>(Index<I>, [[maybe_unused]] auto& member, [[maybe_unused]] uint64_t count) {
     constexpr Member kMember = MembersOf<T>::kMembers[I];
     if constexpr (kMember.kind == Kind::kChain) {

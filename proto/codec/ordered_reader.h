@@ -70,6 +70,10 @@ class OrderedReader {
     bool good = true;
     if constexpr (kMember.kind == Kind::kChain) {
       return true;
+    } else if constexpr (kMember.kind == Kind::kHandle && kMember.shape == Shape::kValue) {
+      uint64_t captured = 0;
+      readNumber<true, false>(kMember.number, in, captured);
+      member = handleFrom<T>(resolve(owner.fields[I], kMember, captured));
     } else if constexpr (kMember.kind == Kind::kText) {
       good = readText(kMember.number, in, member);
     } else if constexpr (kMember.kind == Kind::kStruct && kPointer) {
@@ -81,19 +85,22 @@ class OrderedReader {
     } else {
       good = readPacked<Owner, I>(in, member, count);
     }
-    if constexpr (kMember.kind == Kind::kHandle) {
+    if constexpr (kMember.kind == Kind::kHandle && kMember.shape != Shape::kValue) {
       if (!good) return false;
-      for (auto& handle : elementsOfMember<kMember.shape>(member, count)) {
-        const uint64_t captured = handleValue(handle);
-        const uint64_t resolved = captured != 0 ? context_.resolve(owner.fields[I], kMember.objectType, captured) : 0;
-        handle = handleFrom<std::remove_reference_t<decltype(handle)>>(resolved);
-        if (resolved == 0 && !kMember.optional) complete_ = false;
-      }
+      for (auto& each : elementsOfMember<kMember.shape>(member, count))
+        each =
+            handleFrom<std::remove_reference_t<decltype(each)>>(resolve(owner.fields[I], kMember, handleValue(each)));
     }
     if constexpr (kPointer && !kMember.nullable) {
       if (member == nullptr && count != 0) complete_ = false;
     }
     return good;
+  }
+
+  uint64_t resolve(const Field& field, const Member& member, uint64_t captured) {
+    const uint64_t resolved = captured != 0 ? context_.resolve(field, member.objectType, captured) : 0;
+    if (resolved == 0 && !member.optional) complete_ = false;
+    return resolved;
   }
 
   template <class T>

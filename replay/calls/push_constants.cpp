@@ -21,8 +21,7 @@ void executePush(DecodedCall& decoded, Call& call) {
   const auto& push = parametersOf(call);
   const VkPipelineLayout layout = driverLayoutOf(decoded, push);
   ReplayDevice& device = replayDeviceOf(decoded);
-  require(push.offset + push.size <= device.plan.support.limits().maxPushConstantsSize,
-          "the push ends past this device's maxPushConstantsSize");
+  require(push.offset + push.size <= device.pushLimit, "the push ends past this device's maxPushConstantsSize");
   device.call(args::CmdPushConstants{decoded.recording->commands.get(), layout, push.stageFlags, push.offset, push.size,
                                      push.pValues});
 }

@@ -18,7 +18,9 @@ class ObjectTracker final : proto::HandleResolver, proto::EncodingContext {
   void endCall();
 
   DecodedCall& beginCommands(const proto::Record& record);
-  void command(const proto::Call& call) { takers_[static_cast<size_t>(call.id)](*this, call.id, call.arguments); }
+  [[gnu::always_inline]] void command(proto::CallId id, ByteSpan arguments) {
+    takers_[static_cast<size_t>(id)](*this, id, arguments);
+  }
 
   // Those that the program left alive.
   void destroyDevices();

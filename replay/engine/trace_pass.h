@@ -11,6 +11,19 @@ struct PassInput {
   std::function<void(double)> onProgress;
 };
 
+// Calls `visit(id, arguments)` for each command of a record.
+[[gnu::always_inline]] inline void forEachCommand(const proto::Record& record, const auto& visit) {
+  // Another core made these bytes, and each command says where the next starts, so every miss would be waited for.
+  constexpr size_t kAhead = 1024;
+  proto::CallCursor cursor(record.commands);
+  while (true) {
+    proto::Call call{};
+    if (!cursor.next(call)) return;
+    __builtin_prefetch(proto::handleFrom<const void*>(proto::handleValue(call.arguments.data()) + kAhead));
+    visit(call.id, ByteSpan(call.arguments.data(), call.arguments.size()));
+  }
+}
+
 class TracePass {
  public:
   explicit TracePass(const CallTable& track) : tracker_(track) {}

@@ -54,8 +54,11 @@ class ArgumentRewriter {
       return editOf(owner, member.kind, member.type) != Edit::kNone;
     }
 
-    void enter(size_t type, const proto::Message& message, void* value) const {
-      if (rewriter.takesNoRewrite_[type] == 0) rewriter.rewriteWhole(type, message, value);
+    template <class T>
+    void enter(const proto::Message& message, T& value) const {
+      constexpr size_t kType = proto::MembersOf<T>::kIndex;
+      constexpr bool kStruct = proto::MembersOf<T>::kName.starts_with("Vk");  // a call has no row
+      if (kStruct && rewriter.takesNoRewrite_[kType] == 0) rewriter.rewriteWhole(kType, message, &value);
     }
     void chain(VkBaseOutStructure& owner) const { rewriter.rewriteChain(owner); }
 

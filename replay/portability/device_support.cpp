@@ -139,8 +139,10 @@ struct DeviceSupport::CommandVisitor {
     return member.kind == proto::Kind::kHandle || member.isEnum;
   }
 
-  void enter(size_t type, const proto::Message& message, void* value) const {
-    if (support.settledTypes_[type] == 0) support.inspectInCommand(type, message, value);
+  template <class T>
+  void enter(const proto::Message& message, T& value) const {
+    constexpr size_t kType = proto::MembersOf<T>::kIndex;
+    if (support.settledTypes_[kType] == 0) support.inspectInCommand(kType, message, &value);
   }
   void chain(VkBaseOutStructure& owner) const {
     support.needAllOf(*proto::findStruct(owner.pNext->sType), owner.pNext);

@@ -111,7 +111,7 @@ bool addGuessedAddresses(const analyze::Draw& draw, const AddressMap& addresses,
 }
 
 bool isUsable(const analyze::Layout* layout, const ReplayDevice& device) {
-  return layout != nullptr && layout->wellFormed && layout->end <= device.plan.support.limits().maxPushConstantsSize;
+  return layout != nullptr && layout->wellFormed && layout->end <= device.pushLimit;
 }
 
 // Layouts with equal ranges are compatible for pushes, so one without sets stands for the program's, which may be gone.

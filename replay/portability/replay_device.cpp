@@ -21,6 +21,7 @@ ReplayDevice::ReplayDevice(Execution& execution, const DevicePlan& plan, const A
     : device_(plan.support.createDevice()),
       execution(execution),
       plan(plan),
+      pushLimit(plan.support.limits().maxPushConstantsSize),
       rewriter(handle(), plan, rewrites),
       allocator(handle(), plan.support.physical(), plan.support.enables("bufferDeviceAddress"), deferredFrees),
       binder(handle(), allocator, plan.trace.aliases, rewriter.absentBufferUsage(), execution.log),

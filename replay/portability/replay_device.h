@@ -41,6 +41,7 @@ class ReplayDevice {
 
   Execution& execution;
   const DevicePlan& plan;
+  const uint32_t pushLimit;  // maxPushConstantsSize
   ArgumentRewriter rewriter;
   AddressMap addresses;
   bool addressesChanged = false;

@@ -31,7 +31,7 @@ struct StructLister {
   std::vector<std::pair<const Message*, void*>>& seen;
 
   static constexpr bool wants(std::string_view /*owner*/, const Member& /*member*/) { return false; }
-  void enter(size_t /*index*/, const Message& message, void* value) const { seen.emplace_back(&message, value); }
+  void enter(const Message& message, auto& value) const { seen.emplace_back(&message, &value); }
   static void chain(VkBaseOutStructure& /*owner*/) { FAIL("the reader makes no chain"); }
 };
 

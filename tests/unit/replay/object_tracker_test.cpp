@@ -3,7 +3,6 @@
 
 #include "common/error.h"
 #include "proto/trace/builder.h"
-#include "proto/trace/call_cursor.h"
 #include "replay/calls/calls.h"
 #include "replay/engine/trace_pass.h"
 #include "tests/support/catch.h"
@@ -36,8 +35,7 @@ class DryRun final : public TracePass {
     for (const WrittenDescriptor& each : decoded.written) written.push_back(each.key);
   }
   void onCommands(DecodedCall& /*decoded*/, const proto::Record& record) override {
-    proto::CallCursor cursor(record.commands);
-    for (proto::Call call{}; cursor.next(call);) tracker().command(call);
+    forEachCommand(record, [this](proto::CallId id, ByteSpan arguments) { tracker().command(id, arguments); });
   }
 };
 

@@ -111,9 +111,10 @@ void addUniformBlock(Reflection& into, const Reflection& block, const std::strin
     into.leaves.push_back(std::move(leaf));
   }
   into.members.push_back({name, block.blockName, shifted(block.extent, offset)});
-  for (ByteSet Reflection::*set : {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses,
-                                   &Reflection::floatArithmetic, &Reflection::integerArithmetic, &Reflection::booleans,
-                                   &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
+  for (ByteSet Reflection::*set :
+       {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses, &Reflection::floatArithmetic,
+        &Reflection::alwaysArithmetic, &Reflection::integerArithmetic, &Reflection::booleans, &Reflection::dereferenced,
+        &Reflection::alwaysDereferenced}) {
     addShifted(into.*set, block.*set, offset);
   }
 }

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <map>
 
 #include "analyze/rules/checks.h"
@@ -53,19 +54,39 @@ void addOutside(const Shader& shader, std::map<uint64_t, Outside>& groups) {
   group.blocks |= reflection.extent;
 }
 
-void advise(const Outside& group, Finding& finding) {
+// The most that GLSL asks of any member's offset.
+uint64_t alignmentOf(const Reflection& block) {
+  uint64_t alignment = 4;
+  for (const Leaf& leaf : block.leaves)
+    alignment = std::max(alignment, uint64_t{leaf.scalarSize} * std::bit_ceil(leaf.rows));
+  return alignment;
+}
+
+// For a block that was left before its range.
+void adviseOffset(const Reflection& block, Interval range, Finding& finding) {
+  const uint64_t offset = alignUp(range.begin, alignmentOf(block));
+  finding.details.emplace_back("a range does not move a block: offsets count from 0 in every stage");
+  finding.fix =
+      fmt::format("declare `{}` with {}, {}", block.members[block.leaves[0].member].name, offsetCode(block, offset),
+                  offset == range.begin ? "where the range starts"
+                                        : "which suits its alignment, and move the range and the push there");
+  if (block.extent.size() > range.size())
+    finding.fix += "; then, counting from the block's start, " + paddingFix(block);
+  finding.symptoms = {{Rule::kOverlapAlias, Rule::kUndefinedRead, Rule::kSuspectValue, Rule::kPushPastBlock}};
+}
+
+void advise(const Context& context, const Outside& group, Finding& finding) {
   const Shader& shader = group.members.firstShader();
   const Reflection& block = *shader.reflection;
   const Layout& layout = *shader.layout;
   const Interval range = layout.bytesOf(shader.stage).hull();
-  if (!block.leaves.empty() && block.extent.begin < range.begin && block.extent.size() <= range.size()) {
-    finding.details.emplace_back("a range does not move a block: offsets count from 0 in every stage");
-    finding.fix = fmt::format("declare `{}` with {}, where the range starts",
-                              block.members[block.leaves[0].member].name, offsetCode(block, range.begin));
-    finding.symptoms = {{Rule::kOverlapAlias, Rule::kUndefinedRead, Rule::kSuspectValue, Rule::kPushPastBlock}};
-    return;
-  }
-  if (hasPadding(block) && range.end == packedBytes(block).end) {
+  if (!block.leaves.empty() && block.extent.begin < range.begin && block.packedSize <= range.size())
+    return adviseOffset(block, range, finding);
+  const auto coversBlock = [&](const PushCall& call) {
+    return call.layout == &layout && call.range.bytes().end >= block.extent.end;
+  };
+  if (hasPadding(block) && range.end == packedBytes(block).end &&
+      std::ranges::none_of(context.model.pushCalls(), coversBlock)) {
     finding.details.emplace_back(
         "the range fits the block without its padding, so the host's struct is probably packed");
     finding.fix = paddingFix(block) + "; then ";
@@ -107,7 +128,7 @@ void reportOutside(const Context& context, const Pipeline& pipeline, const Outsi
   }
   if (!group.read)
     finding.details.emplace_back("no member outside the range is read, but the whole declared block has to fit");
-  advise(group, finding);
+  advise(context, group, finding);
   finding.map = rangeRows(layout);
   finding.map.push_back({stages + " block", group.blocks});
   context.findings.add(std::move(finding), group.members.cause());

@@ -27,10 +27,12 @@ ByteSet shiftedIn(const Reflection& sibling, const Shader& shader) {
 
 // The width that the host gives each of the block's words, if the push is that many times as long; else 0.
 uint64_t slotBytes(const Reflection& block, Interval pushed) {
-  const auto isWord = [](const Leaf& leaf) { return leaf.extent.size() == 4; };
-  if (block.leaves.size() < 2 || hasPadding(block) || !std::ranges::all_of(block.leaves, isWord)) return 0;
+  const auto hasWords = [](const Leaf& leaf) { return leaf.scalarSize == 4; };
+  const uint64_t words = block.extent.size() / 4;
+  // Two numbers with zeros between them are too likely the start of a longer struct.
+  if (words < 3 || hasPadding(block) || !std::ranges::all_of(block.leaves, hasWords)) return 0;
   for (const uint64_t slot : {8, 16}) {
-    if (pushed.size() == slot * block.leaves.size()) return slot;
+    if (pushed.size() == slot * words || pushed.size() == alignUp(slot * words, 16)) return slot;
   }
   return 0;
 }
@@ -45,15 +47,15 @@ bool fillsOnlyFirstWords(std::span<const uint8_t> values, uint64_t slot) {
   return true;
 }
 
-// Follows the first push that is longer than every block of its pipeline.
+// Follows the first push that is longer than a shader's block.
 class LongPushWatcher final : public Watcher {
  public:
-  LongPushWatcher(const Shader& shader, uint64_t blocksEnd)
-      : shader_(shader), block_(*shader.reflection), blocksEnd_(blocksEnd) {}
+  LongPushWatcher(const Shader& shader, bool isLongest)
+      : shader_(shader), block_(*shader.reflection), blockEnd_(alignUp(block_.extent.end, 4)), isLongest_(isLongest) {}
 
   void onDraw(const Draw& draw, Findings& /*findings*/) override {
     const Write* write = draw.state->writerOf(shader_, block_.extent.begin);
-    if (!write || write->call->writtenBytes.end <= blocksEnd_ || (call_ && write->call != call_)) return;
+    if (!write || write->call->writtenBytes.end <= blockEnd_ || (call_ && write->call != call_)) return;
     const PushCall& call = *write->call;
     if (!write->known() || call.layout != shader_.layout || call.writtenBytes.begin != block_.extent.begin) return;
     if (draws_.count++ == 0) {
@@ -65,18 +67,23 @@ class LongPushWatcher final : public Watcher {
     hasData_ = hasData_ || std::ranges::any_of(write->valuesOf(extra()), [](uint8_t byte) { return byte != 0; });
   }
 
-  // Zeros behind the block are how a struct is padded or rounded up.
+  // Zeros up to a round length are how a struct is padded.
   void atEnd(const Context& context) override {
-    if (!hasData_) return;
+    if (!call_ ||
+        (!hasData_ && call_->writtenBytes.end == alignUp(blockEnd_, call_->writtenBytes.end % 16 == 0 ? 16 : 8)))
+      return;
     Finding finding{
         .rule = Rule::kPushPastBlock, .severity = Severity::kWarning, .count = draws_.count, .first = draws_.first};
-    if (!describeSibling(context, finding) && !describeSlots(finding)) describeLength(finding);
+    if (!describeSibling(context, finding)) {
+      if (!hasData_ || !isLongest_) return;
+      if (!describeSlots(finding)) describeLength(finding);
+    }
     finding.map = {{"block", block_.extent}, {"push", call_->writtenBytes}};
     context.findings.add(std::move(finding), longPushCause(*call_, block_));
   }
 
  private:
-  [[nodiscard]] Interval extra() const { return {blocksEnd_, call_->writtenBytes.end}; }
+  [[nodiscard]] Interval extra() const { return {blockEnd_, call_->writtenBytes.end}; }
 
   void describeMembers(Finding& finding, const ByteSet& bytes, const Evidence::Explain& explain) const {
     Evidence evidence;
@@ -91,7 +98,7 @@ class LongPushWatcher final : public Watcher {
       const auto fits = [&](uint64_t unit) {
         return Interval{sibling->extent.begin, alignUp(sibling->extent.end, unit)} == pushed;
       };
-      const ByteSet shifted = fits(4) || fits(8) || fits(16) ? shiftedIn(*sibling, shader_) : ByteSet{};
+      const ByteSet shifted = fits(4) || (hasData_ && (fits(8) || fits(16))) ? shiftedIn(*sibling, shader_) : ByteSet{};
       if (shifted.empty()) continue;
       describeMembers(finding, shifted, [&](const Shader& /*shader*/, const Leaf& leaf, uint64_t /*offset*/) {
         const Member& own = block_.members[leaf.member];
@@ -140,7 +147,8 @@ class LongPushWatcher final : public Watcher {
 
   const Shader& shader_;
   const Reflection& block_;
-  uint64_t blocksEnd_;
+  uint64_t blockEnd_;
+  bool isLongest_;  // of its pipeline
   const PushCall* call_ = nullptr;
   Tally draws_;
   uint64_t slot_ = 0;
@@ -154,10 +162,11 @@ void watchLongPushes(const Pipeline& pipeline, Watchers& watchers) {
     if (!shader.reflection->known() || !shader.mappings.empty()) return;
     if (!longest || shader.reflection->extent.end > longest->reflection->extent.end) longest = &shader;
   }
-  if (!longest || longest->reads.empty()) return;
-  const uint64_t end = alignUp(longest->reflection->extent.end, 4);
-  if (end < std::min(longest->layout->end, kSimulatedBytes))
-    watchers.push_back(std::make_unique<LongPushWatcher>(*longest, end));
+  for (const Shader* shader : pipeline.readers) {
+    const bool hasRoom = alignUp(shader->reflection->extent.end, 4) < std::min(shader->layout->end, kSimulatedBytes);
+    if (hasRoom && (shader == longest || !shiftedIn(*longest->reflection, *shader).empty()))
+      watchers.push_back(std::make_unique<LongPushWatcher>(*shader, shader == longest));
+  }
 }
 
 }  // namespace

@@ -37,12 +37,31 @@ const Leaf* packedLeafAt(const Reflection& block, uint64_t offset) {
   return after == block.leaves.begin() ? nullptr : &*std::prev(after);
 }
 
-// Padding holds zero, stack litter, or the 1.0 of a position that was widened to a vec4.
+// Padding holds zero or stack litter.
 bool looksLikeData(const Leaf& leaf, uint32_t word) {
   constexpr uint32_t kLargestCount = 1U << 14U;  // and below the upper half of any pointer
   if (leaf.scalar != Scalar::kFloat) return word != 0 && word < kLargestCount;
   const float size = std::abs(std::bit_cast<float>(word));
-  return size > 1e-6F && size < 1e7F && size != 1;
+  return size > 1e-6F && size < 1e7F;
+}
+
+// Of three columns of three floats, which are `step` bytes apart.
+float determinant(const Bank& bank, uint64_t offset, uint64_t step) {
+  const auto at = [&](uint64_t column, uint64_t row) {
+    const uint64_t begin = offset + column * step + row % 3 * 4;
+    return std::bit_cast<float>(static_cast<uint32_t>(bitsAt(bank, {begin, begin + 4}).value_or(0)));
+  };
+  float sum = 0;
+  for (uint64_t row = 0; row < 3; ++row)
+    sum += at(0, row) * (at(1, row + 1) * at(2, row + 2) - at(1, row + 2) * at(2, row + 1));
+  return sum;
+}
+
+// A packed identity matrix has only zeros in the padding, but as the shader reads it, it flattens everything.
+bool isPackedMatrix(const Leaf& leaf, const Bank& bank) {
+  if (leaf.scalar != Scalar::kFloat || leaf.scalarSize != 4 || leaf.columns != 3 || leaf.rows != 3) return false;
+  return determinant(bank, leaf.extent.begin, std::max(leaf.columnStep, leaf.rowStep)) == 0 &&
+         std::abs(determinant(bank, leaf.packedOffset, 12)) > 1e-6F;
 }
 
 class PaddingWatcher final : public Watcher {
@@ -70,18 +89,42 @@ class PaddingWatcher final : public Watcher {
     }
   }
 
+  // What is padding here may be a member of the same struct that another shader declares.
+  void atEnd(const Context& context) override {
+    for (size_t i = 0; roundedUp_ && i < context.blocks.size(); ++i) {
+      const Reflection& other = *context.blocks[i];
+      if (!(other.reads & holes_).empty() && readDifferently(other, block_).empty() && isUsedWith(context.model, other))
+        context.findings.refute(Rule::kPaddingMismatch, Severity::kWarning, paddingCause(*roundedUp_, block_));
+    }
+  }
+
  private:
+  [[nodiscard]] bool isUsedWith(const Model& model, const Reflection& other) const {
+    const auto hasOther = [&](const Shader& shader) { return shader.reflection->shape == other.shape; };
+    return std::ranges::any_of(model.pipelines(), [&](const Pipeline& pipeline) {
+      return pipeline.layout == shader_.layout && std::ranges::any_of(pipeline.shaders, hasOther);
+    });
+  }
+
   [[nodiscard]] Hash causeWith(const Write& write) const { return paddingCause(*write.call, block_); }
 
-  [[nodiscard]] bool hasDataInHoles(const Bank& bank) const {
+  template <class Test>
+  [[nodiscard]] bool anyWordInHoles(const Bank& bank, Test test) const {
     for (const Interval hole : holes_) {
       for (uint64_t offset = hole.begin; offset + 4 <= hole.end; offset += 4) {
         const Leaf* leaf = packedLeafAt(block_, offset);
         const auto word = bitsAt(bank, {offset, offset + 4});
-        if (leaf && word && looksLikeData(*leaf, static_cast<uint32_t>(*word))) return true;
+        if (leaf && word && test(*leaf, static_cast<uint32_t>(*word), hole)) return true;
       }
     }
-    return false;
+    return std::ranges::any_of(block_.leaves, [&](const Leaf& leaf) { return isPackedMatrix(leaf, bank); });
+  }
+
+  // With `widened`, the host may have a vec4 for a vec3, whose last number is then often 1.0.
+  [[nodiscard]] bool hasDataInHoles(const Bank& bank, bool widened = false) const {
+    return anyWordInHoles(bank, [&](const Leaf& leaf, uint32_t word, Interval hole) {
+      return looksLikeData(leaf, word) && !(widened && hole.size() == 4 && std::bit_cast<float>(word) == 1);
+    });
   }
 
   // The push is as long as a packed struct. So is an aligned one that leaves out its last members, on purpose.
@@ -99,7 +142,9 @@ class PaddingWatcher final : public Watcher {
           other && other->call->writtenBytes.begin <= packed_.begin && other->known() && allZero(other->values);
     }
     if (supplied) return onlyCleared && hasDataInHoles(bank);
-    return tailIsRead_ || hasDataInHoles(bank);
+    // With nothing in the padding, it is an aligned struct whose push is too short.
+    return tailIsRead_ ? anyWordInHoles(bank, [](const Leaf&, uint32_t word, Interval) { return word != 0; })
+                       : hasDataInHoles(bank, true);
   }
 
   // The push covers the block. A packed struct then leaves the last members zero, at every draw.
@@ -108,7 +153,8 @@ class PaddingWatcher final : public Watcher {
     if (!allZero(write.valuesOf(tail_)) || runAt(bank, tail_.begin).write != &write) {
       refuted_ = write.call;
       findings.refute(Rule::kPaddingMismatch, Severity::kWarning, causeWith(write));
-    } else if (hasDataInHoles(bank)) {
+    } else if (hasDataInHoles(bank, true)) {
+      roundedUp_ = write.call;
       report(draw, write, findings);
     }
   }
@@ -157,6 +203,7 @@ class PaddingWatcher final : public Watcher {
   ByteSet holes_;    // the padding that a packed struct would fill
   bool tailIsRead_ = false;
   const PushCall* refuted_ = nullptr;
+  const PushCall* roundedUp_ = nullptr;
 };
 
 void watchPadding(const Pipeline& pipeline, Watchers& watchers) {

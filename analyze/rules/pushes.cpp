@@ -31,6 +31,9 @@ bool describeMisplaced(const PushCall& call, Finding& finding) {
   if (offset != 0 && offset == 4 * range.begin && (size <= range.size() || size == 4 * range.size())) {
     meant = {range.begin, range.begin + std::min(size, range.size())};
     why = fmt::format("the offset {} {}", offset, kTooLarge);
+  } else if (offset >= range.end && offset % 16 == 0 && range.contains(offset / 4)) {
+    meant = {offset / 4, offset / 4 + (offset / 4 + size <= range.end ? size : size / 4)};
+    why = fmt::format("the offset {} {}", offset, kTooLarge);
   } else if (offset == range.begin && size == 4 * range.size()) {
     meant = range;
     why = fmt::format("the size {} {}", size, kTooLarge);
@@ -42,7 +45,8 @@ bool describeMisplaced(const PushCall& call, Finding& finding) {
     meant = range;
     why = "a push's offset counts from 0, not from the start of its range";
   }
-  if (meant.empty() || (call.range.stages & ~call.layout->stagesHolding(meant)) != 0) return false;
+  if (meant.empty() || meant.size() % 4 != 0 || (call.range.stages & ~call.layout->stagesHolding(meant)) != 0)
+    return false;
   finding.details.push_back(why);
   finding.fix = fmt::format("push at offset {} with size {}", meant.begin, meant.size());
   finding.symptoms = {{Rule::kUndefinedRead}, meant, true};

@@ -15,7 +15,8 @@
 namespace pushtrace::analyze {
 namespace {
 
-enum class Use : uint8_t { kFloat, kInteger, kBool };
+// kCopiedFloat is only passed on, so nothing but a host pointer is suspect there.
+enum class Use : uint8_t { kFloat, kCopiedFloat, kInteger, kBool };
 
 // kCleared is a value that shows the earlier suspicions of its member to be chance.
 enum class Verdict : uint8_t { kFine, kCleared, kNan, kDenormal, kFloatInInteger, kStrayBytes, kHostPointer };
@@ -32,7 +33,7 @@ PlainWords plainWordsOf(Use use) {
   constexpr uint32_t kTiny = 0x0C000000;  // about 1e-31
   constexpr uint32_t kInfinity = 0x7F800000;
   constexpr uint32_t kSmall = 1U << 24U;
-  if (use == Use::kFloat) return {INT32_MAX, kTiny, kInfinity - kTiny};
+  if (use == Use::kFloat || use == Use::kCopiedFloat) return {INT32_MAX, kTiny, kInfinity - kTiny};
   return use == Use::kInteger ? PlainWords{UINT32_MAX, -kSmall, 2 * kSmall - 1} : PlainWords{UINT32_MAX, 1, 0};
 }
 
@@ -48,7 +49,10 @@ Verdict judgeInteger(uint32_t word) {
   const float size = std::abs(std::bit_cast<float>(word));
   if (size == 2) return Verdict::kFine;                          // these are the bits of 2^30 too
   if (!(size > 1e-6F && size < 1e9F)) return Verdict::kCleared;  // so large integers are meant here, as in a seed
-  return size <= 65536 && std::trunc(size * 16) == size * 16 ? Verdict::kFloatInInteger : Verdict::kFine;
+  const auto isMultipleOf = [&](float unit) { return std::fmod(size, unit) == 0; };
+  const bool round =
+      size <= 65536 ? isMultipleOf(0.0625F) : size < 0x1p24F && (isMultipleOf(100) || isMultipleOf(1024));
+  return round ? Verdict::kFloatInInteger : Verdict::kFine;
 }
 
 // A count that is only compared with zero looks like a bool, until its low byte gives it away.
@@ -56,12 +60,14 @@ Verdict judgeBool(uint32_t word) {
   const auto bytes = std::bit_cast<std::array<uint8_t, 4>>(word);
   if (bytes[0] > 1) return Verdict::kCleared;
   const bool stray = std::count(bytes.begin() + 1, bytes.end(), 0) <= 1;
-  return stray && std::bit_cast<float>(word) != 1 ? Verdict::kStrayBytes : Verdict::kFine;
+  const bool meant = std::bit_cast<float>(word) == 1 || word == ~0xFFU;  // true as a float, and a mask
+  return stray && !meant ? Verdict::kStrayBytes : Verdict::kFine;
 }
 
 Verdict judge(const Component& component, uint64_t bits) {
   constexpr uint64_t kHalfInfinity = 0x7C00;
   const auto word = static_cast<uint32_t>(bits);
+  if (component.use == Use::kCopiedFloat) return Verdict::kFine;
   if (component.size == sizeof(double)) return judgeFloat(std::bit_cast<double>(bits));
   if (component.size == 2) return (bits & INT16_MAX) > kHalfInfinity ? Verdict::kNan : Verdict::kFine;
   if (plainWordsOf(component.use).hold(word)) return Verdict::kFine;
@@ -71,7 +77,12 @@ Verdict judge(const Component& component, uint64_t bits) {
 
 void describe(Verdict verdict, uint64_t bits, Finding& finding) {
   const std::string subject = subjectOf(finding);
-  if (verdict == Verdict::kNan) {
+  constexpr uint64_t kSmallNegative = 0xFFFF0000;
+  if (verdict == Verdict::kNan && bits >= kSmallNegative && bits <= UINT32_MAX) {
+    finding.message =
+        fmt::format("{} holds a NaN that is probably the integer {}", subject, static_cast<int32_t>(bits));
+    finding.fix = fmt::format("convert the value to a float on the host, or declare {} as an integer", subject);
+  } else if (verdict == Verdict::kNan) {
     finding.message = fmt::format("{} holds NaN, and the shader computes with it", subject);
     finding.fix = fmt::format("look for 0/0, a zero vector that was normalized, or a {} that was never set", subject);
   } else if (verdict == Verdict::kDenormal) {
@@ -106,7 +117,7 @@ class ShaderValues {
   bool addTo(PlainWordsByOffset& words) const {
     for (const Component& component : components_) {
       if (component.size != 4 || component.offset % 4 != 0) return false;
-      if (component.cleared && component.use != Use::kFloat) continue;
+      if (component.cleared && component.use >= Use::kInteger) continue;
       const PlainWords plain = plainWordsOf(component.use);
       PlainWords& entry = words.try_emplace(component.offset, plain).first->second;
       if (entry != plain) entry = {UINT32_MAX, 0, 0};  // two stages use it differently
@@ -132,7 +143,7 @@ class ShaderValues {
         component.cleared = clearedAny = true;
         for (const Verdict each : {Verdict::kDenormal, Verdict::kFloatInInteger, Verdict::kStrayBytes})
           findings.refute(Rule::kSuspectValue, Severity::kWarning, causeOfMember(member, each));
-      } else if (!reported.intersects(member)) {
+      } else if (!reported.intersects(member) && !mayBeSwitchedOff(component, bank)) {
         reported.add(member);
         report(draw, verdict, bytes, bits.value_or(0), causeOfMember(member, verdict), findings);
       }
@@ -141,6 +152,14 @@ class ShaderValues {
   }
 
  private:
+  // A program need not set a member that only a branch uses, while the flag for that branch is off.
+  [[nodiscard]] bool mayBeSwitchedOff(const Component& component, const Bank& bank) const {
+    if (component.use == Use::kBool || shader_.reflection->alwaysArithmetic.contains(component.offset)) return false;
+    return std::ranges::any_of(components_, [&](const Component& flag) {
+      return flag.use == Use::kBool && bitsAt(bank, {flag.offset, flag.offset + uint64_t{flag.size}}) == 0;
+    });
+  }
+
   // Bytes of a faulty push, or of one through another layout, are another rule's business.
   [[nodiscard]] std::optional<uint64_t> soundBits(const Bank& bank, Interval bytes) const {
     const std::optional<uint64_t> bits = bitsAt(bank, bytes);
@@ -166,11 +185,13 @@ class ShaderValues {
     const std::optional<uint64_t> bits = soundBits(bank, bytes);
     if (!bits || !looksLikeHostPointer(*bits) || block.addresses.intersects(bytes) || !span_.intersects(bytes))
       return false;
-    // A software driver's device addresses are host pointers, and 0x7fff is a likely integer.
+    // A software driver's device addresses are host pointers. As an integer, most upper halves could be a count.
     const AddressSpace& buffers = *draw.pipeline->device->buffers;
     const Leaf* upper = leafAt(block, bytes.begin + 4);
-    const bool isFloat = upper && upper->scalar == Scalar::kFloat;
-    if (!upper || buffers.findLive(*bits) || (!isFloat && (!buffers.complete() || *bits >> 32U == INT16_MAX)))
+    const uint64_t half = *bits >> 32U;
+    const bool isTypical =
+        (half >> 8U == 0x55 || half >> 8U == 0x56 || half >> 8U == 0x7F) && half != INT16_MAX && *bits % 8 == 0;
+    if (!upper || buffers.findLive(*bits) || (upper->scalar != Scalar::kFloat && !(isTypical && buffers.complete())))
       return false;
     report(draw, Verdict::kHostPointer, bytes, *bits, causeOfMember(bytes, Verdict::kHostPointer), findings);
     return true;
@@ -263,7 +284,12 @@ std::optional<Use> useOf(const Shader& shader, const Leaf& leaf, Interval bytes)
     return std::nullopt;
   if (leaf.scalar == Scalar::kFloat && leaf.scalarSize > 1 && block.floatArithmetic.intersects(bytes))
     return Use::kFloat;
-  if (leaf.scalar == Scalar::kFloat || leaf.scalarSize != 4) return std::nullopt;
+  if (leaf.scalarSize != 4) return std::nullopt;
+  if (leaf.scalar == Scalar::kFloat) {
+    const bool copiedFirst =
+        bytes.end <= block.extent.begin + sizeof(uint64_t) && !block.reinterpreted.intersects(bytes);
+    return copiedFirst ? std::optional(Use::kCopiedFloat) : std::nullopt;
+  }
   if (block.booleans.intersects(bytes)) return Use::kBool;
   return block.integerArithmetic.intersects(bytes) ? std::optional(Use::kInteger) : std::nullopt;
 }

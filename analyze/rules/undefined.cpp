@@ -43,6 +43,26 @@ std::vector<std::string> whyUndefined(const State& state, const Shader& shader, 
   return lines;
 }
 
+// A push whose offset counts words lands on earlier members, and leaves its own undefined.
+bool describeOffsetInWords(const Draw& draw, const Evidence& evidence, Finding& finding) {
+  for (const Run& run : draw.state->bank(evidence.firstShader())) {
+    const Range range = run.write ? run.write->call->range : Range{};
+    const Interval meant{4 * uint64_t{range.offset}, 4 * uint64_t{range.offset} + range.size};
+    const Leaf* landedOn = leafAt(*evidence.firstShader().reflection, range.offset);
+    const Leaf* meantFor = leafAt(*evidence.firstShader().reflection, meant.begin);
+    if (!landedOn || landedOn->extent.begin == range.offset || !meantFor || meantFor->extent.begin != meant.begin ||
+        !(evidence.bytes() - meant).empty())
+      continue;
+    finding.first = placeOf(draw, *run.write);
+    finding.details.push_back(
+        fmt::format("{} starts inside `{}`: its offset {} may count words, where Vulkan wants bytes",
+                    pushText(*run.write), landedOn->name, range.offset));
+    finding.fix = fmt::format("give {} the offset {}", pushText(*run.write), meant.begin);
+    return true;
+  }
+  return false;
+}
+
 // If the missing bytes follow a push that began with the block, that push is probably too short.
 void describeShortPush(const Draw& draw, const Evidence& evidence, Finding& finding) {
   const Shader& shader = evidence.firstShader();
@@ -87,7 +107,7 @@ void reportUndefined(const Draw& draw, const Evidence& evidence, Findings& findi
     finding.details.emplace_back("maintenance4 makes the read legal, but not its value defined");
   }
   finding.fix = fmt::format("push {} {}", validPushes(*first.layout, evidence.bytes()), whenToPush(loss));
-  describeShortPush(draw, evidence, finding);
+  if (!describeOffsetInWords(draw, evidence, finding)) describeShortPush(draw, evidence, finding);
   findings.add(std::move(finding), cause);
 }
 

@@ -90,6 +90,12 @@ std::vector<Unjudged> findUnjudged(const Context& context) {
          fmt::format("the program used {}, which the capturing pushtrace did not know", join(commands, ", ")),
          "capture again with the newest pushtrace", usage.drawsWith(UnknownShaders::kAfterUnknownCommand)});
   }
+  if (const uint64_t missing = context.model.facts().missingRecordings) {
+    unjudged.push_back(
+        {rulesAboutDraws(),
+         fmt::format("the trace holds no finished recording for {} that ran", counted(missing, "command buffer")),
+         "check with the validation layer that each is ended before it is executed or submitted"});
+  }
   const auto tooLong = [](const Pipeline& pipeline) {
     return std::ranges::any_of(pipeline.shaders, [](const Shader& shader) {
       return shader.layout && shader.layout->valid() && shader.layout->end > kSimulatedBytes &&

@@ -18,7 +18,7 @@ std::map<Path, Access> traceReads(const EntryPoint& entry, Id variable);
 
 // Both need the reflection's leaves, reads and addresses.
 
-// Fills in floatArithmetic, integerArithmetic and booleans.
+// Fills in floatArithmetic, integerArithmetic, alwaysArithmetic and booleans.
 void findNumberUses(const EntryPoint& entry, Id variable, const Block& block, Reflection& reflection);
 
 // Fills in dereferenced and alwaysDereferenced.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "common/spirv/block_uses.h"
 #include "common/spirv/flow.h"
@@ -46,7 +47,8 @@ NumberUse useByFunction(uint32_t function) {
 // A derived flow is the same integer with another width or sign.
 class NumberTracer final : public FlowTracer {
  public:
-  NumberTracer(const EntryPoint& entry, const Block& block) : FlowTracer(entry), block_(block) {}
+  NumberTracer(const EntryPoint& entry, const Block& block)
+      : FlowTracer(entry), block_(block), unconditional_(unconditionalCode(entry)) {}
 
   void find(Id variable, Reflection& reflection) {
     trace(variable);
@@ -65,6 +67,7 @@ class NumberTracer final : public FlowTracer {
     };
     const ByteSet arithmetic = certainly(NumberUse::kArithmetic);
     reflection.reinterpreted = possibly(NumberUse::kAnyBits);
+    for (const Path& path : alwaysComputedWith_) reflection.alwaysArithmetic |= block_.bytesAt(path) & arithmetic;
     reflection.floatArithmetic = arithmetic & floats;
     reflection.integerArithmetic = (arithmetic & integers) - reflection.addresses;
     reflection.booleans =
@@ -75,6 +78,7 @@ class NumberTracer final : public FlowTracer {
   void consume(const Flow& flow, const Instruction& user) override {
     const NumberUse use = flow.form == Flow::Form::kValue ? classify(flow.id, user) : NumberUse::kOther;
     uses_[{use, flow.path}] |= flow.certain;
+    if (use == NumberUse::kArithmetic && unconditional_.contains(user.index)) alwaysComputedWith_.insert(flow.path);
     if (!keepsInteger(flow.id, user)) return;
     for (Flow part : components(flow)) {
       part.derived = 1;
@@ -153,6 +157,8 @@ class NumberTracer final : public FlowTracer {
   }
 
   const Block& block_;
+  IntervalSet unconditional_;
+  std::set<Path> alwaysComputedWith_;
   std::map<std::pair<NumberUse, Path>, bool> uses_;  // to whether no run-time index led there
 };
 

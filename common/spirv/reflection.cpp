@@ -144,9 +144,10 @@ void mergeIntoBank(Reflection& bank, Reflection block) {
   const uint64_t packedEnd = std::max(bank.extent.begin + bank.packedSize, block.extent.begin + block.packedSize);
   bank.extent = (ByteSet(bank.extent) | block.extent).hull();
   bank.packedSize = packedEnd - std::min(packedEnd, bank.extent.begin);
-  for (const auto set : {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses,
-                         &Reflection::reinterpreted, &Reflection::floatArithmetic, &Reflection::integerArithmetic,
-                         &Reflection::booleans, &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
+  for (const auto set :
+       {&Reflection::reads, &Reflection::certainReads, &Reflection::addresses, &Reflection::reinterpreted,
+        &Reflection::floatArithmetic, &Reflection::alwaysArithmetic, &Reflection::integerArithmetic,
+        &Reflection::booleans, &Reflection::dereferenced, &Reflection::alwaysDereferenced}) {
     bank.*set |= block.*set;
   }
   bank.shape = shapeOf(bank);

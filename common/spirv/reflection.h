@@ -93,6 +93,7 @@ struct Reflection {
   // Integers that index, or are compared, converted to float or computed with. Shifts, masks, unpacking and tests for
   // equality with zero do not count, and neither does anything in `addresses`.
   ByteSet integerArithmetic;
+  ByteSet alwaysArithmetic;  // of both, those that it uses so whatever branches it takes
   // 32-bit integers whose only use is `!= 0`. A bool compiles to this, but so does a uint that is used no other way.
   ByteSet booleans;
   // 8-byte addresses that it loads or stores through: pointers, and a uint64_t, a uvec2 or two neighbouring uints that

@@ -81,6 +81,10 @@ def move_push(program, fix):
     program.pushes[-1] = (stage, offset, values[:size])
 
 
+def give_offset(program, fix):
+    program.pushes[1] = (C, *numbers(r"give push 1 the offset (\d+)", fix), program.pushes[1][2])
+
+
 def lengthen_push(program, fix):
     [size] = numbers(r"give push 0 the size (\d+)", fix)
     program.pushes = [(C, 0, floats(*range(1, 17))[:size])]
@@ -122,6 +126,11 @@ def two_stages(push_at):
                    {V: [1], F: [8]})
 
 
+def two_pushes(second_at):
+    return Program([(C, 0, 32)], {C: ("vec4 a; vec4 b;", "p.a.y", "p.b.w")},
+                   [(C, 0, floats(1, 2, 3, 4)), (C, second_at, floats(5, 6, 7, 8))], {C: [2, 8]})
+
+
 def aliased(members):
     return Program([(V | F, 0, 4)], {V: ("float scale;", "p.scale"), F: (members, "p.red")},
                    [(V | F, 0, floats(1)), (V | F, 0, floats(2) if "float" in members else words(2))], {V: [1], F: [2]})
@@ -143,6 +152,8 @@ CASES = {
     "offset-times-four": ("push-outside-range", move_push, two_stages(64)),
     "offset-in-words": ("push-outside-range", move_push, two_stages(4)),
     "offset-from-the-range": ("push-outside-range", move_push, two_stages(0)),
+    "later-offset-times-four": ("push-outside-range", move_push, two_pushes(64)),
+    "later-offset-in-words": ("undefined-read", give_offset, two_pushes(4)),
     "size-in-words": ("undefined-read", lengthen_push, Program([(C, 0, 64)], {C: ("mat4 model;", "p.model[3].w")},
                                                                [(C, 0, floats(1, 2, 3, 4))], {C: [16]})),
     "size-of-a-pointer": ("undefined-read", lengthen_push, Program([(C, 0, 64)], {C: ("mat4 model;", "p.model[3].w")},
@@ -157,8 +168,8 @@ CASES = {
     "outdated-block": ("push-past-block", add_member, Program(
         [(C, 0, 12)], {C: ("uint rows; uint split;", "p.split")}, [(C, 0, words(1, 2, 3))], {C: [3]},
         [("uint rows; uint base; uint split;", "p.base")])),
-    "wide-slots": ("push-past-block", close_gaps, Program([(C, 0, 16)], {C: ("int rows; int cols;", "p.cols")},
-                                                          [(C, 0, words(1, 0, 2, 0))], {C: [2]})),
+    "wide-slots": ("push-past-block", close_gaps, Program([(C, 0, 24)], {C: ("int a; int b; int c;", "p.b", "p.c")},
+                                                          [(C, 0, words(1, 0, 2, 0, 3, 0))], {C: [2, 3]})),
     "float-in-int": ("suspect-value", retype, Program([(C, 0, 4)], {C: ("int width;", "p.width")},
                                                       [(C, 0, floats(640))], {C: [640]})),
     "one-byte-bool": ("suspect-value", widen_bool, Program([(C, 0, 4)], {C: ("bool flip;", "p.flip ? 1 : 2")},

@@ -27,6 +27,10 @@ def dispatches(members, read, *pushes):
     ("float a;", "p.a * 2", [floats(math.nan)], "NaN"),
     ("float a;", "p.a * 2", [words(640)], "integer 640"),
     ("int a;", "p.a * 2", [floats(640)], "float 640"),
+    ("float a;", "p.a * 2", [words(0xFFFFFFFF)], "integer -1"),
+    ("uint a;", "p.a * 2", [floats(1_000_000)], "float 1000000"),
+    ("float a; bool on;", "p.on ? sqrt(p.a) : 1", [floats(math.nan) + words(1)], "NaN"),
+    ("vec2 a;", "p.a.y", [HOST_POINTER], "pointer of the host"),
     ("uint a;", "p.a + 1", [words(3), floats(0.5)], "float 0.5"),
     ("bool a;", "p.a ? 1 : 2", [words(0xABCD00)], "one-byte false"),
     ("vec2 a;", "p.a.x + p.a.y", [HOST_POINTER], "pointer of the host")])
@@ -46,8 +50,11 @@ def test_suspect_value(judge, members, read, pushes, sign):
     ("uint a;", "p.a * 3", [floats(640), words(0x9E3779B9)]),
     ("uint a;", "p.a != 0 ? 1 : 2", [words(256), words(0xFFFFFFFF), floats(1)]),
     ("uint a;", "p.a != 0 ? 1 : 2", [words(0x12C100), words(0x12C107)]),
+    ("float a; bool on;", "p.on ? sqrt(p.a) : 1", [floats(math.nan) + words(0)]),
+    ("uint seed; uint count;", "p.seed * 3 + p.count", [words(0x9E3779B8, 30000)]),
     ("float a; float b;", "p.a * 2", [floats(1, math.nan)])],
-    ids=["infinity", "decay", "cast-float", "cast-integer", "shift", "large", "seed", "true", "count", "unread"])
+    ids=["infinity", "decay", "cast-float", "cast-integer", "shift", "large", "seed", "true", "count", "switched-off",
+         "seed-and-count", "unread"])
 def test_values_that_only_look_odd(judge, members, read, pushes):
     judge.expect(dispatches(members, read, *pushes), None)
 
@@ -62,7 +69,21 @@ def test_a_packed_struct_that_is_rounded_up(judge, pushes, rule):
     judge.expect(dispatches(*PADDED, *pushes), rule, members=["tint", "near", "far"])
 
 
-@pytest.mark.parametrize("in_padding, rule", [(.1, "padding-mismatch"), (0, None)])
+@pytest.mark.parametrize("matrix, rule", [((1, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0), "padding-mismatch"),
+                                          ((1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0), None)], ids=["packed", "flat"])
+def test_a_matrix_that_is_rounded_up(judge, matrix, rule):
+    judge.expect(dispatches("mat3 turn;", "(p.turn * vec3(1)).x", floats(*matrix)), rule)
+
+
+def test_padding_that_another_stage_declares_is_no_evidence(judge):
+    script = Script()
+    layout = script.layout((V | F, 0, 28))
+    pipeline = script.pipeline(layout, script.shader(V, "vec3 eye; vec3 up;", "p.eye.x + p.up.z"), script.reader(F, 12))
+    script.submit(script.primary().bind(pipeline).push(layout, V | F, 0, 1, 2, 3, .5, 0, 1, 0).draw())
+    judge.expect(script, None)
+
+
+@pytest.mark.parametrize("in_padding, rule", [(.1, "padding-mismatch"), (1, "padding-mismatch"), (0, None)])
 def test_a_packed_struct_after_the_range_was_cleared(judge, in_padding, rule):
     script = Script()
     layout = script.layout((C, 0, 40))
@@ -73,8 +94,8 @@ def test_a_packed_struct_after_the_range_was_cleared(judge, in_padding, rule):
 
 @pytest.mark.parametrize("members, tail, severity", [
     ("uint rows; uint split;", 4, "warning"), ("uint rows; uint base;", 4, "note"),
-    ("uint rows; uint split;", 0, None)],
-    ids=["outdated", "the-start-of-the-struct", "rounded-up"])
+    ("uint rows; uint split;", 0, "warning"), ("uint rows; uint base;", 0, None)],
+    ids=["outdated", "the-start-of-the-struct", "outdated-and-zero", "zeros-behind-it"])
 def test_a_push_that_fits_a_sibling_block(judge, members, tail, severity):
     script = Script()
     layout = script.layout((C, 0, 12))
@@ -87,10 +108,20 @@ def test_a_push_that_fits_a_sibling_block(judge, members, tail, severity):
         [("push-past-block", severity)] if severity else [])
 
 
+def test_an_outdated_block_in_another_stage(judge):
+    script = Script()
+    layout = script.layout((V | F, 0, 12))
+    pipeline = script.pipeline(layout, script.shader(V, "float w; float base; float h;", "p.w"),
+                               script.shader(F, "float w; float h;", "p.h"))
+    script.submit(script.primary().bind(pipeline).push(layout, V | F, 0, 1, 2, 3).draw())
+    judge.expect(script, "push-past-block", stages=["fragment"], members=["h"])
+
+
 @pytest.mark.parametrize("pushes, rule", [
-    ([words(10, 0, 20, 0)], "push-past-block"), ([words(10, 0, 20, 0), words(10, 7, 20, 0)], None)])
+    ([words(10, 0, 20, 0, 30, 0)], "push-past-block"), ([words(10, 0, 20, 0, 30, 0, 0, 0)], "push-past-block"),
+    ([words(10, 0, 20, 0, 30, 0), words(10, 7, 20, 0, 30, 0)], None)])
 def test_slots_of_eight_bytes(judge, pushes, rule):
-    judge.expect(dispatches("int rows; int cols;", "p.rows + p.cols", *pushes), rule, members=["cols"])
+    judge.expect(dispatches("ivec2 size; int step;", "p.size.x + p.step", *pushes), rule, members=["step"])
 
 
 @pytest.mark.parametrize("first, names, rule", [

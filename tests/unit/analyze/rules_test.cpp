@@ -274,6 +274,7 @@ TEST_CASE("a recording keeps the layouts and secondaries that it was made with")
   CHECK(verdict(report).empty());
   CHECK(report.draws == 2);
   CHECK(report.warnings.size() == 1);
+  CHECK(incompleteText(report) == "the verdict is incomplete");
 }
 
 TEST_CASE("waste is counted in pushes and bytes, by frame") {

@@ -69,6 +69,16 @@ class DeltaEncoder {
     return reinterpret_cast<Sighting*>(byContent_.data())[key >> (32 - kContentBits)];
   }
 
+  // Another core wrote the next record, which usually follows this one in memory. Fetching it and its place in the
+  // history a little with each piece of a long match hides the wait.
+  [[gnu::always_inline]] void lookAhead(uint32_t offset) const {
+    for (const uintptr_t next : next_) {
+      __builtin_prefetch(reinterpret_cast<const void*>(next + offset), 0, 2);
+      __builtin_prefetch(reinterpret_cast<const void*>(next + offset + History::kLongestPiece / 2), 0, 2);
+    }
+  }
+
+  std::array<uintptr_t, 2> next_{};
   History history_{kDeltaWindow};
   std::array<uint32_t, size_t{1} << kKindBits> byKind_{};  // the numbers of pieces, also only hints
   Mapping byContent_ = Mapping::anonymous(sizeof(Sighting) << kContentBits);

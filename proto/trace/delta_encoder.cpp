@@ -207,6 +207,7 @@ bool DeltaEncoder::extendMatch(uint32_t from, uint32_t size, uint32_t distance, 
   size_t allowed = kLongest;
   for (uint32_t offset = from; offset < size;) {
     const uint32_t length = std::min(size - offset, kLongest);
+    lookAhead(offset);
     const uint8_t* const earlier = history_.before(first + offset, distance);
     if (startAlike(first + offset, earlier, length)) [[likely]] {
       out.write({changedWords(first + offset, earlier, length), kFar, distance}, first + offset, length);
@@ -243,6 +244,8 @@ void DeltaEncoder::append(Buffer& out, const Commands& commands) {
   }
   const auto size = static_cast<uint32_t>(commands.bytes.size());
   std::memcpy(history_.room(), commands.bytes.data(), size);
+  next_ = {reinterpret_cast<uintptr_t>(commands.bytes.data()) + size,
+           reinterpret_cast<uintptr_t>(history_.room()) + size};
   if (pieces_.size() < size) pieces_.resize(size);
   const Output start{steps_.reserve(kLongestStep * (size + 1)), words_.reserve(size)};
   Output end = start;

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(pushtrace VERSION 1.0.0 DESCRIPTION "Capture, analyze and replay Vulkan push constants" LANGUAGES C CXX)
+project(pushtrace VERSION 1.1.0 DESCRIPTION "Capture, analyze and replay Vulkan push constants" LANGUAGES C CXX)
 
 option(PUSHTRACE_BUILD_TESTS "Build the tests" ON)
 option(PUSHTRACE_LAYER_32 "Also build a 32-bit layer, if the compiler can" ON)

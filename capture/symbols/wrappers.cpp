@@ -38,6 +38,17 @@ bool mirrorsCommand(const SourceFrame& frame) {
          std::ranges::count_if(frame.scopes.front().declaration().children(), isNumber) >= 2;
 }
 
+// Such as Device::create(const VkPipelineLayoutCreateInfo&): its caller filled that in.
+bool isGivenCreateInfo(const SourceFrame& frame) {
+  const auto isCreateInfo = [](const Die& child) {
+    if (child.tag() != DW_TAG_formal_parameter) return false;
+    const Die type = child.type().peeled();
+    const std::string_view name = (type.isPointer() ? type.type().peeled() : type).name();
+    return name.ends_with("PipelineLayoutCreateInfo") || name.ends_with("PipelineCreateInfo");
+  };
+  return !frame.scopes.empty() && std::ranges::any_of(frame.scopes.front().declaration().children(), isCreateInfo);
+}
+
 }  // namespace
 
 size_t countWrappers(const CallStack& stack) {
@@ -48,7 +59,8 @@ size_t countWrappers(const CallStack& stack) {
     // A wrapper's line is better than none.
     if (frame.place.line != 0 || stack.frames[named].place.line == 0 || isForeign(stack, stack.frames[named]))
       named = i;
-    if (!(stack.sighting.data != 0 ? isGivenData(stack, frame) : mirrorsCommand(frame))) break;
+    if (!(stack.sighting.data != 0 ? isGivenData(stack, frame) : mirrorsCommand(frame) || isGivenCreateInfo(frame)))
+      break;
   }
   return named;
 }

@@ -30,6 +30,7 @@ def test_the_planted_faults(pushtrace, real_driver):
     trace = pushtrace.capture(ARM, "--frames", 1, "--faults", env=real_driver)
     found = {(f["rule"], f["first"]["draw"], *f["members"]) for f in pushtrace.problems(trace)}
     assert found == {("size-limit", None), ("overlap-clobber", 0, "color"), ("stale-layout", 2, "color")}
+    assert "robot_arm::makeLayout" in pushtrace("analyze", trace, ok=(1,)).stdout  # and not the wrapper that it calls
     mismatches = pushtrace.json("replay", trace, env=real_driver, ok=(1,))["mismatches"]
     assert [(m["draw"], m["bytes"], m["members"]) for m in mismatches] == [(0, [[64, 76]], ["color"])]
 

@@ -1,5 +1,7 @@
 """The example: valid and clean as it is, and with exactly the faults that it promises."""
 
+import os
+
 import pytest
 
 from harness import BUILD, SOURCE, run
@@ -35,6 +37,7 @@ def test_the_planted_faults(pushtrace, real_driver):
     assert [(m["draw"], m["bytes"], m["members"]) for m in mismatches] == [(0, [[64, 76]], ["color"])]
 
 
+@pytest.mark.skipif("address" in os.environ.get("PUSHTRACE_SANITIZE", ""), reason="its locals get no type")
 def test_the_wrong_struct(pushtrace, lavapipe):
     [finding] = pushtrace.problems(pushtrace.capture(ARM, "--frames", 1, "--wrong-struct", env=lavapipe))
     assert (finding["rule"], finding["first"]["draw"], finding["members"]) == ("host-mismatch", 1, ["color", "scale"])

@@ -36,7 +36,8 @@ def test_a_result_points_at_the_line_that_pushes_and_the_one_that_reads(pushtrac
 
 
 def test_without_a_source_it_points_at_the_trace(pushtrace, null_driver, tmp_path):
-    trace = samples.faulty().capture(pushtrace, null_driver).rename(tmp_path / "grün #1.pushtrace")
+    trace = tmp_path / "grün #1.pushtrace"
+    pushtrace("capture", "--origins", "off", "-o", trace, "--", *samples.faulty().command(tmp_path), env=null_driver)
     inside, outside = (sarif_run(pushtrace, trace, cwd=folder)["results"][0]["locations"][0]["physicalLocation"]
                        for folder in (tmp_path, SOURCE / "docs"))
     assert inside == {"artifactLocation": {"uri": "gr%C3%BCn%20%231.pushtrace"}}

@@ -38,7 +38,7 @@ void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
 MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
   std::map<AllocationId, std::vector<Interval>> lists;
   for (const MemoryRange& range : ranges) {
-    if (range.bytes.size() != 0) lists[range.allocation].push_back(range.bytes);
+    if (!range.bytes.empty()) lists[range.allocation].push_back(range.bytes);
   }
   MemoryRanges joined;
   for (auto& [allocation, list] : lists) joined.emplace(allocation, IntervalSet::unionOf(std::move(list)));

@@ -33,7 +33,7 @@ void forEachDifference(const uint8_t* left, const uint8_t* right, size_t size, s
   Interval run;
   for (size_t at = 0; at < size; at += sizeof(Unit)) {
     if (proto::load<Unit>(left + at) == proto::load<Unit>(right + at)) continue;
-    if (run.size() == 0 || at - run.end > joinedGap) {
+    if (run.empty() || at - run.end > joinedGap) {
       found(run);
       run.begin = at;
     }
@@ -129,7 +129,7 @@ void Allocation::invalidate(Interval range) {
 }
 
 void Allocation::scan() {
-  if (coherent_ && mapped_.size() != 0) record(data_.within(mapped_));
+  if (coherent_ && !mapped_.empty()) record(data_.within(mapped_));
 }
 
 void Allocation::beginGpuWrite(const IntervalSet& ranges) {

@@ -40,7 +40,8 @@ void writeChanged(Buffer& out, const Message& message, ByteSpan bytes, const std
                   const std::string& value) {
   const size_t dot = path.find('.');
   const bool last = dot == std::string::npos;
-  const Field& field = fieldNamed(message, path.substr(0, dot));
+  const std::string name = path.substr(0, dot);
+  const Field& field = fieldNamed(message, name);
   bool changed = false;
   WireReader reader(bytes);
   for (WireField wire; !reader.done();) {

@@ -33,6 +33,8 @@ struct StructLister {
   static constexpr bool wants(std::string_view /*owner*/, const Member& /*member*/) { return false; }
   void enter(const Message& message, auto& value) const { seen.emplace_back(&message, &value); }
   static void chain(VkBaseOutStructure& /*owner*/) { FAIL("the reader makes no chain"); }
+  template <class Owner, size_t I>
+  static void number(const Field& /*field*/, auto& /*element*/) {}
 };
 
 struct Reading {

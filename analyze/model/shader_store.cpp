@@ -159,6 +159,16 @@ std::vector<Shader> ShaderStore::shadersOf(const Code& code, const Use& use) {
   return shaders;
 }
 
+template <typename Info>
+ShaderStore::Use ShaderStore::useOf(const Device& device, const Info& info, bool usesHeaps) {
+  return {device,
+          static_cast<VkShaderStageFlags>(info.stage),
+          info.pName ? info.pName : "",
+          specializationOf(info.pSpecializationInfo),
+          usesHeaps,
+          mappingsIn(info.pNext)};
+}
+
 std::vector<Shader> ShaderStore::unknown(const Use& use, const char* why) {
   const uint64_t key = Hash().add(std::string_view(why)).value();
   const auto entry = reflections_.try_emplace(key, Reflection{Reflection::Status::kUnknown, why}).first;
@@ -167,12 +177,7 @@ std::vector<Shader> ShaderStore::unknown(const Use& use, const char* why) {
 
 std::vector<Shader> ShaderStore::shaders(const Device& device, const VkPipelineShaderStageCreateInfo& info,
                                          bool usesHeaps) {
-  const Use use{device,
-                static_cast<VkShaderStageFlags>(info.stage),
-                info.pName ? info.pName : "",
-                specializationOf(info.pSpecializationInfo),
-                usesHeaps,
-                mappingsIn(info.pNext)};
+  const Use use = useOf(device, info, usesHeaps);
   std::vector<Shader> shaders;
   std::string name;
   if (const auto module = modules_.find({&device, proto::handleValue(info.module)}); module != modules_.end()) {
@@ -195,12 +200,7 @@ std::vector<Shader> ShaderStore::shaders(const Device& device, const VkPipelineS
 }
 
 std::vector<Shader> ShaderStore::shaders(const Device& device, const VkShaderCreateInfoEXT& info, bool usesHeaps) {
-  const Use use{device,
-                static_cast<VkShaderStageFlags>(info.stage),
-                info.pName ? info.pName : "",
-                specializationOf(info.pSpecializationInfo),
-                usesHeaps,
-                mappingsIn(info.pNext)};
+  const Use use = useOf(device, info, usesHeaps);
   if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) return unknown(use, "it was given as a driver's binary");
   return shadersOf(copyCode(info.pCode, info.codeSize), use);
 }

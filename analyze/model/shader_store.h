@@ -61,6 +61,8 @@ class ShaderStore {
 
   using Modules = std::map<std::pair<const Device*, uint64_t>, Module>;
 
+  template <typename Info>
+  static Use useOf(const Device& device, const Info& info, bool usesHeaps);
   static Code copyCode(const void* first, uint64_t size);
   static void noteIfBroken(const Module& module, std::vector<BrokenModule>& broken);
   Modules::iterator erase(Modules::iterator module);

@@ -2,10 +2,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstring>
 
 #include "analyze/rules/checks.h"
 #include "common/text.h"
+#include "proto/wire/wire.h"
 
 namespace pushtrace::analyze {
 namespace {
@@ -40,8 +40,7 @@ uint64_t slotBytes(const Reflection& block, Interval pushed) {
 // Whether all words but the first of each slot are zero, or the sign of a wider integer.
 bool fillsOnlyFirstWords(std::span<const uint8_t> values, uint64_t slot) {
   for (size_t offset = 0; offset + 4 <= values.size(); offset += 4) {
-    int32_t word = 0;
-    std::memcpy(&word, &values[offset], sizeof word);
+    const auto word = proto::load<int32_t>(&values[offset]);
     if (offset % slot != 0 && word != 0 && (word != -1 || slot != 8)) return false;
   }
   return true;

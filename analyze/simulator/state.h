@@ -76,9 +76,8 @@ class State {
   [[nodiscard]] const Storage& storage(Space space = {}) const { return storageOf(space); }
   // Where a shader takes its bytes from.
   [[nodiscard]] const Bank& bank(const Shader& shader) const { return storage(shader.space).bank(shader.stage); }
-  // These two are about push constants outside any NV bank.
+  // Of the push constants outside any NV bank.
   [[nodiscard]] const Bank& bank(VkShaderStageFlags stage) const { return storage().bank(stage); }
-  [[nodiscard]] const Bank& sharedBank() const { return storage().sharedBank(); }
   // The push that wrote a byte for a shader that reads at the latest draw, or null.
   [[nodiscard]] const Write* writerOf(const Shader& shader, uint64_t offset) const {
     const Write* source = draw_.source;

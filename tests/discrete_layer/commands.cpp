@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "tests/discrete_layer/descriptor_memory.h"
 #include "tests/discrete_layer/layer.h"
 
 namespace discrete {
@@ -57,6 +58,10 @@ VKAPI_ATTR void VKAPI_CALL CmdDispatch(VkCommandBuffer commands, uint32_t x, uin
   if (!switchedOn("no-shading")) NEXT(commands, CmdDispatch)(commands, x, y, z);
 }
 
+bool isFamily(uint32_t index) {
+  return index < kQueueFamilies.size() || index == VK_QUEUE_FAMILY_EXTERNAL || index == VK_QUEUE_FAMILY_FOREIGN_EXT;
+}
+
 template <class Barrier>
 void checkTransfers(VkCommandBuffer commands, const Barrier* barriers, uint32_t count) {
   const auto lock = lockState();
@@ -64,7 +69,7 @@ void checkTransfers(VkCommandBuffer commands, const Barrier* barriers, uint32_t 
     const uint32_t from = barrier.srcQueueFamilyIndex;
     const uint32_t to = barrier.dstQueueFamilyIndex;
     if (from == to) continue;
-    require(std::max(from, to) < kQueueFamilies.size(), "an ownership transfer names a family that does not exist");
+    require(isFamily(from) && isFamily(to), "an ownership transfer names a family that does not exist");
     require(familyOf(commands) == from || familyOf(commands) == to, "an ownership transfer is on a third family");
   }
 }
@@ -102,7 +107,10 @@ VKAPI_ATTR VkResult VKAPI_CALL CreatePipelineLayout(VkDevice device, const VkPip
   VkPipelineLayoutCreateInfo clipped = *info;
   clipped.pushConstantRangeCount = ranges.size();
   clipped.pPushConstantRanges = ranges.data();
-  return NEXT(device, CreatePipelineLayout)(device, &clipped, allocator, layout);
+  const auto lock = lockState();
+  const VkResult result = NEXT(device, CreatePipelineLayout)(device, &clipped, allocator, layout);
+  if (result == VK_SUCCESS) notePipelineLayout(*layout, *info);
+  return result;
 }
 
 VKAPI_ATTR void VKAPI_CALL CmdPushConstants(VkCommandBuffer commands, VkPipelineLayout layout,

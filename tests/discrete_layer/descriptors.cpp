@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <map>
 
+#include "tests/discrete_layer/descriptor_memory.h"
 #include "tests/discrete_layer/layer.h"
 
 namespace discrete {
@@ -29,7 +30,9 @@ VKAPI_ATTR VkResult VKAPI_CALL CreateDescriptorSetLayout(VkDevice device, const 
   }
   const auto lock = lockState();
   const VkResult result = NEXT(device, CreateDescriptorSetLayout)(device, info, allocator, layout);
-  if (result == VK_SUCCESS) layouts[*layout] = counts;
+  if (result != VK_SUCCESS) return result;
+  layouts[*layout] = counts;
+  noteSetLayout(device, *layout, *info);
   return result;
 }
 

@@ -7,6 +7,10 @@
 #include <cstdlib>
 #include <map>
 #include <string>
+#include <vector>
+
+#include "tests/discrete_layer/descriptor_memory.h"
+#include "tests/discrete_layer/memory.h"
 
 namespace discrete {
 namespace {
@@ -14,6 +18,7 @@ namespace {
 struct Instance {
   VkInstance handle;
   PFN_vkGetInstanceProcAddr getProcAddr;
+  PFN_GetPhysicalDeviceProcAddr getUnknownProcAddr;  // for what is newer than the loader
   // Looked up at creation: asked later, the loader answers with the top of the chain.
   std::map<std::string, PFN_vkVoidFunction> functions;
 };
@@ -44,13 +49,16 @@ VKAPI_ATTR VkResult VKAPI_CALL CreateInstance(const VkInstanceCreateInfo* info, 
   auto* link = findLoaderInfo<VkLayerInstanceCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_LOADER_INSTANCE_CREATE_INFO,
                                                          VK_LAYER_LINK_INFO);
   const PFN_vkGetInstanceProcAddr getProcAddr = link->u.pLayerInfo->pfnNextGetInstanceProcAddr;
+  const PFN_GetPhysicalDeviceProcAddr getUnknownProcAddr = link->u.pLayerInfo->pfnNextGetPhysicalDeviceProcAddr;
   link->u.pLayerInfo = link->u.pLayerInfo->pNext;
   const auto create = reinterpret_cast<PFN_vkCreateInstance>(getProcAddr(nullptr, "vkCreateInstance"));
   if (const VkResult result = create(info, allocator, handle); result != VK_SUCCESS) return result;
 
-  Instance instance{*handle, getProcAddr, {}};
+  Instance instance{*handle, getProcAddr, getUnknownProcAddr, {}};
   for (const Hook& hook : physicalDeviceHooks()) {
-    instance.functions[hook.name] = lookUpWithAliases(getProcAddr, *handle, hook.name);
+    PFN_vkVoidFunction& function = instance.functions[hook.name];
+    function = lookUpWithAliases(getProcAddr, *handle, hook.name);
+    if (!function) function = getUnknownProcAddr(*handle, hook.name);
   }
   const std::lock_guard lock(registryMutex);
   devices.erase(dispatchKey(*handle));
@@ -74,6 +82,17 @@ std::map<uint32_t, uint32_t> checkedQueueCounts(const VkDeviceCreateInfo& info) 
   return counts;
 }
 
+// The layer places maps itself, and has the driver import all memory.
+std::vector<const char*> extensionsForDriver(const VkDeviceCreateInfo& info) {
+  std::vector<const char*> names(info.ppEnabledExtensionNames,
+                                 info.ppEnabledExtensionNames + info.enabledExtensionCount);
+  std::erase_if(names, [](std::string_view name) {
+    return name == VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME || name == VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME;
+  });
+  names.push_back(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+  return names;
+}
+
 VKAPI_ATTR VkResult VKAPI_CALL CreateDevice(VkPhysicalDevice physicalDevice, const VkDeviceCreateInfo* info,
                                             const VkAllocationCallbacks* allocator, VkDevice* handle) {
   for (const char* name : std::span(info->ppEnabledExtensionNames, info->enabledExtensionCount)) {
@@ -88,14 +107,18 @@ VKAPI_ATTR VkResult VKAPI_CALL CreateDevice(VkPhysicalDevice physicalDevice, con
 
   VkPhysicalDeviceProperties properties;
   NEXT(physicalDevice, GetPhysicalDeviceProperties)(physicalDevice, &properties);
-  Device device{nullptr, below.pfnNextGetDeviceProcAddr, properties.limits.maxPushConstantsSize, nullptr,
-                checkedQueueCounts(*info)};
+  Device device{
+      nullptr, physicalDevice,           below.pfnNextGetDeviceProcAddr, properties.limits.maxPushConstantsSize,
+      nullptr, checkedQueueCounts(*info)};
 
   const float priority = 1;
   const VkDeviceQueueCreateInfo oneQueue{VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, 0, 1, &priority};
   VkDeviceCreateInfo folded = *info;
   folded.queueCreateInfoCount = 1;
   folded.pQueueCreateInfos = &oneQueue;
+  const std::vector<const char*> extensions = extensionsForDriver(*info);
+  folded.enabledExtensionCount = extensions.size();
+  folded.ppEnabledExtensionNames = extensions.data();
   const auto create = reinterpret_cast<PFN_vkCreateDevice>(
       below.pfnNextGetInstanceProcAddr(instanceOf(physicalDevice).handle, "vkCreateDevice"));
   if (const VkResult result = create(physicalDevice, &folded, allocator, handle); result != VK_SUCCESS) return result;
@@ -114,6 +137,11 @@ VKAPI_ATTR void VKAPI_CALL DestroyDevice(VkDevice device, const VkAllocationCall
   const auto destroy = NEXT(device, DestroyDevice);
   dropQueues(device);
   {
+    const auto lock = lockState();
+    dropDescriptorCopies(device);
+    reportTouches();
+  }
+  {
     const std::lock_guard lock(registryMutex);
     devices.erase(key);
   }
@@ -125,7 +153,7 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL GetDeviceProcAddr(VkDevice device, cons
 PFN_vkVoidFunction findHook(const std::string& name) {
   static const std::array kOwnHooks{HOOK(CreateDevice), HOOK(DestroyDevice), HOOK(GetDeviceProcAddr)};
   for (const auto hooks : {std::span<const Hook>(kOwnHooks), physicalDeviceHooks(), memoryHooks(), resourceHooks(),
-                           queueHooks(), commandHooks(), descriptorHooks()}) {
+                           queueHooks(), commandHooks(), descriptorHooks(), descriptorMemoryHooks()}) {
     for (const Hook& hook : hooks) {
       if (!name.starts_with(hook.name)) continue;
       const std::string_view suffix = std::string_view(name).substr(std::string_view(hook.name).size());
@@ -150,6 +178,10 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL GetInstanceProcAddr(VkInstance instance
     if (std::string_view(name) == hook.name) return hook.function;
   }
   return instance ? hookOr(instanceOf(instance).getProcAddr(instance, name), name) : nullptr;
+}
+
+VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL GetPhysicalDeviceProcAddr(VkInstance instance, const char* name) {
+  return hookOr(instanceOf(instance).getUnknownProcAddr(instance, name), name);
 }
 
 }  // namespace
@@ -189,6 +221,6 @@ vk_discreteNegotiate(VkNegotiateLayerInterface* interface) {
   interface->loaderLayerInterfaceVersion = 2;
   interface->pfnGetInstanceProcAddr = discrete::GetInstanceProcAddr;
   interface->pfnGetDeviceProcAddr = discrete::GetDeviceProcAddr;
-  interface->pfnGetPhysicalDeviceProcAddr = nullptr;
+  interface->pfnGetPhysicalDeviceProcAddr = discrete::GetPhysicalDeviceProcAddr;
   return VK_SUCCESS;
 }

@@ -1,7 +1,12 @@
 // A layer for tests that makes lavapipe look like a discrete GPU, and ends a program that ignores what it was told.
 //
-// Always on: four memory types, three queue families, larger alignments and row pitches, shifted buffer addresses and
-// garbage in new memory. DISCRETE_GPU holds further switches, separated by commas:
+// Always on: six memory types, three queue families, larger alignments and row pitches, shifted buffer addresses,
+// garbage in new memory, mappings that the kernel cannot watch, placed maps if the driver has vkMapMemory2, and no
+// sparse resources. DISCRETE_GPU holds further switches, separated by commas:
+//   small-addresses      buffer addresses start at 0xb7d0000 and stay below 4 GiB
+//   wide-descriptors     descriptors in buffers and heaps are twice as large, with other offsets and alignments
+//   count-reads          destroying a device prints how many bytes of its mappings the host touched between submits
+//   no-host-import       no VK_EXT_external_memory_host
 //   push-256             report 256 bytes of push constants (the driver still delivers only its own)
 //   strict-pools         descriptor pools hold exactly what was asked for
 //   no-push-descriptors  no VK_KHR_push_descriptor
@@ -21,13 +26,25 @@
 namespace discrete {
 
 // The GPU that the layer describes. Index 0 is never the type or family that lavapipe has there.
-enum MemoryType : uint32_t { kImageMemory, kBufferMemory, kNonCoherentMemory, kCoherentMemory };
+enum MemoryType : uint32_t {
+  kImageMemory,
+  kBufferMemory,
+  kNonCoherentMemory,
+  kCoherentMemory,
+  kMappableDeviceMemory,
+  kCachedMemory,
+};
 
-inline constexpr std::array<VkMemoryType, 4> kMemoryTypes{{
+inline constexpr VkMemoryPropertyFlags kCoherent =
+    VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+
+inline constexpr std::array<VkMemoryType, 6> kMemoryTypes{{
     {VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
     {VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
     {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, 1},
-    {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, 1},
+    {kCoherent, 1},
+    {kCoherent | VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0},
+    {kCoherent | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, 1},
 }};
 
 inline constexpr std::array<VkQueueFamilyProperties, 3> kQueueFamilies{{
@@ -36,6 +53,7 @@ inline constexpr std::array<VkQueueFamilyProperties, 3> kQueueFamilies{{
     {VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT, 2, 64, {1, 1, 1}},
 }};
 
+inline constexpr VkDeviceSize kHeapSize = VkDeviceSize{4} << 30;
 inline constexpr VkDeviceSize kBufferAlignment = 1024;
 inline constexpr VkDeviceSize kImageAlignment = 8192;
 inline constexpr VkDeviceSize kBufferImageGranularity = 32768;
@@ -76,6 +94,7 @@ std::span<const Hook> resourceHooks();
 std::span<const Hook> queueHooks();
 std::span<const Hook> commandHooks();
 std::span<const Hook> descriptorHooks();
+std::span<const Hook> descriptorMemoryHooks();
 
 template <class T>
 T* findInChain(const void* chain, VkStructureType type) {
@@ -89,6 +108,7 @@ constexpr VkDeviceSize roundUp(VkDeviceSize value, VkDeviceSize step) { return (
 
 struct Device {
   VkDevice handle;
+  VkPhysicalDevice physical;
   PFN_vkGetDeviceProcAddr getProcAddr;
   uint32_t driverPushLimit;
   VkQueue driverQueue;                       // every queue that the program sees ends in this one

@@ -1,9 +1,11 @@
 #include "tests/discrete_layer/memory.h"
 
 #include <algorithm>
+#include <cstdio>
 #include <cstring>
 
 #include "tests/discrete_layer/layer.h"
+#include "tests/discrete_layer/pages.h"
 
 namespace discrete {
 namespace {
@@ -12,40 +14,90 @@ constexpr int kGarbage = 0xcd;
 constexpr VkDeviceSize kMaxGarbageBytes = 1 << 20;  // filling all of a large block would only slow the tests
 
 std::map<VkDeviceMemory, Allocation> allocations;
+std::array<uint64_t, 2> touchedBytes;  // uncached, cached
+
+void countTouchesOf(const Allocation& allocation) {
+  if (allocation.view.empty() || !switchedOn("count-reads")) return;
+  const bool cached = kMemoryTypes[allocation.type].propertyFlags & VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+  touchedBytes[cached ? 1 : 0] += takeTouchedBytes(allocation.view.data(), allocation.view.size());
+}
+
+void closeView(Allocation& allocation, bool reserve) {
+  countTouchesOf(allocation);
+  if (!allocation.view.empty()) unmapPages(allocation.view.data(), allocation.view.size(), reserve);
+  allocation.view = {};
+}
+
+// Memory that is shared with anyone stays the driver's own.
+VkResult allocateShared(VkDevice device, VkMemoryAllocateInfo info, Allocation& allocation, VkDeviceMemory* memory) {
+  info.memoryTypeIndex = 0;
+  const VkResult result = NEXT(device, AllocateMemory)(device, &info, nullptr, memory);
+  if (result != VK_SUCCESS) return result;
+  return NEXT(device, MapMemory)(device, *memory, 0, VK_WHOLE_SIZE, 0, reinterpret_cast<void**>(&allocation.bytes));
+}
+
+VkResult allocateInOwnPages(VkDevice device, Allocation& allocation, VkDeviceMemory* memory) {
+  allocation.shift = kImageAlignment * (1 + allocations.size() % 3);
+  const size_t size = allocation.shift + roundUp(allocation.size, kPageSize);
+  std::byte* pages = allocation.size <= kHeapSize ? allocatePages(size) : nullptr;
+  if (!pages) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+  allocation.pages = {pages, size};
+  allocation.bytes = pages + allocation.shift;
+  const VkMemoryAllocateFlagsInfo withAddress{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
+                                              VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT};
+  const VkImportMemoryHostPointerInfoEXT host{VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
+                                              allocation.addressable ? &withAddress : nullptr,
+                                              VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT, pages};
+  const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &host, size, 0};
+  return NEXT(device, AllocateMemory)(device, &info, nullptr, memory);
+}
 
 VKAPI_ATTR VkResult VKAPI_CALL AllocateMemory(VkDevice device, const VkMemoryAllocateInfo* info,
-                                              const VkAllocationCallbacks* allocator, VkDeviceMemory* memory) {
+                                              const VkAllocationCallbacks* /*allocator*/, VkDeviceMemory* memory) {
   const auto lock = lockState();
   require(info->memoryTypeIndex < kMemoryTypes.size(), "an allocation names a memory type that does not exist");
   require(allocations.size() < kMaxAllocations, "there are more allocations than maxMemoryAllocationCount");
-  const auto* flags = findInChain<VkMemoryAllocateFlagsInfo>(info->pNext, VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO);
+  const void* chain = info->pNext;
+  const auto* flags = findInChain<VkMemoryAllocateFlagsInfo>(chain, VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO);
   const auto* dedicated =
-      findInChain<VkMemoryDedicatedAllocateInfo>(info->pNext, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
-  Allocation allocation{info->memoryTypeIndex, info->allocationSize, kImageAlignment * (1 + allocations.size() % 3)};
+      findInChain<VkMemoryDedicatedAllocateInfo>(chain, VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO);
+  const auto* host =
+      findInChain<VkImportMemoryHostPointerInfoEXT>(chain, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+  const auto* file = findInChain<VkImportMemoryFdInfoKHR>(chain, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
+  const bool exported = findInChain<VkExportMemoryAllocateInfo>(chain, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
+  require(!host || info->memoryTypeIndex == kCachedMemory, "host memory is imported as a type that it cannot be");
+  Allocation allocation{info->memoryTypeIndex, info->allocationSize};
+  allocation.handleType = host ? host->handleType : file ? file->handleType : 0;
   allocation.dedicatedTo = dedicated ? dedicated->image : VK_NULL_HANDLE;
   allocation.addressable = flags && (flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
 
-  const VkMemoryAllocateFlagsInfo driverFlags{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
-                                              flags ? flags->flags : 0, 1};
-  const VkMemoryAllocateInfo driverInfo{info->sType, flags ? &driverFlags : nullptr, allocation.shift + allocation.size,
-                                        0};
-  const VkResult result = NEXT(device, AllocateMemory)(device, &driverInfo, allocator, memory);
+  const VkResult result = host || file || exported ? allocateShared(device, *info, allocation, memory)
+                                                   : allocateInOwnPages(device, allocation, memory);
   if (result != VK_SUCCESS) return result;
-  NEXT(device, MapMemory)
-  (device, *memory, allocation.shift, VK_WHOLE_SIZE, 0, reinterpret_cast<void**>(&allocation.bytes));
-  std::memset(allocation.bytes, kGarbage, std::min(allocation.size, kMaxGarbageBytes));
+  if (!host && !file) std::memset(allocation.bytes, kGarbage, std::min(allocation.size, kMaxGarbageBytes));
   allocations[*memory] = std::move(allocation);
   return VK_SUCCESS;
 }
 
-VKAPI_ATTR void VKAPI_CALL FreeMemory(VkDevice device, VkDeviceMemory memory, const VkAllocationCallbacks* allocator) {
+VKAPI_ATTR void VKAPI_CALL FreeMemory(VkDevice device, VkDeviceMemory memory,
+                                      const VkAllocationCallbacks* /*allocator*/) {
   const auto lock = lockState();
-  allocations.erase(memory);
-  NEXT(device, FreeMemory)(device, memory, allocator);
+  const auto entry = allocations.extract(memory);
+  if (!entry) return;
+  NEXT(device, FreeMemory)(device, memory, nullptr);
+  closeView(entry.mapped(), false);
+  if (const auto pages = entry.mapped().pages; !pages.empty()) unmapPages(pages.data(), pages.size());
 }
 
-VKAPI_ATTR VkResult VKAPI_CALL MapMemory(VkDevice /*device*/, VkDeviceMemory memory, VkDeviceSize offset,
-                                         VkDeviceSize size, VkMemoryMapFlags /*flags*/, void** data) {
+VKAPI_ATTR VkResult VKAPI_CALL GetMemoryHostPointerPropertiesEXT(VkDevice /*device*/,
+                                                                 VkExternalMemoryHandleTypeFlagBits /*type*/,
+                                                                 const void* /*pointer*/,
+                                                                 VkMemoryHostPointerPropertiesEXT* properties) {
+  properties->memoryTypeBits = 1U << kCachedMemory;
+  return VK_SUCCESS;
+}
+
+void* mapAt(VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size, void* place) {
   const auto lock = lockState();
   Allocation& allocation = allocations.at(memory);
   require(kMemoryTypes[allocation.type].propertyFlags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT,
@@ -53,27 +105,44 @@ VKAPI_ATTR VkResult VKAPI_CALL MapMemory(VkDevice /*device*/, VkDeviceMemory mem
   require(!allocation.mapped, "memory is mapped twice");
   require(offset < allocation.size && (size == VK_WHOLE_SIZE || size <= allocation.size - offset),
           "a mapping ends past its allocation");
+  require(!place || (offset == 0 && !allocation.pages.empty() && allocation.type != kNonCoherentMemory),
+          "a placed map is of a part, or of memory that is shared or not coherent");
   allocation.mapped = true;
   if (allocation.type == kNonCoherentMemory) {
     allocation.hostCache.assign(allocation.bytes, allocation.bytes + allocation.size);
+    return allocation.hostCache.data() + offset;
   }
-  *data = (allocation.type == kNonCoherentMemory ? allocation.hostCache.data() : allocation.bytes) + offset;
+  if (allocation.pages.empty()) return allocation.bytes + offset;
+  const size_t pages = roundUp(allocation.size, kPageSize);
+  allocation.view = {mapAgain(allocation.bytes, pages, place), pages};
+  return allocation.view.data() + offset;
+}
+
+VKAPI_ATTR VkResult VKAPI_CALL MapMemory(VkDevice /*device*/, VkDeviceMemory memory, VkDeviceSize offset,
+                                         VkDeviceSize size, VkMemoryMapFlags /*flags*/, void** data) {
+  *data = mapAt(memory, offset, size, nullptr);
   return VK_SUCCESS;
 }
 
-VKAPI_ATTR VkResult VKAPI_CALL MapMemory2(VkDevice device, const VkMemoryMapInfo* info, void** data) {
-  return MapMemory(device, info->memory, info->offset, info->size, info->flags, data);
+VKAPI_ATTR VkResult VKAPI_CALL MapMemory2(VkDevice /*device*/, const VkMemoryMapInfo* info, void** data) {
+  const auto* placed = findInChain<VkMemoryMapPlacedInfoEXT>(info->pNext, VK_STRUCTURE_TYPE_MEMORY_MAP_PLACED_INFO_EXT);
+  void* place = info->flags & VK_MEMORY_MAP_PLACED_BIT_EXT ? placed->pPlacedAddress : nullptr;
+  *data = mapAt(info->memory, info->offset, info->size, place);
+  return VK_SUCCESS;
 }
 
-VKAPI_ATTR void VKAPI_CALL UnmapMemory(VkDevice /*device*/, VkDeviceMemory memory) {
+VKAPI_ATTR VkResult VKAPI_CALL UnmapMemory2(VkDevice /*device*/, const VkMemoryUnmapInfo* info) {
   const auto lock = lockState();
-  require(allocations.at(memory).mapped, "memory that is not mapped is unmapped");
-  allocations.at(memory).mapped = false;
+  Allocation& allocation = allocations.at(info->memory);
+  require(allocation.mapped, "memory that is not mapped is unmapped");
+  allocation.mapped = false;
+  closeView(allocation, info->flags & VK_MEMORY_UNMAP_RESERVE_BIT_EXT);
+  return VK_SUCCESS;
 }
 
-VKAPI_ATTR VkResult VKAPI_CALL UnmapMemory2(VkDevice device, const VkMemoryUnmapInfo* info) {
-  UnmapMemory(device, info->memory);
-  return VK_SUCCESS;
+VKAPI_ATTR void VKAPI_CALL UnmapMemory(VkDevice device, VkDeviceMemory memory) {
+  const VkMemoryUnmapInfo info{VK_STRUCTURE_TYPE_MEMORY_UNMAP_INFO, nullptr, 0, memory};
+  UnmapMemory2(device, &info);
 }
 
 enum class Direction : uint8_t { kToGpu, kToHost };
@@ -116,10 +185,31 @@ Allocation* findAllocation(VkDeviceMemory memory) {
   return found == allocations.end() ? nullptr : &found->second;
 }
 
+std::span<const std::byte> bytesFrom(VkDeviceAddress address) {
+  for (const auto& [memory, allocation] : allocations) {
+    const VkDeviceSize offset = address - reinterpret_cast<uintptr_t>(allocation.bytes);
+    if (offset < allocation.size) return {allocation.bytes + offset, allocation.size - offset};
+  }
+  return {};
+}
+
+void countTouches() {
+  if (!switchedOn("count-reads")) return;
+  for (const auto& [memory, allocation] : allocations) countTouchesOf(allocation);
+}
+
+void reportTouches() {
+  if (!switchedOn("count-reads")) return;
+  countTouches();
+  std::fprintf(stderr, "discrete GPU: the host touched %llu uncached and %llu cached bytes\n",
+               static_cast<unsigned long long>(touchedBytes[0]), static_cast<unsigned long long>(touchedBytes[1]));
+}
+
 std::span<const Hook> memoryHooks() {
   static const std::array kHooks{
       HOOK(AllocateMemory),
       HOOK(FreeMemory),
+      HOOK(GetMemoryHostPointerPropertiesEXT),
       HOOK(MapMemory),
       HOOK(MapMemory2),
       HOOK(UnmapMemory),

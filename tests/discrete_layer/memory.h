@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <span>
 #include <vector>
 
 namespace discrete {
@@ -19,10 +20,13 @@ struct Placement {
 struct Allocation {
   uint32_t type;
   VkDeviceSize size;
-  VkDeviceSize shift;  // from the start of the driver's allocation, which is what moves buffer addresses
-  std::byte* bytes;    // as the GPU sees them
-  VkImage dedicatedTo;
-  bool addressable;
+  VkDeviceSize shift = 0;      // from the start of the driver's allocation, which is what moves buffer addresses
+  std::byte* bytes = nullptr;  // as the GPU sees them
+  std::span<std::byte> pages;  // the layer's own; empty if the memory is imported or exported
+  std::span<std::byte> view;   // the host's mapping of those, while it has one
+  VkExternalMemoryHandleTypeFlags handleType = 0;  // that it was imported as
+  VkImage dedicatedTo = VK_NULL_HANDLE;
+  bool addressable = false;
   bool mapped = false;
   // Non-coherent memory as the host sees it. Only a flush or an invalidation moves bytes between the two.
   std::vector<std::byte> hostCache;
@@ -31,6 +35,13 @@ struct Allocation {
 
 // Null once the memory is freed.
 Allocation* findAllocation(VkDeviceMemory memory);
+
+// From a buffer address to the end of its allocation; empty if it lies in none.
+std::span<const std::byte> bytesFrom(VkDeviceAddress address);
+
+// For the switch `count-reads`. A page counts once between two calls of the first. The second prints the sums.
+void countTouches();
+void reportTouches();
 
 // Brings the two copies of each linear image in step. Called wherever the host and the GPU synchronize.
 void syncLinearImages();

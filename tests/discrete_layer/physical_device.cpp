@@ -3,7 +3,9 @@
 #include <cstring>
 #include <vector>
 
+#include "tests/discrete_layer/descriptor_memory.h"
 #include "tests/discrete_layer/layer.h"
+#include "tests/discrete_layer/pages.h"
 
 namespace discrete {
 namespace {
@@ -43,11 +45,35 @@ VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceProperties(VkPhysicalDevice gpu, VkP
 VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceProperties2(VkPhysicalDevice gpu, VkPhysicalDeviceProperties2* properties) {
   NEXT(gpu, GetPhysicalDeviceProperties2)(gpu, properties);
   disguise(properties->properties);
+  widenDescriptors(properties->pNext);
+  if (auto* placed = findInChain<VkPhysicalDeviceMapMemoryPlacedPropertiesEXT>(
+          properties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_PROPERTIES_EXT)) {
+    placed->minPlacedMemoryMapAlignment = kPageSize;
+  }
+}
+
+void disguise(VkPhysicalDeviceFeatures& features) {
+  features.sparseBinding = features.sparseResidencyBuffer = features.sparseResidencyAliased = VK_FALSE;
+  features.sparseResidencyImage2D = features.sparseResidencyImage3D = VK_FALSE;
+}
+
+VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceFeatures(VkPhysicalDevice gpu, VkPhysicalDeviceFeatures* features) {
+  NEXT(gpu, GetPhysicalDeviceFeatures)(gpu, features);
+  disguise(*features);
+}
+
+VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceFeatures2(VkPhysicalDevice gpu, VkPhysicalDeviceFeatures2* features) {
+  NEXT(gpu, GetPhysicalDeviceFeatures2)(gpu, features);
+  disguise(features->features);
+  if (auto* placed = findInChain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(
+          features->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT)) {
+    placed->memoryMapPlaced = placed->memoryUnmapReserve = VK_TRUE;
+    placed->memoryMapRangePlaced = VK_FALSE;
+  }
 }
 
 VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceMemoryProperties(VkPhysicalDevice /*gpu*/,
                                                              VkPhysicalDeviceMemoryProperties* properties) {
-  constexpr VkDeviceSize kHeapSize = VkDeviceSize{2} << 30;
   *properties = {kMemoryTypes.size(), {}, 2, {{kHeapSize, VK_MEMORY_HEAP_DEVICE_LOCAL_BIT}, {kHeapSize, 0}}};
   std::ranges::copy(kMemoryTypes, properties->memoryTypes);
 }
@@ -85,6 +111,12 @@ VKAPI_ATTR VkResult VKAPI_CALL EnumerateDeviceExtensionProperties(VkPhysicalDevi
   std::vector<VkExtensionProperties> extensions(total);
   below(gpu, nullptr, &total, extensions.data());
   std::erase_if(extensions, [](const auto& extension) { return !hasExtension(extension.extensionName); });
+  const auto has = [&](std::string_view name) {
+    return std::ranges::any_of(extensions, [&](const auto& extension) { return extension.extensionName == name; });
+  };
+  if (has(VK_KHR_MAP_MEMORY_2_EXTENSION_NAME) && !has(VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME)) {
+    extensions.push_back({VK_EXT_MAP_MEMORY_PLACED_EXTENSION_NAME, 1});
+  }
   return enumerate<VkExtensionProperties>(extensions, count, out);
 }
 
@@ -122,6 +154,7 @@ bool hasFormat(VkFormat format) {
 }
 
 bool hasExtension(const char* name) {
+  if (std::string_view(name) == VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME) return !switchedOn("no-host-import");
   return std::string_view(name) != VK_KHR_PUSH_DESCRIPTOR_EXTENSION_NAME || !switchedOn("no-push-descriptors");
 }
 
@@ -131,6 +164,9 @@ std::span<const Hook> physicalDeviceHooks() {
   static const std::array kHooks{
       HOOK(GetPhysicalDeviceProperties),
       HOOK(GetPhysicalDeviceProperties2),
+      HOOK(GetPhysicalDeviceFeatures),
+      HOOK(GetPhysicalDeviceFeatures2),
+      HOOK(GetPhysicalDeviceDescriptorSizeEXT),
       HOOK(GetPhysicalDeviceMemoryProperties),
       HOOK(GetPhysicalDeviceMemoryProperties2),
       HOOK(GetPhysicalDeviceQueueFamilyProperties),

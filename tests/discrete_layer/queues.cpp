@@ -6,6 +6,7 @@
 #include <tuple>
 #include <vector>
 
+#include "tests/discrete_layer/descriptor_memory.h"
 #include "tests/discrete_layer/layer.h"
 #include "tests/discrete_layer/memory.h"
 
@@ -71,6 +72,7 @@ void sendDown(const Submission& submission) {
                           commandBuffers.data(),
                           count(signals.values),
                           signals.semaphores.data()};
+  narrowDescriptorSets(queue, commandBuffers);
   require(NEXT(queue, QueueSubmit)(deviceOf(queue).driverQueue, 1, &info, fence) == VK_SUCCESS, "a submit failed");
   for (size_t index = 0; index < signals.semaphores.size(); ++index) {
     if (timelines.contains(signals.semaphores[index])) timelines[signals.semaphores[index]] = signals.values[index];
@@ -106,6 +108,7 @@ VkResult enqueue(VkQueue queue, std::list<Submission> batch, VkFence fence) {
       require(discrete::familyOf(commandBuffer) == familyOf(queue), "a command buffer goes to another family's queue");
     }
   }
+  countTouches();
   held.splice(held.end(), batch);
   releaseAll();
   return VK_SUCCESS;

@@ -8,13 +8,14 @@
 namespace discrete {
 namespace {
 
-constexpr uint32_t kLinearTypes = 1U << kBufferMemory | 1U << kNonCoherentMemory | 1U << kCoherentMemory;
+constexpr uint32_t kLinearTypes = (1U << kMemoryTypes.size()) - 1 - (1U << kImageMemory);
 
 struct Resource {
   VkMemoryRequirements requirements;
   bool optimalImage = false;
   bool needsDedicated = false;
   bool needsAddress = false;
+  VkExternalMemoryHandleTypeFlags handleTypes = 0;
   std::unique_ptr<LinearImage> linear;
   VkDeviceMemory memory = VK_NULL_HANDLE;
 };
@@ -33,6 +34,9 @@ Resource describeBuffer(VkDevice device, VkBuffer buffer, const VkBufferCreateIn
   NEXT(device, GetBufferMemoryRequirements)(device, buffer, &resource.requirements);
   resource.requirements = {roundUp(resource.requirements.size, kBufferAlignment), kBufferAlignment, kLinearTypes};
   resource.needsAddress = info.usage & VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT;
+  const auto* external =
+      findInChain<VkExternalMemoryBufferCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO);
+  resource.handleTypes = external ? external->handleTypes : 0;
   return resource;
 }
 
@@ -44,6 +48,9 @@ Resource describeImage(VkDevice device, VkImage image, const VkImageCreateInfo& 
   VkDeviceSize size = resource.requirements.size + kImageAlignment;
   resource.optimalImage = info.tiling != VK_IMAGE_TILING_LINEAR;
   resource.needsDedicated = resource.optimalImage && (info.usage & kAttachment) && switchedOn("dedicated");
+  const auto* external =
+      findInChain<VkExternalMemoryImageCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_IMAGE_CREATE_INFO);
+  resource.handleTypes = external ? external->handleTypes : 0;
   // Drivers must support only this kind of linear image, and the others keep the driver's layout.
   if (!resource.optimalImage && info.imageType == VK_IMAGE_TYPE_2D && info.mipLevels == 1 && info.arrayLayers == 1) {
     resource.linear = std::make_unique<LinearImage>(device, image);
@@ -178,6 +185,7 @@ VkDeviceSize place(const void* handle, VkDeviceMemory memory, VkDeviceSize offse
   require(!resource.needsAddress || allocation->addressable, "a buffer with an address is in memory without one");
   require(!(resource.needsDedicated || allocation->dedicatedTo) || (allocation->dedicatedTo == handle && offset == 0),
           "an image that requires a dedicated allocation has none, or a resource is in another's");
+  require((allocation->handleType & ~resource.handleTypes) == 0, "a resource in imported memory was not made for it");
   const Placement placement{offset, needs.size, resource.optimalImage};
   for (const auto& [other, neighbour] : allocation->placements) {
     require(neighbour.optimalImage == placement.optimalImage || !shareOnlyAPage(neighbour, placement),

@@ -18,5 +18,5 @@ endif()
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" spirv/*.cpp)
 list(REMOVE_ITEM sources ${walker})
-add_library(pushtrace_common STATIC hash.cpp stages.cpp text.cpp ${sources})
+add_library(pushtrace_common STATIC hash.cpp spelling.cpp stages.cpp text.cpp ${sources})
 target_link_libraries(pushtrace_common PUBLIC pushtrace_spirv PRIVATE fmt::fmt PkgConfig::xxhash)

@@ -1,5 +1,6 @@
 #include "common/intervals.h"
 
+#include <array>
 #include <charconv>
 
 #include "common/error.h"
@@ -21,11 +22,13 @@ std::string_view trim(std::string_view text) {
 
 // Empty if the text is no number or range.
 Interval parseRange(std::string_view text) {
-  const size_t dash = text.find('-');
+  constexpr std::array<std::string_view, 6> kMarks = {"-", "..=", "...", "..", "\xE2\x80\x93", "to"};  // an en dash
+  const auto mark = std::ranges::find_if(kMarks, [&](std::string_view each) { return text.find(each) < text.size(); });
+  const size_t dash = mark == kMarks.end() ? std::string_view::npos : text.find(*mark);
   uint64_t first = 0;
   if (!parseNumber(trim(text.substr(0, dash)), first)) return {};
   if (dash == std::string_view::npos) return {first, first + 1};
-  const std::string_view rest = trim(text.substr(dash + 1));
+  const std::string_view rest = trim(text.substr(dash + mark->size()));
   if (rest.empty()) return {first, UINT64_MAX};
   uint64_t last = 0;
   return parseNumber(rest, last) ? Interval{first, last + 1} : Interval{};

@@ -88,7 +88,14 @@ std::string stagesText(VkShaderStageFlags stages) {
   constexpr int kFewMissing = 8;
   const bool mostOfAll = std::popcount(stages ^ VK_SHADER_STAGE_ALL) <= kFewMissing && (~stages & kKnownStages) != 0;
   if (mostOfAll) return "all but " + join(stageNames(~stages), "|");
-  std::vector<std::string> names = stageNames(stages);
+  std::vector<std::string> names;
+  VkShaderStageFlags rest = stages;
+  if ((rest & VK_SHADER_STAGE_ALL_GRAPHICS) == VK_SHADER_STAGE_ALL_GRAPHICS) names.emplace_back("all_graphics");
+  if (!names.empty()) rest &= ~VK_SHADER_STAGE_ALL_GRAPHICS;
+  const VkShaderStageFlags rays = stagesOf(BindPoint::kRayTracing);
+  const bool allRays = (rest & rays) == rays;
+  for (const std::string& name : stageNames(allRays ? rest & ~rays : rest)) names.push_back(name);
+  if (allRays) names.emplace_back("all_ray_tracing");
   if (stages & ~kKnownStages) names.push_back(fmt::format("{:#x}", stages & ~kKnownStages));
   return join(names, "|");
 }

@@ -29,10 +29,11 @@ std::string Buffer::textOf(uint64_t inside) const {
   return fmt::format("{} + {}", title, inside - address);
 }
 
-void AddressSpace::create(uint64_t handle, uint64_t size) {
+void AddressSpace::create(uint64_t handle, uint64_t size, uint64_t number) {
+  noteRecorded();
   // A driver may return one handle for two buffers, and then it is not known which of them a later call means.
   missedAny_ |= live_.contains(handle);
-  if (live_.try_emplace(handle, Buffer{.number = created_++, .size = size}).second) budget_.spend(kBufferBytes);
+  if (live_.try_emplace(handle, Buffer{.number = number, .size = size}).second) budget_.spend(kBufferBytes);
 }
 
 void AddressSpace::locate(uint64_t handle, uint64_t address) {

@@ -38,13 +38,13 @@ class AddressSpace {
   explicit AddressSpace(Budget& budget) : budget_(budget) {}
 
   void noteRecorded() { recorded_ = true; }  // so having no buffer means that there is none
-  void create(uint64_t handle, uint64_t size);
+  void create(uint64_t handle, uint64_t size, uint64_t number);
   void locate(uint64_t handle, uint64_t address);
   void name(uint64_t handle, std::string name);
   void destroy(uint64_t handle, uint64_t frame);
 
   // False for a trace that does not record buffers, or lacks some: then no address is known to be bad.
-  [[nodiscard]] bool complete() const { return (recorded_ || created_ != 0) && !missedAny_; }
+  [[nodiscard]] bool complete() const { return recorded_ && !missedAny_; }
   [[nodiscard]] const Buffer* findLive(uint64_t address) const;
   [[nodiscard]] const Buffer* findDestroyed(uint64_t address) const;
 
@@ -56,7 +56,6 @@ class AddressSpace {
   std::map<int, Index> bySizeBits_;            // buffers may overlap, and the size bounds how far back one can start
   std::deque<Buffer> destroyed_;
   mutable const Buffer* latestFound_ = nullptr;
-  uint64_t created_ = 0;
   bool recorded_ = false;
   bool missedAny_ = false;
 };

@@ -97,6 +97,9 @@ struct Model::Parts {
     uint64_t operations = 0;
     for (const auto& recording : submission.recordings) {
       operations += recording->totals.operations;
+      if (recording->totals.draws != 0) facts.drawnFrames = frame + 1;
+      facts.skipped.draws += recording->totals.skippedDraws;
+      facts.skipped.pushes += recording->totals.skippedPushes;
       if (operations > recorded + kMaxRepeatsPerSubmit) refuseRepeats("one submit", kMaxRepeatsPerSubmit, "");
     }
     submitted += operations;
@@ -160,6 +163,19 @@ struct Model::Parts {
     }
   }
 
+  void skip(const args::Skip& gap) {
+    constexpr uint64_t kMost = uint64_t{1} << 56U;  // so that no number wraps around
+    if (std::max({gap.frames, gap.draws, gap.pushes, frame, facts.skipped.draws, facts.skipped.pushes}) > kMost) {
+      throw Error("the trace claims to leave out more frames, draws or pushes than any program has; trim it again");
+    }
+    budget.spend(sizeof(Interval));
+    facts.skipped.frames.add({frame, frame + gap.frames});
+    facts.skipped.draws += gap.draws;
+    facts.skipped.pushes += gap.pushes;
+    frame += gap.frames;
+    objects.skipNumbers(gap.pipelines, gap.buffers);
+  }
+
   const Submission* take(const proto::Call& call) {
     decoder.reset();
     switch (call.id) {
@@ -169,6 +185,9 @@ struct Model::Parts {
         return submit(decoder.decode<args::QueueSubmit2>(call));
       case CallId::kQueuePresentKHR:
         ++frame;
+        break;
+      case CallId::kSkip:
+        skip(decoder.decode<args::Skip>(call));
         break;
       case CallId::kAllocateCommandBuffers:
       case CallId::kFreeCommandBuffers:
@@ -198,6 +217,7 @@ Model::Model() : parts_(std::make_unique<Parts>()) {}
 Model::~Model() = default;
 
 void Model::setOrigins(proto::Origins origins) { parts_->objects.origins = std::move(origins); }
+void Model::addOrigins(const proto::Origins& later) { parts_->objects.origins.extend(later); }
 const proto::Origins& Model::origins() const { return parts_->objects.origins; }
 
 bool Model::mayChangeObjects(const proto::Record& record) {

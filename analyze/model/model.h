@@ -13,6 +13,13 @@
 
 namespace pushtrace::analyze {
 
+// What a trimmed trace leaves out. All of it keeps its numbers.
+struct Skipped {
+  IntervalSet frames;
+  uint64_t draws = 0;
+  uint64_t pushes = 0;
+};
+
 // What a trace says about itself.
 struct TraceFacts {
   std::string program;
@@ -26,6 +33,8 @@ struct TraceFacts {
   std::vector<std::string> unknownCommands;  // recorded by name alone, being newer than the layer
   std::string unfinishedCall;                // the call that the program ended in
   uint64_t missingRecordings = 0;            // submitted or executed command buffers that the trace does not hold
+  uint64_t drawnFrames = 0;                  // one past the last frame with a draw
+  Skipped skipped;
 };
 
 // Every function that takes a record or call throws Error past the limits in analyze/limits.h.
@@ -38,6 +47,7 @@ class Model {
 
   // They come last in a trace, so whoever wants them fetches them first.
   void setOrigins(proto::Origins origins);
+  void addOrigins(const proto::Origins& later);
   [[nodiscard]] const proto::Origins& origins() const;
 
   // Returns what the record submits, or null.

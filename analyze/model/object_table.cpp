@@ -133,7 +133,7 @@ void ObjectTable::takeBufferCall(proto::Decoder& decoder, const proto::Call& cal
   if (call.id == CallId::kCreateBuffer) {
     const auto& create = decoder.decode<args::CreateBuffer>(call);
     if (create.result == VK_SUCCESS && create.pCreateInfo && create.pBuffer)
-      buffersOf(create.device).create(handleValue(*create.pBuffer), create.pCreateInfo->size);
+      buffersOf(create.device).create(handleValue(*create.pBuffer), create.pCreateInfo->size, nextBuffer_++);
   } else if (call.id == CallId::kGetBufferDeviceAddress) {
     const auto& get = decoder.decode<args::GetBufferDeviceAddress>(call);
     if (get.pInfo) buffersOf(get.device).locate(handleValue(get.pInfo->buffer), get.result);

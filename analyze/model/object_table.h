@@ -21,6 +21,11 @@ class ObjectTable {
   // Ignores other calls. A creation that failed or never returned still counts: it may be the fault.
   void take(proto::Decoder& decoder, const proto::Call& call);
 
+  void skipNumbers(uint64_t ofPipelines, uint64_t ofBuffers) {
+    pipelines.skipNumbers(ofPipelines);
+    nextBuffer_ += ofBuffers;
+  }
+
   // A device that the trace never created gets a stand-in without limits.
   DeviceHandles& handlesOf(VkDevice device);
 
@@ -49,6 +54,7 @@ class ObjectTable {
 
   Budget& budget_;
   const uint64_t& frame_;
+  uint64_t nextBuffer_ = 0;
   std::deque<DeviceHandles> handles_;
   std::unordered_map<VkDevice, DeviceHandles*> live_;
 };

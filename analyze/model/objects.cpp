@@ -85,7 +85,7 @@ bool Pipeline::hasOneLayout() const {
 
 std::string Pipeline::title() const {
   const auto nameOrNumber = [](const Pipeline& object) {
-    return object.name.empty() ? std::to_string(object.index) : fmt::format("\"{}\"", object.name);
+    return object.name.empty() ? std::to_string(object.number) : fmt::format("\"{}\"", object.name);
   };
   if (kind == Kind::kPipeline) return "pipeline " + nameOrNumber(*this);
   if (kind == Kind::kLibrary) return "pipeline library " + nameOrNumber(*this);

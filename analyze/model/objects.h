@@ -188,6 +188,7 @@ struct Pipeline {
   uint64_t frame = 0;      // in which it was created
   uint32_t site = 0;       // likewise
   std::string name;        // its debug name
+  uint64_t number = 0;     // in the order of creation
 
   // No layout suits shader objects whose ranges differ.
   [[nodiscard]] bool hasOneLayout() const;

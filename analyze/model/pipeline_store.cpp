@@ -48,7 +48,9 @@ Pipeline& PipelineStore::add(Pipeline::Kind kind, BindPoint bindPoint, const Dev
   Pipeline& pipeline = pipelines_.emplace_back(Pipeline{kind, bindPoint, &device});
   pipeline.index = static_cast<uint32_t>(pipelines_.size() - 1);
   pipeline.frame = frame;
-  if (kind != Pipeline::Kind::kShaderSet) pipeline.site = site_;
+  if (kind == Pipeline::Kind::kShaderSet) return pipeline;
+  pipeline.site = site_;
+  pipeline.number = nextNumber_++;
   return pipeline;
 }
 

@@ -20,6 +20,7 @@ class PipelineStore {
   Pipeline& create(const DeviceHandles& handles, const proto::PipelineView& view);
   Pipeline& create(const DeviceHandles& handles, const VkShaderCreateInfoEXT& info);
   const Pipeline& shaderSet(std::span<const Pipeline* const> shaderObjects, uint64_t frame);
+  void skipNumbers(uint64_t count) { nextNumber_ += count; }
 
   [[nodiscard]] const std::deque<Pipeline>& pipelines() const { return pipelines_; }
 
@@ -34,6 +35,7 @@ class PipelineStore {
   LayoutStore& layouts_;
   ShaderStore& shaders_;
   std::deque<Pipeline> pipelines_;
+  uint64_t nextNumber_ = 0;
   std::map<std::vector<const Pipeline*>, const Pipeline*> sets_;
   std::vector<const Pipeline*> setKey_;
 };

@@ -43,6 +43,7 @@ struct Operation {
     kExecute,
     kBeginLabel,
     kEndLabel,
+    kSkip,  // a trimmed trace has left out `data` draws and `skippedPushes` pushes
   };
 
   Kind kind = Kind::kDraw;
@@ -56,6 +57,7 @@ struct Operation {
     const Layout* layout;            // kBindSets; null if it is not known
     const Pipeline* pipeline;        // binds; null unbinds, and stands for an unknown handle
     const Recording* secondary;      // kExecute; null if the trace holds no finished recording of it
+    uint64_t skippedPushes;
   };
 };
 
@@ -64,6 +66,9 @@ struct Totals {
   uint64_t operations = 0;
   uint64_t draws = 0;
   uint64_t pushes = 0;
+  // Of those, the ones that only take up their numbers.
+  uint64_t skippedDraws = 0;
+  uint64_t skippedPushes = 0;
 };
 
 // Never changes once it has ended.

@@ -19,6 +19,8 @@ void addTotals(Totals& totals, const Totals& more) {
   totals.operations = std::min(totals.operations + more.operations, kSaturated);
   totals.draws = std::min(totals.draws + more.draws, kSaturated);
   totals.pushes = std::min(totals.pushes + more.pushes, kSaturated);
+  totals.skippedDraws = std::min(totals.skippedDraws + more.skippedDraws, kSaturated);
+  totals.skippedPushes = std::min(totals.skippedPushes + more.skippedPushes, kSaturated);
 }
 
 VkShaderStageFlags stagesAt(VkPipelineBindPoint bindPoint) {
@@ -193,6 +195,13 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
           sites.pushSite <= UINT16_MAX ? static_cast<uint16_t>(sites.pushSite) : 0;  // the layer's all fit
       buffer.drawSite = sites.drawSite;
       return;
+    }
+    case CallId::kCmdSkip: {
+      const auto& skip = decoder_.decode<args::CmdSkip>(call);
+      Operation& operation = start(buffer, Kind::kSkip);
+      operation.data = skip.draws;
+      operation.skippedPushes = skip.pushes;
+      return addTotals(buffer.recording->totals, {0, skip.draws, skip.pushes, skip.draws, skip.pushes});
     }
     case CallId::kCmdUnknown:
       return takeUnknown(buffer, decoder_.decode<args::CmdUnknown>(call));

@@ -12,7 +12,7 @@ namespace pushtrace::analyze {
 
 uint64_t Report::count(Severity severity) const {
   return std::ranges::count_if(
-      findings, [&](const Finding& finding) { return finding.severity == severity && !finding.inBaseline; });
+      findings, [&](const Finding& finding) { return finding.severity == severity && !finding.accepted(); });
 }
 
 bool Report::fails(FailOn failOn) const {
@@ -33,10 +33,10 @@ std::vector<std::string> Report::caveats() const {
 }
 
 void Report::include(const Report& other) {
-  std::set<std::string> known;
-  for (const Finding& finding : findings) known.insert(finding.id);
+  std::set<std::pair<std::string, std::string>> known;
+  for (const Finding& finding : findings) known.emplace(finding.id, finding.suppressed);
   for (const Finding& finding : other.findings) {
-    if (finding.severity == Severity::kNote || known.contains(finding.id)) continue;
+    if (finding.severity == Severity::kNote || known.contains({finding.id, finding.suppressed})) continue;
     Finding& added = findings.emplace_back(finding);
     added.otherTrace = other.trace;
     added.first.nearDraw.reset();
@@ -70,6 +70,31 @@ std::string whereText(const Finding& finding, uint64_t totalDraws) {
   return finding.count == 1 ? where : where + "; " + counted(finding.count, finding.unit);
 }
 
+std::string framesText(uint64_t presented, bool openFrame) {
+  if (!openFrame) return counted(presented, "frame");
+  return counted(presented + 1, "frame") + (presented == 0 ? " (not presented)" : " (the last not presented)");
+}
+
+std::string aboutText(const Pipeline& pipeline) {
+  constexpr size_t kMostShaders = 5;
+  if (!pipeline.name.empty()) return "";
+  std::vector<std::string> shaders;
+  for (const Shader& shader : pipeline.shaders) {
+    const Reflection& code = *shader.reflection;
+    std::string name = shader.name;
+    if (name.empty()) name = code.source.file.substr(code.source.file.find_last_of("/\\") + 1);
+    if (name.empty() && code.entryPoint != "main") name = code.entryPoint;
+    if (!name.empty() && shaders.size() <= kMostShaders) addOnce(shaders, name);
+  }
+  if (shaders.size() > kMostShaders) shaders.back() = "more";
+  std::string text = join(shaders, " + ");
+  const Origin origin = originOf(*pipeline.device->origins, pipeline.site);
+  if (const OriginFrame* frame = namedFrame(origin)) {
+    text += (text.empty() ? "created at " : ", created at ") + frameText(*frame);
+  }
+  return text;
+}
+
 std::string fixText(const Finding& finding) {
   std::string text = finding.fix;
   for (const std::string& line : finding.fixCode) text += "\n  " + line;
@@ -81,7 +106,7 @@ std::vector<std::string> originHints(const Report& report) {
   bool lacksLine = false;
   for (const Finding& finding : report.findings) {
     const OriginFrame* frame = namedFrame(finding.origin);
-    if (!frame || finding.inBaseline || finding.severity == Severity::kNote) continue;
+    if (!frame || finding.accepted() || finding.severity == Severity::kNote) continue;
     if (frame->likely)
       addOnce(hints, "a likely line is that of the first such call; `--origins exact` checks every call");
     if (!frame->file.empty() || frame->module.empty() || std::exchange(lacksLine, true)) continue;

@@ -21,10 +21,11 @@ struct Place {
   std::optional<uint64_t> push;  // for a finding about an executed push
   // The draw that shows it best: `draw`, the one after the push, or the pipeline's first. It may lie past the last.
   std::optional<uint64_t> nearDraw;
-  std::string command;  // "vkCmdDispatch"
-  std::string object;   // `pipeline "tonemap"`, `layout {vertex 0..64}`
-  std::string label;    // "post/bloom"
-  uint32_t site = 0;    // of the call at fault, which at a draw may be a push
+  std::string command;               // "vkCmdDispatch"
+  std::string object;                // `pipeline "tonemap"`, `layout {vertex 0..64}`
+  std::string label;                 // "post/bloom"
+  uint32_t site = 0;                 // of the call at fault, which at a draw may be a push
+  std::optional<uint32_t> pipeline;  // its index in the model
 };
 
 // One line of a finding's byte map.
@@ -62,12 +63,21 @@ struct Finding {
   bool possible = false;     // it rests on a read that may not happen
   uint64_t wastedBytes = 0;  // of the notes on waste, over all occurrences
   bool inBaseline = false;
-  std::string otherTrace;  // the path, if it was found in another trace than the report's
+  std::string suppressed;  // the project's reason to accept it
+  size_t number = 0;       // its place in the report on its own trace
+  std::string about;       // what tells its pipeline, if that has no name
+  // Of a mismatch that the probe found.
+  std::string title;                  // in place of the rule's name
+  std::optional<size_t> predictedBy;  // the number of a finding
+  std::string otherTrace;             // the path, if it was found in another trace than the report's
 
   // What ties causes to their symptoms. Evidence::describe() fills in the first two.
   uint64_t layoutKey = 0;
   std::vector<uint64_t> blockShapes;
   Symptoms symptoms;
+
+  [[nodiscard]] bool accepted() const { return inBaseline || !suppressed.empty(); }
+  [[nodiscard]] std::string name() const { return title.empty() ? ruleInfo(rule).name : title; }
 };
 
 struct LayoutReport {
@@ -88,6 +98,7 @@ struct PipelineStatistics {
   uint64_t bytesPushed = 0;
   uint64_t bytesRead = 0;       // summed over its draws
   uint64_t bytesRedundant = 0;  // in pushes that changed nothing
+  std::string about;            // as in a finding
 };
 
 // Something that the trace does not let the rules judge.
@@ -101,13 +112,16 @@ struct Unjudged {
 enum class FailOn : uint8_t { kError, kWarning, kNever };
 
 struct Report {
-  std::string trace;  // its path
+  std::string trace;  // as the user named it
+  std::string file;   // where it can be read again
   std::string program;
   std::vector<std::string> devices;
   // Executed, in the frames asked for.
   uint64_t frames = 0;
   uint64_t draws = 0;
   uint64_t pushes = 0;
+  bool openFrame = false;         // there is one more frame, which no present ends
+  std::string probe;              // the closing line, if this is a probe's report
   std::vector<Finding> findings;  // worst first
   std::vector<LayoutReport> layouts;
   std::vector<PipelineStatistics> pipelines;  // those that drew, most bytes pushed first
@@ -115,7 +129,7 @@ struct Report {
   std::vector<std::string> warnings;  // about the trace or the analysis, such as a cut-off file
   std::vector<std::string> failures;  // why it does not cover all that was asked for
 
-  // Both leave out the findings that are in the baseline.
+  // Both leave out the findings that are accepted.
   [[nodiscard]] uint64_t count(Severity severity) const;
   [[nodiscard]] bool fails(FailOn failOn) const;
   [[nodiscard]] uint64_t unjudgedDraws() const;
@@ -129,6 +143,10 @@ struct Report {
 
 // `dispatch 2, frame 0, pipeline "tonemap", in "post/bloom"; 1 of 3 draws`. The total is left out if it is 0.
 std::string whereText(const Finding& finding, uint64_t totalDraws = 0);
+// "30 frames", "1 frame (not presented)".
+std::string framesText(uint64_t presented, bool openFrame);
+// What tells an unnamed pipeline: "sky.vert + sky.frag, created at src/sky.cpp:40". Empty for a named one.
+std::string aboutText(const Pipeline& pipeline);
 // The fix, with its code on indented lines below it.
 std::string fixText(const Finding& finding);
 // What would give the findings better origins, each said once.

@@ -50,6 +50,7 @@ void Checker::onDraw(const Draw& draw) {
   usage_.noteDraw(draw);
   const Pipeline* pipeline = draw.pipeline;
   if (!pipeline) return;
+  findings_.setDraw(&draw);
   if (draw.suspect) judgeHazards(draw);
   if (pipeline->index >= watchers_.size() || !watchers_[pipeline->index]) startWatching(*pipeline);
   for (const auto& watcher : *watchers_[pipeline->index]) watcher->onDraw(draw, findings_);
@@ -73,6 +74,7 @@ void Checker::onDraw(const Draw& draw) {
 }
 
 Context Checker::finish(const Model& model, const std::optional<PortableLimit>& askedLimit) {
+  findings_.setDraw(nullptr);
   Context context{model, usage_, findings_, frames_, askedLimit, distinctBlocks(model)};
   for (const std::optional<Watchers>& watchers : watchers_) {
     for (size_t i = 0; watchers && i < watchers->size(); ++i) (*watchers)[i]->atEnd(context);

@@ -145,7 +145,8 @@ Place placeOf(const Draw& draw) {
           proto::findCall(draw.call)->name,
           draw.pipeline ? draw.pipeline->title() : "",
           draw.state->label(),
-          draw.site};
+          draw.site,
+          draw.pipeline ? std::optional(draw.pipeline->index) : std::nullopt};
 }
 
 Place placeOf(const Draw& draw, const Write& atFault) {

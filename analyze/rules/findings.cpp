@@ -50,10 +50,15 @@ bool Findings::full(Rule rule, Severity severity) const {
   return kept != kept_.end() && kept->second == kMostPerRule;
 }
 
+uint64_t Findings::inSituation(uint64_t id) const {
+  return suppressor_ && draw_ ? Hash().add(id).add(suppressor_->situationOf(*draw_)).value() : id;
+}
+
 bool Findings::repeat(Rule rule, Severity severity, Hash cause, uint64_t count) {
   if (!enabled(rule)) return true;
-  const auto known = byIdentity_.find(identity(rule, severity, cause));
-  if (known != byIdentity_.end()) {
+  if (suppressor_ && !draw_) return false;  // only the whole finding says where it is
+  const auto known = bySituation_.find(inSituation(identity(rule, severity, cause)));
+  if (known != bySituation_.end()) {
     findings_[known->second].count += count;
     return true;
   }
@@ -62,15 +67,21 @@ bool Findings::repeat(Rule rule, Severity severity, Hash cause, uint64_t count) 
 }
 
 void Findings::add(Finding finding, Hash cause) {
+  if (!enabled(finding.rule)) return;
   const uint64_t id = identity(finding.rule, finding.severity, cause);
-  if (const auto known = byIdentity_.find(id); known != byIdentity_.end()) {
-    findings_[known->second].wastedBytes += finding.wastedBytes;
-  }
-  if (repeat(finding.rule, finding.severity, cause, finding.count)) return;
-  ++kept_[{finding.rule, finding.severity}];
   finding.id = fmt::format("{:016x}", id);
-  byIdentity_[id] = findings_.size();
-  findings_.push_back(std::move(finding));
+  if (suppressor_) finding.suppressed = suppressor_->reasonFor(finding);
+  if (const auto known = byIdentity_.find({id, finding.suppressed}); known != byIdentity_.end()) {
+    findings_[known->second].count += finding.count;
+    findings_[known->second].wastedBytes += finding.wastedBytes;
+    bySituation_[inSituation(id)] = known->second;
+  } else if (full(finding.rule, finding.severity)) {
+    overflowed_.insert(finding.rule);
+  } else {
+    ++kept_[{finding.rule, finding.severity}];
+    bySituation_[inSituation(id)] = byIdentity_[{id, finding.suppressed}] = findings_.size();
+    findings_.push_back(std::move(finding));
+  }
 }
 
 void Findings::refute(Rule rule, Severity severity, Hash cause) { refuted_.insert(identity(rule, severity, cause)); }
@@ -80,7 +91,7 @@ std::vector<Finding> Findings::take(std::vector<std::string>& warnings) {
     warnings.push_back(fmt::format("only the first {} findings of {} are listed", kMostPerRule, ruleInfo(rule).name));
   }
   std::vector<bool> dropped(findings_.size());
-  for (const auto& [id, index] : byIdentity_) dropped[index] = refuted_.contains(id);
+  for (const auto& [key, index] : byIdentity_) dropped[index] = refuted_.contains(key.first);
   dropSymptoms(findings_, dropped);
 
   // Within a severity: faults of objects, then of commands in the order they ran; the greatest waste first.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <set>
 #include <span>
@@ -13,9 +14,22 @@
 
 namespace pushtrace::analyze {
 
+struct Draw;
+
+// One cause can show in a pipeline where the project accepts it and in another where it does not. Those then are two
+// findings with one id.
+struct Suppressor {
+  std::function<std::string(const Finding&)> reasonFor;  // empty if it is not accepted
+  std::function<uint64_t(const Draw&)> situationOf;      // equal for draws at which one cause gets one reason
+};
+
 class Findings {
  public:
-  explicit Findings(std::set<Rule> disabled) : disabled_(std::move(disabled)) {}
+  explicit Findings(std::set<Rule> disabled, const Suppressor* suppressor = nullptr)
+      : disabled_(std::move(disabled)), suppressor_(suppressor) {}
+
+  // The draw that is being judged, or null.
+  void setDraw(const Draw* draw) { draw_ = draw; }
 
   [[nodiscard]] bool enabled(Rule rule) const { return !disabled_.contains(rule); }
 
@@ -36,10 +50,14 @@ class Findings {
 
  private:
   [[nodiscard]] bool full(Rule rule, Severity severity) const;
+  [[nodiscard]] uint64_t inSituation(uint64_t id) const;
 
   std::set<Rule> disabled_;
+  const Suppressor* suppressor_;
+  const Draw* draw_ = nullptr;
   std::vector<Finding> findings_;
-  std::unordered_map<uint64_t, size_t> byIdentity_;
+  std::map<std::pair<uint64_t, std::string>, size_t> byIdentity_;  // and by the reason to accept it
+  std::unordered_map<uint64_t, size_t> bySituation_;
   std::map<std::pair<Rule, Severity>, size_t> kept_;
   std::set<Rule> overflowed_;
   std::set<uint64_t> refuted_;

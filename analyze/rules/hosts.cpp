@@ -143,7 +143,7 @@ class HostWatcher final : public Watcher {
 
 void watchHosts(const Pipeline& pipeline, Watchers& watchers) {
   const proto::Origins& origins = *pipeline.device->origins;
-  if (origins.types.empty()) return;
+  if (origins.types.empty() && !origins.growing) return;
   std::map<std::pair<uint64_t, size_t>, std::vector<const Shader*>> byBlock;
   for (const Shader* shader : pipeline.readers) {
     const Reflection& block = *shader->reflection;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/error.h"
+#include "common/spelling.h"
 #include "common/text.h"
 
 namespace pushtrace::analyze {
@@ -22,11 +23,12 @@ const RuleInfo& ruleInfo(Rule rule) { return kRules.at(static_cast<size_t>(rule)
 
 Rule parseRule(std::string_view name) {
   std::vector<std::string> names;
-  for (const RuleInfo& info : kRules) {
-    if (info.name == name) return info.rule;
-    names.emplace_back(info.name);
-  }
-  throw Error("there is no rule \"" + std::string(name) + "\"; the rules are " + join(names, ", "));
+  names.reserve(kRules.size());
+  for (const RuleInfo& info : kRules) names.emplace_back(info.name);
+  if (const std::string* found = findName(name, names)) return kRules.at(found - names.data()).rule;
+  const std::string nearest = suggestion(name, names);
+  throw Error("there is no rule \"" + std::string(name) + "\"" +
+              (nearest.empty() ? "; the rules are " + join(names, ", ") : nearest));
 }
 
 const char* severityName(Severity severity) {

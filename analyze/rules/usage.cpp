@@ -79,7 +79,8 @@ Place Usage::placeOf(const Pipeline& pipeline) const {
   return {.frame = pipeline.frame,
           .nearDraw = of(pipeline).draws.first.draw,
           .object = pipeline.title(),
-          .site = pipeline.site};
+          .site = pipeline.site,
+          .pipeline = pipeline.index};
 }
 
 Place Usage::placeOf(const Layout& layout) const {

@@ -32,6 +32,7 @@ void countAhead(const std::filesystem::path& trace, const Done& done) {
 
 void Simulator::feed(const proto::Record& record) {
   if (Model::mayChangeObjects(record)) catchUp();
+  if (record.kind == proto::Record::Kind::kCall && record.call.id == proto::CallId::kSkip) return skip(record);
   const uint64_t frame = model_.frame();
   if (const Submission* submission = model_.feed(record)) {
     ++submits_;
@@ -44,6 +45,18 @@ void Simulator::feed(const proto::Record& record) {
   std::swap(running_, gathered_);
   worker_.start([this] { execute(running_); });
   gathered_ = {};  // here, since it is this thread that uses the recordings' memory again
+}
+
+void Simulator::skip(const proto::Record& record) {
+  const Skipped& skipped = model_.facts().skipped;
+  const Position held{0, position_.draw - skipped.draws, position_.push - skipped.pushes};
+  model_.feed(record);
+  position_ = {model_.frame(), held.draw + skipped.draws, held.push + skipped.pushes};
+}
+
+void Simulator::addOrigins(const proto::Origins& later) {
+  catchUp();
+  model_.addOrigins(later);
 }
 
 void Simulator::catchUp() {

@@ -35,6 +35,11 @@ class Simulator {
   TraceStatus run(const std::filesystem::path& trace, const Progress& progress = {},
                   const std::function<bool(const Position&)>& done = {});
 
+  // In place of run(), for a trace that is still growing. Only after catchUp() has the observer seen all that was fed.
+  void feed(const proto::Record& record);
+  void catchUp();
+  void addOrigins(const proto::Origins& later);
+
   [[nodiscard]] const Model& model() const { return model_; }
   [[nodiscard]] const Position& position() const { return position_; }
 
@@ -45,8 +50,7 @@ class Simulator {
     uint64_t operations = 0;
   };
 
-  void feed(const proto::Record& record);
-  void catchUp();
+  void skip(const proto::Record& record);
   void execute(const Batch& batch);
   void submit(const Submission& submission);
   void execute(State& state, const Recording& recording, uint32_t depth);

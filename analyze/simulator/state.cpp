@@ -96,6 +96,10 @@ void State::apply(const Recording& recording, const Operation& operation) {
       return labels_.begin(recording.label(operation));
     case Kind::kEndLabel:
       return labels_.end();
+    case Kind::kSkip:
+      position_.draw += operation.data;
+      position_.push += operation.skippedPushes;
+      return;
     case Kind::kExecute:
       return;
   }

@@ -22,7 +22,7 @@ uint64_t sizeOf(const Die& type, DebugModule& module);
 // Keeps one copy of each type.
 class HostTypes {
  public:
-  explicit HostTypes(std::vector<proto::HostType>& types) : types_(types) {}
+  explicit HostTypes(std::deque<proto::HostType>& types) : types_(types) {}
 
   // Its number; 0 if it has no size, or is too large.
   uint32_t add(const Die& type, DebugModule& module, unsigned depth = 0);
@@ -32,7 +32,7 @@ class HostTypes {
   uint32_t addArray(const Die& array, DebugModule& module, unsigned depth, const std::string& name);
   uint32_t intern(proto::HostType type);
 
-  std::vector<proto::HostType>& types_;
+  std::deque<proto::HostType>& types_;
   std::unordered_map<const void*, uint32_t> byEntry_;
   std::unordered_map<std::string, uint32_t> byContent_;
 };

@@ -47,6 +47,7 @@ LIGHT_CALLS = [
     *(TRAITS[trait] for trait in ("SetsHeapState", "SetsLayoutState", "EndsPass")),
     r"ptDescribe(Process|Device|PushLimits|Frame|HostType|Site)|ptOmit|ptCmd(Unknown|Origin)",
     r"vk(Create|Destroy)Buffer|vkGetBufferDeviceAddress",
+    r"pt(Cmd)?Skip",
     r"vk(Create|Destroy)(Instance|Device|CommandPool|PipelineLayout|ShaderModule|RenderPass2?)",
     r"vkCreate(Graphics|Compute|RayTracing)Pipelines.*|vkDestroyPipeline|vkCreateShadersEXT|vkDestroyShaderEXT",
     r"vk(Create|Destroy|Update)Indirect(CommandsLayout|ExecutionSet).*",

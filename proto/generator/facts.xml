@@ -110,5 +110,19 @@
       <param comment="Where in the object the pushed bytes start"><type>uint32_t</type> <name>hostOffset</name></param>
       <param len="null-terminated" comment="How the program names the object">const <type>char</type>* <name>pObject</name></param>
     </command>
+    <command comment="A trimmed trace leaves this much out here, so that what follows keeps its numbers.">
+      <proto><type>void</type> <name>ptSkip</name></proto>
+      <param><type>uint64_t</type> <name>frames</name></param>
+      <param comment="Executed, like the pushes"><type>uint64_t</type> <name>draws</name></param>
+      <param><type>uint64_t</type> <name>pushes</name></param>
+      <param comment="Created, with libraries and shader objects"><type>uint64_t</type> <name>pipelines</name></param>
+      <param comment="Created"><type>uint64_t</type> <name>buffers</name></param>
+    </command>
+    <command comment="Likewise within a recording, each time that it is executed.">
+      <proto><type>void</type> <name>ptCmdSkip</name></proto>
+      <param><type>VkCommandBuffer</type> <name>commandBuffer</name></param>
+      <param><type>uint32_t</type> <name>draws</name></param>
+      <param><type>uint32_t</type> <name>pushes</name></param>
+    </command>
   </commands>
 </registry>

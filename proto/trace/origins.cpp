@@ -129,6 +129,13 @@ Origins parseOrigins(ByteSpan records) {
 
 }  // namespace
 
+void Origins::extend(const Origins& later) {
+  for (size_t i = frames.size(); i < later.frames.size(); ++i) frames.push_back(later.frames[i]);
+  for (size_t i = types.size(); i < later.types.size(); ++i) types.push_back(later.types[i]);
+  sites.insert(later.sites.begin(), later.sites.end());
+  growing = later.growing;
+}
+
 void appendOrigins(Buffer& out, const Origins& origins) {
   for (const StackFrame& frame : origins.frames) {
     appendFact(out, args::DescribeFrame{frame.caller, frame.function.c_str(), frame.file.c_str(), frame.line,

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <filesystem>
 #include <map>
 #include <string>
@@ -62,9 +63,13 @@ inline constexpr uint32_t kMaxHostTypeBytes = 4096;
 // Once read, every number in it is valid, a frame or type refers only to earlier ones, a member lies inside its struct,
 // and an array's element has a size.
 struct Origins {
-  std::vector<StackFrame> frames;
-  std::vector<HostType> types;
+  std::deque<StackFrame> frames;
+  std::deque<HostType> types;
   std::map<uint32_t, CallSite> sites;
+  bool growing = false;  // the program still runs
+
+  // Takes what `later`, which starts like this, has besides. What is here stays where it is.
+  void extend(const Origins& later);
 
   [[nodiscard]] const StackFrame& frame(uint32_t number) const { return frames.at(number - 1); }
   [[nodiscard]] const HostType& type(uint32_t number) const { return types.at(number - 1); }

@@ -15,6 +15,7 @@ namespace pushtrace::proto {
 class TraceReader::Impl {
  public:
   explicit Impl(const std::string& path) : file(path), tail_(readJournalTail(path, file.header())) {}
+  Impl(const std::string& path, RecordFile::ReadAt growing) : file(path, std::move(growing)) {}
 
   const Record* next() {
     try {
@@ -26,8 +27,10 @@ class TraceReader::Impl {
                   " at byte " + std::to_string(batchStart_) + "); what comes before is whole: `head -c " +
                   std::to_string(batchStart_) + "` makes a trace of it");
     }
-    return deliverUnfinished() ? numbered() : nullptr;
+    return ended_ && deliverUnfinished() ? numbered() : nullptr;
   }
+
+  [[nodiscard]] bool ended() const { return ended_; }
 
   RecordFile file;
   std::vector<std::string> warnings;
@@ -59,6 +62,7 @@ class TraceReader::Impl {
       if (tail_ && file.position() == tail_->written.fileSize) {
         enterJournal();
       } else if (!file.next(outer)) {
+        if (file.grows()) return false;
         endEarly();
       } else if (content = chosenField(outer); !enterContainer(content)) {
         return true;
@@ -200,9 +204,12 @@ class TraceReader::Impl {
 };
 
 TraceReader::TraceReader(const std::filesystem::path& path) : impl_(std::make_unique<Impl>(path.string())) {}
+TraceReader::TraceReader(const std::filesystem::path& path, RecordFile::ReadAt growing)
+    : impl_(std::make_unique<Impl>(path.string(), std::move(growing))) {}
 TraceReader::~TraceReader() = default;
 
 const Record* TraceReader::next() { return impl_->next(); }
+bool TraceReader::ended() const { return impl_->ended(); }
 uint32_t TraceReader::formatVersion() const { return static_cast<uint32_t>(impl_->file.header().version); }
 bool TraceReader::full() const { return impl_->file.header().full; }
 const std::vector<std::string>& TraceReader::warnings() const { return impl_->warnings; }

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -33,11 +34,15 @@ class TraceReader {
  public:
   // Throws Error for a missing, empty, foreign or newer-format file.
   explicit TraceReader(const std::filesystem::path& path);
+  // For a trace that is still being written, whose bytes come from `growing`. Until ended(), a null from next() only
+  // means that there is no more for now.
+  TraceReader(const std::filesystem::path& path, std::function<size_t(uint64_t offset, std::span<uint8_t> to)> growing);
   ~TraceReader();
 
   // Null at the end. A file that is cut short just ends, with a warning; damage throws Error.
   const Record* next();
 
+  [[nodiscard]] bool ended() const;
   [[nodiscard]] uint32_t formatVersion() const;
   [[nodiscard]] bool full() const;  // captured with --full
   [[nodiscard]] double progress() const;

@@ -167,7 +167,8 @@ ByteSpan BatchUnpacker::unpack(ByteSpan content, const Header& header, uint64_t 
   throwMalformed("a batch does not unpack to its stated size");
 }
 
-RecordFile::RecordFile(const std::string& path) : file_(File::openToRead(path)), size_(file_.size()) {
+RecordFile::RecordFile(const std::string& path, ReadAt growing)
+    : file_(File::openToRead(path)), growing_(std::move(growing)), size_(file_.size()) {
   if (!fill(1)) throw Error(path + " is empty; capture it again");
   const bool ours = looksLikeTrace(buffer_.bytes());
   ByteSpan record;
@@ -218,7 +219,8 @@ bool RecordFile::fill(size_t size) {
       buffer_.commit(buffer_.data() + kept);
     }
     uint8_t* room = buffer_.reserve(kStep);
-    const size_t got = file_.read({room, kStep});
+    const size_t got = grows() ? growing_(position_ + buffer_.size(), {room, kStep}) : file_.read({room, kStep});
+    if (got == 0 && grows()) buffer_.clear();  // a record that is cut off may yet be replaced
     if (got == 0) return false;
     buffer_.commit(room + got);
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -96,7 +97,9 @@ class BatchUnpacker {
 class RecordFile {
  public:
   // Reads the header. Throws Error for a missing, empty, foreign or newer-format file.
-  explicit RecordFile(const std::string& path);
+  // With `growing`, the bytes come from that, and next() may be asked again after it has found no record.
+  using ReadAt = std::function<size_t(uint64_t offset, std::span<uint8_t> to)>;
+  explicit RecordFile(const std::string& path, ReadAt growing = {});
 
   // The next Record message, until the next call. False at the end of the file, and for a record that is cut off.
   bool next(ByteSpan& record);
@@ -105,13 +108,15 @@ class RecordFile {
   [[nodiscard]] const std::string& path() const { return file_.path(); }
   [[nodiscard]] uint64_t size() const { return size_; }          // 0 for a pipe
   [[nodiscard]] uint64_t position() const { return position_; }  // where the last whole record ended
-  [[nodiscard]] bool hasMore() { return fill(1); }
+  [[nodiscard]] bool hasMore() { return !grows() && fill(1); }
+  [[nodiscard]] bool grows() const { return static_cast<bool>(growing_); }
 
  private:
   bool fill(size_t size);
   bool readVarint(size_t& at, uint64_t& value);
 
   File file_;
+  ReadAt growing_;
   uint64_t size_;
   uint64_t position_ = 0;
   Header header_;

@@ -64,11 +64,16 @@ void TraceWriter::end(const Totals& totals) {
   write(out_.bytes());
 }
 
+void TraceWriter::continueIn(File file) {
+  file_ = std::move(file);
+  fileStart_ = position_.fileSize;
+}
+
 void TraceWriter::write(ByteSpan bytes) {
   try {
-    file_.writeAt(position_.fileSize, bytes);
+    file_.writeAt(position_.fileSize - fileStart_, bytes);
   } catch (const Error&) {
-    file_.truncate(position_.fileSize);
+    file_.truncate(position_.fileSize - fileStart_);
     throw;
   }
 }

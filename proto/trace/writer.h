@@ -31,12 +31,16 @@ class TraceWriter {
   // Flushes and writes the End. More may be added afterwards, and then replaces it.
   void end(const Totals& totals);
 
+  // What is written from now on goes into this empty file, which so is the next piece of the trace.
+  void continueIn(File file);
+
   [[nodiscard]] const WritePosition& position() const { return position_; }
 
  private:
   void write(ByteSpan bytes);
 
   File file_;
+  uint64_t fileStart_ = 0;  // in the trace
   Header header_;
   WritePosition position_;
   DeltaEncoder deltas_;

@@ -71,7 +71,7 @@ void addDeviceCalls(CallTables& calls) {
   calls.plan.add<planCreateDevice, planDescribeDevice>();
   calls.emulate.ignore<args::GetDeviceQueue, args::GetDeviceQueue2, args::CmdSetDeviceMask,
                        args::DebugMarkerSetObjectNameEXT, args::CmdDebugMarkerBeginEXT, args::CmdDebugMarkerEndEXT,
-                       args::CmdDebugMarkerInsertEXT, args::CmdOrigin, args::CmdUnknown>();
+                       args::CmdDebugMarkerInsertEXT, args::CmdOrigin, args::CmdSkip, args::CmdUnknown>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -9,6 +9,7 @@ namespace {
 constexpr size_t kMostQueues = 256;
 constexpr uint64_t kRecordsPerProgress = 64;
 constexpr uint64_t kBatchOperations = 1U << 14U;  // enough to be worth waking the other thread
+constexpr size_t kBatchesAhead = 2;
 // About a second of work that the file's size does not account for.
 constexpr uint64_t kRepeatsBeforeLookingAhead = uint64_t{1} << 25;
 
@@ -41,10 +42,10 @@ void Simulator::feed(const proto::Record& record) {
   }
   if (model_.frame() != frame) gathered_.steps.emplace_back();
   if (gathered_.operations + gathered_.steps.size() < kBatchOperations) return;
-  worker_.wait();
-  std::swap(running_, gathered_);
-  worker_.start([this] { execute(running_); });
-  gathered_ = {};  // here, since it is this thread that uses the recordings' memory again
+  worker_.start([this, &batch = started_.emplace_back(std::exchange(gathered_, {}))] { execute(batch); });
+  if (started_.size() <= kBatchesAhead) return;
+  worker_.wait(kBatchesAhead);
+  started_.pop_front();  // here, since it is this thread that uses the recordings' memory again
 }
 
 void Simulator::skip(const proto::Record& record) {
@@ -60,9 +61,9 @@ void Simulator::addOrigins(const proto::Origins& later) {
 }
 
 void Simulator::catchUp() {
-  if (running_.steps.empty() && gathered_.steps.empty()) return;
+  if (started_.empty() && gathered_.steps.empty()) return;
   worker_.wait();
-  running_ = {};
+  started_.clear();
   execute(std::exchange(gathered_, {}));
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <filesystem>
 #include <functional>
 #include <map>
@@ -59,9 +60,9 @@ class Simulator {
   Model model_;
   uint64_t submits_ = 0;
   Batch gathered_;
+  std::deque<Batch> started_;  // given to the worker, oldest first
   // These are the worker's while it runs. They lie apart, so that the two cores do not fight over a cache line.
-  alignas(64) Batch running_;
-  Position position_;
+  alignas(64) Position position_;
   std::map<uint64_t, State> queues_;
   Worker worker_;
 };

@@ -40,7 +40,7 @@ class CallCursor {
   };
 
   // It sees no cursor, which can therefore live in registers.
-  [[gnu::noinline]] static Taken takeAny(ByteSpan rest) {
+  [[gnu::noinline, gnu::flatten]] static Taken takeAny(ByteSpan rest) {
     WireReader reader(rest);
     if (reader.varint() != tagOf(field::kCallListCall, WireType::kBytes)) {
       throwMalformed("a recording holds something that is no call");
@@ -49,19 +49,25 @@ class CallCursor {
     return {call, reader.rest().data()};
   }
 
-  // The two headers that the layer writes for a call with a one-byte tag, read at once; see flat.h.
+  // The two headers that the layer writes for a call with a one-byte tag, read at once; see flat.h. The masks pick out
+  // the outer tag, the inner one's wire type, and every continuation bit.
   [[gnu::always_inline]] bool takeHot(Call& call) {
-    if (end_ - at_ < 6 || at_[0] != tagOf(field::kCallListCall, WireType::kBytes)) return false;
-    if (at_[1] < 0x80) return at_[1] == at_[3] + 2 && takeAfter(4, at_[2], at_[3], call);
-    const size_t outer = (at_[1] & 0x7FU) | size_t{at_[2]} << 7U;
-    const size_t inner = (at_[4] & 0x7FU) | size_t{at_[5]} << 7U;
-    return at_[2] < 0x80 && at_[4] >= 0x80 && outer == inner + 3 && takeAfter(6, at_[3], inner, call);
+    if (end_ - at_ < 8) return false;
+    const auto header = load<uint64_t>(at_);
+    if ((header & 0x80'87'80'FFU) == 0x00'02'00'0AU) {
+      const size_t inner = header >> 24U & 0x7FU;
+      return (header >> 8U & 0x7FU) == inner + 2 && takeAfter(4, header >> 19U & 0xFU, inner, call);
+    }
+    if ((header & 0x80'80'87'80'80'FFU) != 0x00'80'02'00'80'0AU) return false;
+    // Both lengths lose their continuation bits together: each is then at the place of its first byte.
+    const uint64_t lengths = (header & 0x7F'00'00'7F'00U) | (header >> 1U & 0x3F'80'00'3F'80'00U);
+    const size_t inner = lengths >> 32U;
+    return static_cast<uint32_t>(lengths) >> 8U == inner + 3 && takeAfter(6, header >> 27U & 0xFU, inner, call);
   }
 
-  [[gnu::always_inline]] bool takeAfter(size_t header, uint32_t tag, size_t size, Call& call) {
-    if (tag < 8 || tag != tagOf((tag >> 3U) & 0xFU, WireType::kBytes)) return false;
-    if (header + size > static_cast<size_t>(end_ - at_)) return false;
-    call = {static_cast<CallId>(tag >> 3U), {at_ + header, size}};
+  [[gnu::always_inline]] bool takeAfter(size_t header, uint64_t id, size_t size, Call& call) {
+    if (id == 0 || header + size > static_cast<size_t>(end_ - at_)) return false;
+    call = {static_cast<CallId>(id), {at_ + header, size}};
     at_ += header + size;
     return true;
   }

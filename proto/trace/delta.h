@@ -88,7 +88,8 @@ class DeltaEncoder {
   Buffer words_;
 };
 
-// Turns Delta and Patch records back into commands, which last until the next call. Throws Error for damaged ones.
+// Turns Delta and Patch records back into commands, which last while they are in the history's window. Throws Error
+// for damaged ones.
 class DeltaDecoder {
  public:
   explicit DeltaDecoder(uint64_t format) : history_(format < kFirstFormatWithDeltas ? kPatchWindow : kDeltaWindow) {}

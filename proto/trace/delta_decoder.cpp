@@ -1,5 +1,7 @@
 #include <bit>
+#include <utility>
 
+#include "common/prefetch.h"
 #include "proto/trace/delta.h"
 
 namespace pushtrace::proto {
@@ -11,17 +13,20 @@ constexpr const char* kTooLarge = "a delta or patch is larger than the limit of 
 constexpr const char* kOutside = "a delta or patch copies from outside the history";
 constexpr const char* kLacksBytes = "a delta or patch changes bytes that it does not have";
 
-// It goes on to the next multiple of its stride, which the history has room for.
+template <size_t kFirst, size_t kEnd>
+[[gnu::always_inline]] inline void copyPart(uint8_t* to, const uint8_t* from) {
+  using Part = std::array<uint8_t, kEnd - kFirst>;
+  store(to + kFirst, load<Part>(from + kFirst));
+}
+
+// It goes on past the piece's end, as far as the history has room for.
 [[gnu::always_inline]] inline void copyPiece(uint8_t* to, const uint8_t* from, size_t length) {
-  using Half = uint8_t __attribute__((vector_size(16)));
-  size_t at = 0;
-  do {
-    asm("" : "+r"(at));  // or the loop is taken for a memmove
-    const auto low = load<Half>(from + at);
-    const auto high = load<Half>(from + at + sizeof(Half));
-    store(store(to + at, low), high);
-    at += 2 * sizeof(Half);
-  } while (at < length);
+  copyPart<0, 32>(to, from);
+  if (length <= 32) return;
+  copyPart<32, 64>(to, from);
+  if (length <= 64) return;
+  copyPart<64, 96>(to, from);
+  copyPart<96, History::kLongestPiece>(to, from);
 }
 
 // Protobuf lets a repeated number come in several packed runs, or one by one.
@@ -55,16 +60,20 @@ Commands DeltaDecoder::expandDelta(ByteSpan delta) {
 }
 
 size_t DeltaDecoder::followSteps(ByteSpan steps, ByteSpan words) {
+  constexpr size_t kAhead = 1024;  // the history is larger than most caches
   uint8_t* const first = history_.room();
   const uint8_t* at = steps.data();
   const uint8_t* const end = at + steps.size();
-  WireReader fresh(words);
+  const uint8_t* word = words.data();
+  const uint8_t* const wordsEnd = word + words.size();
+  const size_t surelyReached = history_.reach(0);
   std::array<uint32_t, kFar + 1> recent{};  // by a piece's number: its offset times 256, plus its length
   uint32_t size = 0;
   for (uint32_t number = 0; at < end; ++number) {
     const uint32_t step = *at++;
     const uint32_t back = step % kChanged;
     uint8_t* const piece = first + size;
+    prefetch(piece, kAhead);
     uint32_t length = 0;
     if (back - 1 < kFar - 1) [[likely]] {
       if (back > number) throwMalformed(kOutside);
@@ -75,27 +84,33 @@ size_t DeltaDecoder::followSteps(ByteSpan steps, ByteSpan words) {
       length = *at++;
       if (length - 1 >= History::kLongestPiece) throwMalformed("a piece of a delta has no valid length");
       if (back == kFresh) {
-        copyShort(piece, fresh.take(length).data(), length);
+        if (length > wordsEnd - word) throwMalformed(kLacksBytes);
+        copyShort(piece, std::exchange(word, word + length), length);
       } else {
         const uint32_t distance = load<uint32_t>(at - 1) >> 8U;
         at += 3;
-        if (distance < length || distance > history_.reach(size)) throwMalformed(kOutside);
-        copyPiece(piece, history_.before(piece, distance), length);
+        if (distance < length || (distance > surelyReached && distance > history_.reach(size)))
+          throwMalformed(kOutside);
+        const uint8_t* const earlier = history_.before(piece, distance);
+        prefetch(earlier, kAhead);
+        prefetch(earlier, kAhead + kCacheLine);
+        prefetch(piece, kAhead + kCacheLine);
+        copyPiece(piece, earlier, length);
       }
     }
     if (step >= kChanged) {
-      uint8_t* const firstWord = piece + length % kWord;
-      for (uint32_t mask = load<uint32_t>(at) & allWords(length); mask != 0; mask &= mask - 1) {
-        store(firstWord + static_cast<size_t>(std::countr_zero(mask)) * kWord,
-              load<uint32_t>(fresh.take(kWord).data()));
-      }
+      uint32_t mask = load<uint32_t>(at) & allWords(length);
       at += maskBytes(length);
+      if (length > wordsEnd - word && kWord * std::popcount(mask) > wordsEnd - word) throwMalformed(kLacksBytes);
+      for (uint8_t* const firstWord = piece + length % kWord; mask != 0; mask &= mask - 1, word += kWord) {
+        store(firstWord + size_t{kWord} * static_cast<uint32_t>(std::countr_zero(mask)), load<uint32_t>(word));
+      }
     }
     recent[number % recent.size()] = size << 8U | length;
     size += length;
     if (size > kMaxPatchedBytes) throwMalformed(kTooLarge);
   }
-  if (at != end || !fresh.done()) throwMalformed(kLacksBytes);
+  if (at != end || word != wordsEnd) throwMalformed(kLacksBytes);
   return size;
 }
 

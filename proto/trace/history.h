@@ -10,6 +10,7 @@
 namespace pushtrace::proto {
 
 // A ring in which each record is made in one piece: it may run past the ring's end, and keep() then wraps that part.
+// Nothing writes to a record's bytes again while they are in the window, so another thread may read them there.
 class History {
  public:
   static constexpr size_t kLongestPiece = 128;
@@ -25,7 +26,10 @@ class History {
   [[nodiscard]] uint8_t* room() { return ring_ + end_ % size_; }
 
   void keep(size_t size) {
-    if (const size_t last = end_ % size_ + size; last > size_) std::memcpy(ring_, ring_ + size_, last - size_);
+    if (const size_t last = end_ % size_ + size; last >= size_) {
+      wrapped_ = last - size_;
+      std::memcpy(ring_, ring_ + size_, wrapped_);
+    }
     end_ += size;
   }
 
@@ -42,8 +46,8 @@ class History {
   [[nodiscard, gnu::always_inline]] const uint8_t* before(const uint8_t* place, size_t distance) {
     const auto offset = static_cast<size_t>(place - ring_);
     if (distance <= offset) return place - distance;
-    if (distance - offset < kLongestPiece) [[unlikely]] {
-      std::memcpy(ring_ + size_, ring_, kLongestPiece);
+    if (distance - offset < kLongestPiece && wrapped_ < kLongestPiece) [[unlikely]] {
+      std::memcpy(ring_ + size_ + wrapped_, ring_ + wrapped_, kLongestPiece - wrapped_);
     }
     return ring_ + (size_ + offset - distance);
   }
@@ -64,6 +68,7 @@ class History {
   Mapping memory_ = Mapping::anonymous(size_ + kRoom, Mapping::Pages::kHuge);
   uint8_t* ring_ = memory_.data();
   uint64_t end_ = 0;
+  size_t wrapped_ = 0;  // the ring's first bytes, which still stand behind its end as well
 };
 
 }  // namespace pushtrace::proto

@@ -1,6 +1,7 @@
-// Reads a trace on another core, a megabyte or so ahead of whoever takes its records.
+// Reads a trace on another core, a few megabytes ahead of whoever takes its records.
 #pragma once
 
+#include <array>
 #include <exception>
 #include <filesystem>
 #include <string>
@@ -16,33 +17,40 @@ class ReadAhead {
  public:
   explicit ReadAhead(const std::filesystem::path& path);
 
-  const Record* next() { return taken_ < current_.records.size() ? &current_.records[taken_++] : nextChunk(); }
+  const Record* next() {
+    while (taken_ == current_->records.size()) {
+      if (!nextChunk()) return nullptr;
+    }
+    return &current_->records[taken_++];
+  }
 
   [[nodiscard]] bool full() const { return full_; }
-  [[nodiscard]] double progress() const { return current_.progress; }
-  [[nodiscard]] const std::vector<std::string>& warnings() const { return current_.warnings; }
+  [[nodiscard]] double progress() const { return current_->progress; }
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return current_->warnings; }
 
  private:
-  struct Chunk {
+  struct alignas(64) Chunk {
     std::vector<Record> records;
-    Buffer bytes;  // that they point to
+    Buffer bytes;  // of those that are not `lasting`
     double progress = 0;
     std::vector<std::string> warnings;
     bool last = false;
     std::exception_ptr error;  // that follows the records
   };
 
-  const Record* nextChunk();
+  bool nextChunk();
   void fill(Chunk& chunk);
 
-  TraceReader reader_;
-  bool full_;
+  bool full_ = false;
   bool mayBlock_;  // a pipe could keep the thread from ever ending
-  Chunk current_;
-  Chunk coming_;
   bool started_ = false;
   size_t taken_ = 0;
-  Worker worker_;  // last, so that its job ends before the rest does
+  std::array<Chunk, 4> chunks_;  // a ring
+  Chunk* current_ = chunks_.data();
+  // These are the worker's.
+  TraceReader reader_;
+  const Chunk* awaited_ = nullptr;  // nothing is read until this one comes to be filled again
+  Worker worker_;                   // last, so that its job ends before the rest does
 };
 
 }  // namespace pushtrace::proto

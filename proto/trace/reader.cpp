@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <utility>
 
 #include "common/error.h"
 #include "proto/limits.h"
@@ -18,6 +19,7 @@ class TraceReader::Impl {
   Impl(const std::string& path, RecordFile::ReadAt growing) : file(path, std::move(growing)) {}
 
   const Record* next() {
+    deltas_.remember(std::exchange(unremembered_, {}));
     try {
       for (WireField content; nextContent(content);) {
         if (deliver(content)) return numbered();
@@ -113,15 +115,15 @@ class TraceReader::Impl {
         return deliverCall(parseCall(content.bytes), false);
       case field::kCommands: {
         const Commands commands = parseCommands(content.bytes);
-        deltas_.remember(commands.bytes);
-        return deliverCommands(commands);
+        unremembered_ = commands.bytes;
+        return deliverCommands(commands, false);
       }
       case field::kDelta:
       case field::kPatch: {
         const Commands commands =
             content.number == field::kDelta ? deltas_.expandDelta(content.bytes) : deltas_.expandPatch(content.bytes);
         countExpansion(commands.bytes.size());
-        return deliverCommands(commands);
+        return deliverCommands(commands, true);
       }
       case field::kStarted:
       case field::kFinished:
@@ -137,8 +139,11 @@ class TraceReader::Impl {
     return true;
   }
 
-  bool deliverCommands(const Commands& commands) {
-    record_ = {.kind = Record::Kind::kCommands, .commandBuffer = commands.commandBuffer, .commands = commands.bytes};
+  bool deliverCommands(const Commands& commands, bool lasting) {
+    record_ = {.kind = Record::Kind::kCommands,
+               .commandBuffer = commands.commandBuffer,
+               .commands = commands.bytes,
+               .lasting = lasting};
     return true;
   }
 
@@ -188,6 +193,7 @@ class TraceReader::Impl {
   std::optional<JournalTail> tail_;
   BatchUnpacker unpacker_;
   DeltaDecoder deltas_{file.header().version};
+  ByteSpan unremembered_;  // the latest record's commands, which may push earlier ones out of the window
   WireReader batch_{{}};
   bool ended_ = false;
   uint64_t batches_ = 0;

@@ -27,7 +27,8 @@ struct Record {
   bool unfinished = false;  // the program ended inside this call, so it has no outputs and no result
   uint32_t site = 0;        // of a call that creates a layout, shader or pipeline: see origins.h
   uint64_t commandBuffer = 0;
-  ByteSpan commands;  // read with CallCursor
+  ByteSpan commands;     // read with CallCursor
+  bool lasting = false;  // `commands` stays as it is until kDeltaWindow more bytes of commands have come
 };
 
 class TraceReader {

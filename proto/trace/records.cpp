@@ -209,17 +209,20 @@ bool RecordFile::readVarint(size_t& at, uint64_t& value) {
   return true;
 }
 
-// Reads in steps, so that a false length costs no more memory than the file has bytes.
+// Reads in steps, so that a false length costs no more memory than the file has bytes. It reads little past `size`,
+// since that part has to be moved.
 bool RecordFile::fill(size_t size) {
-  constexpr size_t kStep = size_t{256} * 1024;
+  constexpr size_t kLongestStep = size_t{256} * 1024;
+  constexpr size_t kBeyond = 4096;
   while (buffer_.size() - taken_ < size) {
     if (taken_ != 0) {
       const size_t kept = buffer_.size() - taken_;
       std::memmove(buffer_.data(), buffer_.data() + std::exchange(taken_, 0), kept);
       buffer_.commit(buffer_.data() + kept);
     }
-    uint8_t* room = buffer_.reserve(kStep);
-    const size_t got = grows() ? growing_(position_ + buffer_.size(), {room, kStep}) : file_.read({room, kStep});
+    const size_t step = std::min(size - buffer_.size() + kBeyond, kLongestStep);
+    uint8_t* room = buffer_.reserve(step);
+    const size_t got = grows() ? growing_(position_ + buffer_.size(), {room, step}) : file_.read({room, step});
     if (got == 0 && grows()) buffer_.clear();  // a record that is cut off may yet be replaced
     if (got == 0) return false;
     buffer_.commit(room + got);

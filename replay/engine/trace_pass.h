@@ -1,6 +1,7 @@
 // The loop that all passes over a trace share.
 #pragma once
 
+#include "common/prefetch.h"
 #include "replay/engine/object_tracker.h"
 
 namespace pushtrace::replay::pixels {
@@ -19,7 +20,7 @@ struct PassInput {
   while (true) {
     proto::Call call{};
     if (!cursor.next(call)) return;
-    __builtin_prefetch(proto::handleFrom<const void*>(proto::handleValue(call.arguments.data()) + kAhead));
+    prefetch(call.arguments.data(), kAhead);
     visit(call.id, ByteSpan(call.arguments.data(), call.arguments.size()));
   }
 }

@@ -125,8 +125,8 @@ TEST_CASE("a damaged delta is refused") {
   refuses({127, 4, 3, 0, 0}, 0, "outside the history");
   refuses({0, 0}, 0, "no valid length");
   refuses({0, 129}, 129, "no valid length");
-  refuses({0, 4}, 3, "longer than its message");
-  refuses({128, 4, 1}, 4, "longer than its message");
+  refuses({0, 4}, 3, "does not have");
+  refuses({128, 4, 1}, 4, "does not have");
   refuses({128, 4}, 4, "does not have");
   refuses({0, 4}, 5, "does not have");
   Bytes endless(kMaxPatchedBytes / 128 + 2, 1);

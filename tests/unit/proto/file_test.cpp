@@ -127,6 +127,20 @@ TEST_CASE("frames of deltas read back whole, and are small") {
   CHECK(fs::file_size(file.path) < calls.size() / 2 * (restless ? 24 : 12));
 }
 
+TEST_CASE("a recording larger than the window does not overwrite the deltas that were read ahead") {
+  const Scratch file;
+  TraceBuilder builder;
+  Calls calls = addFrames(builder, 2, 100, true);
+  const std::string values(4000, 'x');
+  for (size_t size = 0; size < kDeltaWindow + 2 * kMiB; size += values.size()) {
+    builder.add(args::CmdPushConstants{handleFrom<VkCommandBuffer>(6), {}, 1, 0, 4000, values.data()});
+    calls.push_back(values);
+  }
+  std::ranges::copy(addFrames(builder, 2, 100, true), std::back_inserter(calls));
+  builder.write(file.path);
+  CHECK((file.read().calls == calls));
+}
+
 TEST_CASE("every effort gives the same calls, and a writer that takes up a file copies only from its own") {
   const Scratch file;
   const Header header{.version = GENERATE(1U, kFormatVersion), .captureId = 9};

@@ -21,8 +21,8 @@ class CommandBuffer {
   // stores or the slot is full, which is once in 32 KiB; record() then does the job.
   template <class Args>
   [[gnu::always_inline]] bool recordQuickly(const Args& command) noexcept {
-    if constexpr (std::is_same_v<Args, proto::args::CmdPushConstants>) {
-      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatPush(command));
+    if constexpr (kIsPush<Args>) {
+      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::flatPush(command));
     } else if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
       return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatCommand(command));
     }
@@ -57,10 +57,9 @@ class CommandBuffer {
     if (slot_ == nullptr) return;
     if (hasEffects(command)) noteEffects(command);
     if constexpr (Args::kFlat) {
-      if (const proto::FlatCommand flat(command); flat.fits()) {
-        makeRoom(flat.size());
-        if (store<Args>(flat)) return;
-      }
+      if (storeWithRoom<Args>(proto::FlatCommand(command))) return;
+    } else if constexpr (kIsPush<Args>) {
+      if (storeWithRoom<Args>(proto::flatPush(command))) return;
     }
     if constexpr (Args::kDraw) ++draws_;
     encode(Args::kId, &command);
@@ -85,6 +84,12 @@ class CommandBuffer {
     flat.write(&slot.bytes[used]);
     slot.used.store(used + flat.size(), std::memory_order_release);
     return true;
+  }
+
+  template <class Args, class Flat>
+  bool storeWithRoom(const Flat& flat) noexcept {
+    if (flat.fits()) makeRoom(flat.size());
+    return store<Args>(flat);
   }
 
   template <class Args>

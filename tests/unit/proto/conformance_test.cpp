@@ -195,5 +195,33 @@ TEST_CASE("the quick writer of pushes gives the bytes of the general one") {
   }
 }
 
+TEST_CASE("libprotobuf reads the fixed layouts of the pushes that take a struct") {
+  std::array<uint8_t, 300> values{};
+  std::iota(values.begin(), values.end(), 1);
+  const auto requireRead = [](const auto& push) {
+    const auto quick = flatPush(push);
+    REQUIRE(quick.fits());
+    std::vector<uint8_t> bytes(quick.size());
+    quick.write(bytes.data());
+    Buffer command;
+    command.append(bytes);
+    requireBothWays(command, *findCall(push.kId), &push);
+  };
+  for (const uint32_t size : {4, 100, 128, 300}) {
+    VkPushDataInfoEXT data{VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, size - 4, {values.data(), size}};
+    requireRead(args::CmdPushDataEXT{nullptr, &data});
+    const VkPushConstantsInfo info{VK_STRUCTURE_TYPE_PUSH_CONSTANTS_INFO,
+                                   nullptr,
+                                   handleFrom<VkPipelineLayout>(0x8877665544332211),
+                                   0x11,
+                                   8,
+                                   size,
+                                   values.data()};
+    requireRead(args::CmdPushConstants2{nullptr, &info});
+    data.pNext = &info;
+    CHECK(!flatPush(args::CmdPushDataEXT{nullptr, &data}).fits());
+  }
+}
+
 }  // namespace
 }  // namespace pushtrace::proto

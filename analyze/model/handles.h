@@ -1,6 +1,7 @@
 // What each handle of one device stands for.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <unordered_map>
@@ -25,12 +26,23 @@ class HandleMap {
   // A default value for an unknown handle.
   template <class Handle>
   [[nodiscard]] Value get(Handle handle) const {
-    const auto found = values_.find(proto::handleValue(handle));
-    return found == values_.end() ? Value{} : found->second;
+    constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
+    const uint64_t key = proto::handleValue(handle);
+    const Entry*& recent = recent_[key * kMixer >> (64 - kRecentBits)];
+    if (recent == nullptr || recent->first != key) {
+      const auto found = values_.find(key);
+      if (found == values_.end()) return Value{};
+      recent = &*found;
+    }
+    return recent->second;
   }
 
  private:
-  std::unordered_map<uint64_t, Value> values_;
+  using Entry = std::pair<const uint64_t, Value>;
+  static constexpr unsigned kRecentBits = 6;
+
+  std::unordered_map<uint64_t, Value> values_;                           // none is ever erased
+  mutable std::array<const Entry*, size_t{1} << kRecentBits> recent_{};  // saves the map's division
 };
 
 struct LayoutHandle {

@@ -95,6 +95,7 @@ PushCall& LayoutStore::pushCall(const PushArguments& arguments) {
   if (layout && call->fault != PushFault::kNone) call->writtenStages |= layout->stagesTouching(range.bytes());
   call->writtenStages &= kSimulatedStages;
   call->writtenBytes = {std::min(range.bytes().begin, kSimulatedBytes), std::min(range.bytes().end, kSimulatedBytes)};
+  call->valueBytes = call->hasValues ? static_cast<uint32_t>(call->writtenBytes.size()) : 0;
   call->index = static_cast<uint32_t>(pushCalls_.size() - 1);
   call->frame = frame_;
   return *call;

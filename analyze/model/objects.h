@@ -102,6 +102,7 @@ struct PushCall : PushArguments {
   VkShaderStageFlags writtenStages = 0;
   Space space;
   Interval writtenBytes;    // those below kSimulatedBytes
+  uint32_t valueBytes = 0;  // their number, or 0 if it has no values
   uint32_t index = 0;       // in Model::pushCalls()
   uint64_t frame = 0;       // in which it was first recorded
   uint32_t site = 0;        // likewise

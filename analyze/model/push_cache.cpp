@@ -27,25 +27,33 @@ proto::ByteSpan encodedValues(const proto::Call& call) {
 
 }  // namespace
 
-void PushCache::add(const DeviceHandles* handles, const proto::Call& call, PushCall& decoded, const void* values) {
-  constexpr size_t kWord = sizeof(uint64_t);
+void PushCache::add(const proto::Call& call, PushCall& decoded, const void* values) {
+  constexpr size_t kPart = sizeof(Part);
   const size_t size = call.arguments.size();
   const proto::ByteSpan encoded = encodedValues(call);
   if (size < kShortest || size > UINT16_MAX || !values || encoded.empty() || encoded.size() != decoded.range.size ||
       std::memcmp(encoded.data(), values, encoded.size()) != 0) {
     return;
   }
-  Entry entry{&decoded, handles, generation_,
-              size,     call.id, static_cast<uint16_t>(encoded.data() - call.arguments.data())};
-  size_t count = 0;
-  for (const Interval around : {Interval{0, entry.valuesAt}, Interval{entry.valuesAt + encoded.size(), size}}) {
-    for (uint64_t at = around.begin; at < around.end; at += kWord) {
-      if (around.size() < kWord || count == Entry::kWords) return;
-      entry.offsets[count++] = static_cast<uint16_t>(std::min(at, around.end - kWord));
-    }
+  const auto valuesAt = static_cast<size_t>(encoded.data() - call.arguments.data());
+  const Interval ofValues{valuesAt, valuesAt + encoded.size()};
+  if (ofValues.begin > 2 * kPart || size - ofValues.end > kPart) return;
+
+  const std::array<size_t, 3> offsets = {0, std::min(kPart, size - kPart), size - kPart};
+  Entry& entry = entries_[slotOf(call)];
+  if (entry.call == nullptr) filled_.push_back(slotOf(call));
+  entry = {sizeAndIdOf(call), &decoded, static_cast<uint32_t>(offsets[1]), static_cast<uint32_t>(valuesAt)};
+  for (size_t part = 0; part < offsets.size(); ++part) {
+    std::array<uint8_t, kPart> mask{};
+    for (size_t i = 0; i < kPart; ++i) mask[i] = ofValues.contains(offsets[part] + i) ? 0 : UINT8_MAX;
+    entry.masks[part] = proto::load<Part>(mask.data());
+    entry.parts[part] = proto::load<Part>(&call.arguments[offsets[part]]);
   }
-  for (size_t i = 0; i < Entry::kWords; ++i) entry.words[i] = proto::load<uint64_t>(&call.arguments[entry.offsets[i]]);
-  slotOf(call) = entry;
+}
+
+void PushCache::clear() {
+  for (const size_t slot : filled_) entries_[slot] = {};
+  filled_.clear();
 }
 
 }  // namespace pushtrace::analyze

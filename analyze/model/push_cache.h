@@ -4,60 +4,72 @@
 
 #include <array>
 #include <cstdint>
+#include <utility>
+#include <vector>
 
 #include "analyze/model/handles.h"
+#include "proto/calls.h"
 #include "proto/codec/decoder.h"
 
 namespace pushtrace::analyze {
 
 class PushCache {
  public:
-  struct Entry {
-    static constexpr size_t kWords = 5;
+  using Part = uint64_t __attribute__((vector_size(16)));
 
+  // Three parts of the arguments cover all but the values: the first, the last, and one in between.
+  struct alignas(128) Entry {
+    uint64_t sizeAndId = 0;
     PushCall* call = nullptr;
-    const DeviceHandles* handles = nullptr;
-    uint64_t generation = 0;
-    size_t size = 0;
-    proto::CallId id{};
-    uint16_t valuesAt = 0;
-    // These words cover all of the arguments but the values.
-    std::array<uint16_t, kWords> offsets{};
-    std::array<uint64_t, kWords> words{};
+    uint32_t middle = 0;
+    uint32_t valuesAt = 0;
+    std::array<Part, 3> parts{};
+    std::array<Part, 3> masks{};
   };
 
-  [[gnu::always_inline]] const Entry* find(const DeviceHandles* handles, const proto::Call& call) {
+  // Whose pushes the next ones are.
+  void use(const DeviceHandles* handles) {
+    if (std::exchange(handles_, handles) != handles) clear();
+  }
+
+  [[gnu::always_inline]] const Entry* find(const proto::Call& call) const {
     if (call.arguments.size() < kShortest) return nullptr;
-    const Entry& entry = slotOf(call);
-    if (entry.size != call.arguments.size() || entry.id != call.id || entry.handles != handles ||
-        entry.generation != generation_)
-      return nullptr;
-    uint64_t difference = 0;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < Entry::kWords; ++i)
-      difference |= proto::load<uint64_t>(call.arguments.data() + entry.offsets[i]) ^ entry.words[i];
-    return difference == 0 ? &entry : nullptr;
+    const Entry& entry = entries_[slotOf(call)];
+    if (entry.sizeAndId != sizeAndIdOf(call)) return nullptr;
+    const auto differs = [&](size_t part, size_t at) {
+      return (proto::load<Part>(call.arguments.data() + at) ^ entry.parts[part]) & entry.masks[part];
+    };
+    const Part difference = differs(0, 0) | differs(1, entry.middle) | differs(2, call.arguments.size() - sizeof(Part));
+    return (difference[0] | difference[1]) == 0 ? &entry : nullptr;
   }
 
   // `values` is what decoding it gave.
-  void add(const DeviceHandles* handles, const proto::Call& call, PushCall& decoded, const void* values);
+  void add(const proto::Call& call, PushCall& decoded, const void* values);
 
   // For when a layout's handle may have changed its meaning.
-  void clear() { ++generation_; }
+  void clear();
 
  private:
-  static constexpr size_t kShortest = 24;
+  static constexpr size_t kShortest = 18;
 
-  // As the layer encodes them, the first word has the layout or the offset of push data, and the other the offset.
-  Entry& slotOf(const proto::Call& call) {
-    constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
-    const uint8_t* bytes = call.arguments.data();
-    const uint64_t other = call.id == proto::CallId::kCmdPushDataEXT ? 0 : proto::load<uint64_t>(bytes + 14);
-    return entries_[(proto::load<uint64_t>(bytes) + other * 31 + call.arguments.size()) * kMixer >> 56U];
+  static uint64_t sizeAndIdOf(const proto::Call& call) {
+    return call.arguments.size() << 16U | static_cast<uint16_t>(call.id);
   }
 
-  std::array<Entry, 256> entries_{};
-  uint64_t generation_ = 0;
+  // As the layer encodes them, the first word has the layout or the offset of push data, and the other the stages and
+  // the offset.
+  static size_t slotOf(const proto::Call& call) {
+    constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
+    const uint8_t* bytes = call.arguments.data();
+    const size_t other = call.id == proto::CallId::kCmdPushDataEXT ? 0 : 10;
+    return (proto::load<uint64_t>(bytes) + (proto::load<uint64_t>(bytes + other) << 1U) + call.arguments.size()) *
+               kMixer >>
+           56U;
+  }
+
+  std::vector<Entry> entries_ = std::vector<Entry>(256);
+  std::vector<size_t> filled_;
+  const DeviceHandles* handles_ = nullptr;
 };
 
 }  // namespace pushtrace::analyze

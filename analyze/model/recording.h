@@ -86,7 +86,7 @@ struct Recording {
 
   // The values of PushCall::writtenBytes; empty if they are unknown.
   [[nodiscard]] std::span<const uint8_t> values(const Operation& operation) const {
-    return {data.bytes().data() + operation.data, operation.push->hasValues ? operation.push->writtenBytes.size() : 0};
+    return {data.bytes().data() + operation.data, operation.push->valueBytes};
   }
   [[nodiscard]] std::string_view label(const Operation& operation) const {
     return {reinterpret_cast<const char*>(data.bytes().data()) + operation.data, operation.detail};

@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "common/prefetch.h"
 #include "common/text.h"
+#include "proto/codec/flat.h"
 #include "proto/trace/call_cursor.h"
 
 namespace pushtrace::analyze {
@@ -14,6 +16,9 @@ using Kind = Operation::Kind;
 
 // Far above the limits, and low enough that no sum overflows.
 constexpr uint64_t kSaturated = uint64_t{1} << 60;
+
+// The simulator has read a recording's memory on another core before it is written again.
+constexpr size_t kWrittenAhead = 1024;
 
 void addTotals(Totals& totals, const Totals& more) {
   totals.operations = std::min(totals.operations + more.operations, kSaturated);
@@ -42,11 +47,8 @@ Operation withPipeline(Operation operation, const Pipeline* pipeline) {
 
 RecordingBuilder::RecordingBuilder(Budget& budget, LayoutStore& layouts, std::vector<std::string>& unknownCommands,
                                    FindSecondary findSecondary)
-    : budget_(budget),
-      layouts_(layouts),
-      unknownCommands_(unknownCommands),
-      findSecondary_(std::move(findSecondary)),
-      treatments_(proto::kCallIdEnd, Treatment::kIgnore) {
+    : budget_(budget), layouts_(layouts), unknownCommands_(unknownCommands), findSecondary_(std::move(findSecondary)) {
+  treatments_.fill(Treatment::kIgnore);
   for (const proto::CallInfo& info : proto::allCalls()) {
     const std::optional<BindPoint> point = info.draw ? toBindPoint(info.bindPoint) : std::nullopt;
     if (info.light)
@@ -54,24 +56,24 @@ RecordingBuilder::RecordingBuilder(Budget& budget, LayoutStore& layouts, std::ve
   }
   for (const CallId id : {CallId::kCmdPushConstants, CallId::kCmdPushConstants2, CallId::kCmdPushDataEXT})
     treatments_[static_cast<size_t>(id)] = Treatment::kPush;
+  for (const CallId id : {CallId::kCmdBindPipeline, CallId::kCmdBindDescriptorSets, CallId::kCmdOrigin})
+    treatments_[static_cast<size_t>(id)] = Treatment::kFrequent;
 }
 
-// The operation is filled in where it lies: copying one that was just written field by field stalls the processor.
-[[gnu::always_inline]] inline Operation& RecordingBuilder::start(CommandBuffer& buffer, Kind kind) {
-  Recording& recording = *buffer.recording;
-  if (recording.operations.size() == recording.operations.capacity()) grow(buffer);
-  Operation& operation = recording.operations.emplace_back();
-  operation.kind = kind;
-  return operation;
-}
-
-void RecordingBuilder::append(CommandBuffer& buffer, const Operation& operation) {
-  start(buffer, operation.kind) = operation;
+[[gnu::always_inline]] inline void RecordingBuilder::append(CommandBuffer& buffer, const Operation& operation) {
+  std::vector<Operation>& operations = buffer.recording->operations;
+  if (operations.size() == operations.capacity()) [[unlikely]] {
+    grow(buffer);
+    if (operations.size() == operations.capacity()) __builtin_unreachable();
+  }
+  prefetchToWrite(&operations.emplace_back(operation), kWrittenAhead);
 }
 
 // Descriptor heaps and pipeline layouts are two worlds: a command of either voids all that the other has set.
 inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool heaps) {
-  if (buffer.usesHeaps == heaps) return;
+  if (buffer.usesHeaps == heaps) [[likely]] {
+    return;
+  }
   if (buffer.usesHeaps || buffer.handles->device->inheritsState) {
     const Loss loss = heaps ? Loss::kVoidedByHeapCommand : Loss::kVoidedByLayoutCommand;
     append(buffer, {.kind = Kind::kLose, .detail = static_cast<uint16_t>(loss), .data = static_cast<uint32_t>(id)});
@@ -83,22 +85,24 @@ inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool 
   // The simulator may be reading the call on another core, so it is written only if a finding will need the count.
   if ((call.recordings == 0 || call.fault != PushFault::kNone) && call.recordings++ == 0) call.site = buffer.pushSite;
   Recording& recording = *buffer.recording;
-  Operation& operation = start(buffer, Kind::kPush);
-  operation.data = static_cast<uint32_t>(recording.data.size());
-  operation.detail = buffer.pushSite;
-  operation.push = &call;
+  const auto start = static_cast<uint32_t>(recording.data.size());
+  const size_t size = call.valueBytes;
   ++recording.totals.pushes;
-  if (call.hasValues)
-    proto::copyShort(recording.data.extend(call.writtenBytes.size()).data(), values, call.writtenBytes.size());
+  append(buffer, withPush({.kind = Kind::kPush, .detail = buffer.pushSite, .data = start}, &call));
+  uint8_t* const kept = recording.data.extend(size).data();
+  prefetchToWrite(kept, kWrittenAhead);
+  prefetchToWrite(kept, kWrittenAhead + kCacheLine);
+  proto::copyShort(kept, values, size);
 }
 
-[[gnu::noinline]] void RecordingBuilder::decodePush(CommandBuffer& buffer, const proto::Call& call) {
+[[gnu::noinline]] void RecordingBuilder::decodePush(CommandBuffer& buffer, CallId id, proto::ByteSpan encoded) {
+  const proto::Call call{id, encoded};
   const DeviceHandles& handles = *buffer.handles;
   const auto take = [&](PushArguments arguments, const void* values) {
     arguments.device = handles.device;
     arguments.hasValues = values != nullptr;
     PushCall& decoded = layouts_.pushCall(arguments);
-    pushes_.add(&handles, call, decoded, values);
+    pushes_.add(call, decoded, values);
     push(buffer, decoded, values);
   };
   decoder_.reset();
@@ -128,30 +132,54 @@ inline void RecordingBuilder::useStateOf(CommandBuffer& buffer, CallId id, bool 
 
 [[gnu::always_inline]] inline void RecordingBuilder::take(CommandBuffer& buffer, const proto::Call& call) {
   const Treatment treatment = treatments_[static_cast<size_t>(call.id)];
-  if (treatment == Treatment::kIgnore) return;
-  if (treatment == Treatment::kOther) return takeOther(buffer, call);
-  if (!buffer.open) return;
   if (treatment == Treatment::kPush) {
+    if (!buffer.open) return;
     useStateOf(buffer, call.id, call.id == CallId::kCmdPushDataEXT);
-    const PushCache::Entry* known = pushes_.find(buffer.handles, call);
-    return known ? push(buffer, *known->call, call.arguments.data() + known->valuesAt) : decodePush(buffer, call);
+    const PushCache::Entry* known = pushes_.find(call);
+    if (!known) return decodePush(buffer, call.id, call.arguments);
+    push(buffer, *known->call, call.arguments.data() + known->valuesAt);
+  } else if (treatment < Treatment::kPush) {
+    if (!buffer.open) return;
+    ++buffer.recording->totals.draws;
+    append(buffer, {Kind::kDraw, static_cast<BindPoint>(treatment), static_cast<uint16_t>(call.id), buffer.drawSite});
+  } else if (treatment == Treatment::kFrequent) {
+    takeFrequent(buffer, call.id, call.arguments);
+  } else if (treatment == Treatment::kOther) {
+    takeOther(buffer, call.id, call.arguments);
   }
-  Operation& draw = start(buffer, Kind::kDraw);
-  draw.bindPoint = static_cast<BindPoint>(treatment);
-  draw.detail = static_cast<uint16_t>(call.id);
-  draw.data = buffer.drawSite;
-  ++buffer.recording->totals.draws;
 }
 
 [[gnu::flatten]] void RecordingBuilder::record(CommandBuffer& buffer, proto::ByteSpan commands) {
+  pushes_.use(buffer.handles);
   proto::CallCursor cursor(commands);
   for (proto::Call call{}; cursor.next(call);) take(buffer, call);
   account(buffer);
 }
 
 void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
+  pushes_.use(buffer.handles);
   take(buffer, call);
   account(buffer);
+}
+
+// What may come once for each draw.
+[[gnu::noinline, gnu::flatten]] void RecordingBuilder::takeFrequent(CommandBuffer& buffer, CallId id,
+                                                                    proto::ByteSpan arguments) {
+  if (!buffer.open) return;
+  const DeviceHandles& handles = *buffer.handles;
+  if (id == CallId::kCmdBindPipeline) {
+    const auto bind = proto::readValues<args::CmdBindPipeline>({id, arguments}, decoder_);
+    bindPipeline(buffer, bind.pipelineBindPoint, handles.pipelines.get(bind.pipeline));
+  } else if (id == CallId::kCmdBindDescriptorSets) {
+    const auto bind = proto::readValues<args::CmdBindDescriptorSets>({id, arguments}, decoder_);
+    useStateOf(buffer, id, false);
+    bindSets(buffer, stagesAt(bind.pipelineBindPoint), handles.layouts.get(bind.layout).layout, bind.firstSet,
+             bind.descriptorSetCount);
+  } else {
+    const auto sites = proto::readValues<args::CmdOrigin>({id, arguments}, decoder_);
+    buffer.pushSite = sites.pushSite <= UINT16_MAX ? static_cast<uint16_t>(sites.pushSite) : 0;  // the layer's all fit
+    buffer.drawSite = sites.drawSite;
+  }
 }
 
 [[gnu::noinline]] void RecordingBuilder::account(CommandBuffer& buffer) {
@@ -176,7 +204,8 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
   account(buffer);
 }
 
-[[gnu::noinline]] void RecordingBuilder::takeOther(CommandBuffer& buffer, const proto::Call& call) {
+[[gnu::noinline]] void RecordingBuilder::takeOther(CommandBuffer& buffer, CallId id, proto::ByteSpan arguments) {
+  const proto::Call call{id, arguments};
   const DeviceHandles& handles = *buffer.handles;
   if (call.id == CallId::kBeginCommandBuffer) return begin(buffer);
   if (!buffer.open) return;
@@ -189,18 +218,11 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
       buffer.recording->ended = true;
       buffer.open = false;
       return;
-    case CallId::kCmdOrigin: {
-      const auto& sites = decoder_.decode<args::CmdOrigin>(call);
-      buffer.pushSite =
-          sites.pushSite <= UINT16_MAX ? static_cast<uint16_t>(sites.pushSite) : 0;  // the layer's all fit
-      buffer.drawSite = sites.drawSite;
-      return;
-    }
     case CallId::kCmdSkip: {
       const auto& skip = decoder_.decode<args::CmdSkip>(call);
-      Operation& operation = start(buffer, Kind::kSkip);
-      operation.data = skip.draws;
+      Operation operation{.kind = Kind::kSkip, .data = skip.draws};
       operation.skippedPushes = skip.pushes;
+      append(buffer, operation);
       return addTotals(buffer.recording->totals, {0, skip.draws, skip.pushes, skip.draws, skip.pushes});
     }
     case CallId::kCmdUnknown:
@@ -209,10 +231,6 @@ void RecordingBuilder::record(CommandBuffer& buffer, const proto::Call& call) {
       append(buffer, {Kind::kDrawWithoutShaders, BindPoint::kCompute, static_cast<uint16_t>(call.id)});
       ++buffer.recording->totals.draws;
       return;
-    case CallId::kCmdBindPipeline: {
-      const auto& bind = decoder_.decode<args::CmdBindPipeline>(call);
-      return bindPipeline(buffer, bind.pipelineBindPoint, handles.pipelines.get(bind.pipeline));
-    }
     case CallId::kCmdBindPipelineShaderGroupNV: {
       const auto& bind = decoder_.decode<args::CmdBindPipelineShaderGroupNV>(call);
       const Pipeline* ownShaders = bind.groupIndex == 0 ? handles.pipelines.get(bind.pipeline) : nullptr;
@@ -278,10 +296,6 @@ void RecordingBuilder::takeSetCommand(CommandBuffer& buffer, const proto::Call& 
     bindSets(buffer, info.stageFlags, layouts_.resolve(*buffer.handles, info.layout, info.pNext), first, count);
   };
   switch (call.id) {
-    case CallId::kCmdBindDescriptorSets: {
-      const auto& bind = decoder_.decode<args::CmdBindDescriptorSets>(call);
-      return atPoint(bind, bind.firstSet, bind.descriptorSetCount);
-    }
     case CallId::kCmdSetDescriptorBufferOffsetsEXT: {
       const auto& bind = decoder_.decode<args::CmdSetDescriptorBufferOffsetsEXT>(call);
       return atPoint(bind, bind.firstSet, bind.setCount);
@@ -331,11 +345,10 @@ void RecordingBuilder::bindSets(CommandBuffer& buffer, VkShaderStageFlags stages
   if (first >= kMaxDescriptorSets || count == 0) return;
   for (const BindPoint point : {BindPoint::kGraphics, BindPoint::kCompute, BindPoint::kRayTracing}) {
     if ((stages & stagesOf(point)) == 0) continue;
-    Operation& operation = start(buffer, Kind::kBindSets);
-    operation.bindPoint = point;
-    operation.detail = static_cast<uint16_t>(first);
-    operation.data = std::min(count, kMaxDescriptorSets - first);
+    Operation operation{Kind::kBindSets, point, static_cast<uint16_t>(first),
+                        std::min(count, kMaxDescriptorSets - first)};
     operation.layout = layout;
+    append(buffer, operation);
   }
 }
 

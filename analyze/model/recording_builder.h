@@ -51,21 +51,22 @@ class RecordingBuilder {
 
  private:
   // The first three are draws, by BindPoint.
-  enum class Treatment : uint8_t { kGraphics, kCompute, kRayTracing, kPush, kIgnore, kOther };
+  enum class Treatment : uint8_t { kGraphics, kCompute, kRayTracing, kPush, kIgnore, kFrequent, kOther };
 
   void take(CommandBuffer& buffer, const proto::Call& call);
-  void takeOther(CommandBuffer& buffer, const proto::Call& call);
+  // These take the call by value, so that the loop over all commands can keep it in registers.
+  void takeFrequent(CommandBuffer& buffer, proto::CallId id, proto::ByteSpan arguments);
+  void takeOther(CommandBuffer& buffer, proto::CallId id, proto::ByteSpan arguments);
+  void decodePush(CommandBuffer& buffer, proto::CallId id, proto::ByteSpan encoded);
   void takePassCommand(CommandBuffer& buffer, const proto::Call& call);
   void takeSetCommand(CommandBuffer& buffer, const proto::Call& call);
   std::shared_ptr<CommandBuffer::Storage> replaceStorage(std::shared_ptr<CommandBuffer::Storage> inUse);
   void begin(CommandBuffer& buffer);
   void account(CommandBuffer& buffer);
   void grow(CommandBuffer& buffer);
-  Operation& start(CommandBuffer& buffer, Operation::Kind kind);
   void append(CommandBuffer& buffer, const Operation& operation);
   void useStateOf(CommandBuffer& buffer, proto::CallId id, bool heaps);
   void push(CommandBuffer& buffer, PushCall& call, const void* values);
-  void decodePush(CommandBuffer& buffer, const proto::Call& call);
   void bindSets(CommandBuffer& buffer, VkShaderStageFlags stages, const Layout* layout, uint32_t first, uint32_t count);
   void takeUnknown(CommandBuffer& buffer, const proto::args::CmdUnknown& unknown);
   void bindPipeline(CommandBuffer& buffer, VkPipelineBindPoint bindPoint, const Pipeline* pipeline);
@@ -81,7 +82,7 @@ class RecordingBuilder {
   std::vector<std::string>& unknownCommands_;
   FindSecondary findSecondary_;
   proto::Decoder decoder_;
-  std::vector<Treatment> treatments_;  // by CallId
+  std::array<Treatment, proto::kCallIdEnd> treatments_{};
   PushCache pushes_;
   std::vector<std::shared_ptr<CommandBuffer::Storage>> waiting_;
   uint64_t serial_ = 0;

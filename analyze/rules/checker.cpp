@@ -47,13 +47,18 @@ void Checker::onUnreadPush(const Write& write) {
 
 void Checker::onDraw(const Draw& draw) {
   if (!active_) return;
-  usage_.noteDraw(draw);
-  const Pipeline* pipeline = draw.pipeline;
-  if (!pipeline) return;
+  if (!draw.pipeline) return usage_.noteDraw(usage_.usageAt(draw));
+  if (draw.pipeline != latest_.pipeline) turnToPipelineOf(draw);
+  usage_.noteDraw(*latest_.usage);
   findings_.setDraw(&draw);
   if (draw.suspect) judgeHazards(draw);
-  if (pipeline->index >= watchers_.size() || !watchers_[pipeline->index]) startWatching(*pipeline);
-  for (const auto& watcher : *watchers_[pipeline->index]) watcher->onDraw(draw, findings_);
+  for (const auto& watcher : latest_.watchers) watcher->onDraw(draw, findings_);
+}
+
+[[gnu::noinline]] void Checker::turnToPipelineOf(const Draw& draw) {
+  const Pipeline& pipeline = *draw.pipeline;
+  if (pipeline.index >= watchers_.size() || !watchers_[pipeline.index]) startWatching(pipeline);
+  latest_ = {&pipeline, &usage_.usageAt(draw), *watchers_[pipeline.index]};
 }
 
 [[gnu::noinline]] void Checker::judgeHazards(const Draw& draw) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "analyze/rules/checks.h"
@@ -24,6 +25,13 @@ class Checker final : public Observer {
   Context finish(const Model& model, const std::optional<PortableLimit>& askedLimit);
 
  private:
+  struct LatestDrawn {
+    const Pipeline* pipeline = nullptr;
+    PipelineUsage* usage = nullptr;
+    std::span<const std::unique_ptr<Watcher>> watchers;
+  };
+
+  void turnToPipelineOf(const Draw& draw);
   void judgeHazards(const Draw& draw);
   void startWatching(const Pipeline& pipeline);
 
@@ -32,6 +40,7 @@ class Checker final : public Observer {
   std::vector<const Check*> checks_;
   std::vector<std::optional<Watchers>> watchers_;  // by Pipeline::index
   Usage usage_;
+  LatestDrawn latest_;
   bool active_ = true;
 };
 

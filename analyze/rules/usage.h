@@ -42,14 +42,17 @@ class Usage {
     pending_.bytes += call.range.size;
   }
   void noteUnread(const Write& write);
-  void noteDraw(const Draw& draw) {
+  // Where the draws of that draw's pipeline are counted. It stays where it is.
+  PipelineUsage& usageAt(const Draw& draw) {
     PipelineUsage* usage =
         draw.pipeline && draw.pipeline->index < pipelines_.size() ? pipelines_[draw.pipeline->index].get() : nullptr;
-    if (!usage) usage = noteUncommonDraw(draw);
-    ++usage->draws.count;
-    usage->pushes += pending_.pushes;
-    usage->bytesPushed += pending_.bytes;
-    usage->bytesRedundant += pending_.redundantBytes;
+    return usage ? *usage : *noteUncommonDraw(draw);
+  }
+  void noteDraw(PipelineUsage& usage) {
+    ++usage.draws.count;
+    usage.pushes += pending_.pushes;
+    usage.bytesPushed += pending_.bytes;
+    usage.bytesRedundant += pending_.redundantBytes;
     pending_ = {};
   }
   void noteEndOfCommandBuffer() { pending_ = {}; }

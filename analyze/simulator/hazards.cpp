@@ -136,7 +136,7 @@ inline bool noteRead(const Draw& draw, const Shader& shader, const Run& run, con
   return contested;
 }
 
-[[gnu::noinline]] bool noteReadsRunByRun(const Draw& draw) {
+bool noteReadsRunByRun(const Draw& draw) {
   bool suspect = false;
   for (const Shader* shader : draw.pipeline->readers) {
     const Storage& storage = draw.state->storage(shader->space);
@@ -150,31 +150,12 @@ inline bool noteRead(const Draw& draw, const Shader& shader, const Run& run, con
   return suspect;
 }
 
-// The push that gives the pipeline all its bytes, if it is whole and no other pipeline has read it. Then no byte has a
-// hazard.
-inline Write* findSource(const Pipeline& pipeline, const State& state) {
-  if (pipeline.readSpan.empty()) return nullptr;
-  Write* write = state.storage(pipeline.readSpace).intactAt(pipeline.readSpan.begin);
-  if (!write || (write->firstRead != kNever && write->soleReader != &pipeline)) return nullptr;
-  const PushCall& call = *write->call;
-  const bool covers =
-      call.writtenBytes.end >= pipeline.readSpan.end && (pipeline.readingStages & ~call.writtenStages) == 0;
-  return covers && call.layout == pipeline.layout ? write : nullptr;
-}
-
 }  // namespace
 
-void noteReads(Draw& draw) {
+[[gnu::noinline]] void noteMixedReads(Draw& draw) {
   const Pipeline& pipeline = *draw.pipeline;
-  if (Write* source = findSource(pipeline, *draw.state)) {
-    source->firstRead = std::min(source->firstRead, draw.index);
-    source->soleReader = &pipeline;
-    draw.source = source;
-  } else {
-    draw.suspect = noteReadsRunByRun(draw);
-  }
+  if (!draw.source) draw.suspect = noteReadsRunByRun(draw);
   const Storage& constants = draw.state->storage();
-  if (draw.source && constants.isLatestFor(draw.source, pipeline.stages)) return;
   bool otherLayout = false;
   forEachStage(pipeline.stages, [&](unsigned stage) {
     const PushCall* latest = constants.latestPush(1U << stage).call;

@@ -22,9 +22,33 @@ struct Hazards {
   [[nodiscard]] ByteSet clobbered() const { return contested | displaced; }
 };
 
+// The push that gives the pipeline all its bytes, if it is whole and no other pipeline has read it. Then no byte has a
+// hazard.
+[[gnu::always_inline]] inline Write* findSource(const Pipeline& pipeline, const Storage& storage) {
+  if (pipeline.readSpan.empty()) return nullptr;
+  Write* write = storage.intactAt(pipeline.readSpan.begin);
+  if (!write || (write->firstRead != kNever && write->soleReader != &pipeline)) return nullptr;
+  const PushCall& call = *write->call;
+  const bool covers =
+      call.writtenBytes.end >= pipeline.readSpan.end && (pipeline.readingStages & ~call.writtenStages) == 0;
+  return covers && call.layout == pipeline.layout ? write : nullptr;
+}
+
+// The rest of noteReads(), for a draw that has no source or that other pushes came before.
+void noteMixedReads(Draw& draw);
+
 // Notes the draw's shaders as readers of the pushes that they take bytes from, and sets its `suspect` and `source`.
-// This runs at every draw, and the rest only at a suspect one.
-void noteReads(Draw& draw);
+// This runs at every draw, and the rest only at a suspect one. `storage` is that of the pipeline's readSpace.
+[[gnu::always_inline]] inline void noteReads(Draw& draw, const Storage& storage) {
+  const Pipeline& pipeline = *draw.pipeline;
+  if (Write* source = findSource(pipeline, storage)) {
+    source->firstRead = std::min(source->firstRead, draw.index);
+    source->soleReader = &pipeline;
+    draw.source = source;
+    if (storage.pushData() || (pipeline.readSpace.nvBank == 0 && storage.isLatestFor(source, pipeline.stages))) return;
+  }
+  noteMixedReads(draw);
+}
 
 // `shader` is one of the draw's. One whose reflection is not known has no hazards.
 Hazards findHazards(const Draw& draw, const Shader& shader);

@@ -1,12 +1,15 @@
 #include "analyze/simulator/state.h"
 
 #include <algorithm>
-#include <bit>
 
 #include "analyze/simulator/hazards.h"
+#include "common/prefetch.h"
 
 namespace pushtrace::analyze {
 namespace {
+
+// Whether its pushes may still be in a bank when its memory has moved or gone.
+bool mayOutlive(const Recording& recording) { return !recording.ended || recording.device->inheritsState; }
 
 void keepValues(Write& write) {
   write.copy.assign(write.values.begin(), write.values.end());
@@ -33,17 +36,18 @@ void State::reset(Loss loss) {
 }
 
 // A push sets its bytes for the stages that it names. They stay until something overwrites or loses them.
-[[gnu::always_inline]] inline void State::push(const Recording& recording, const Operation& operation) {
+[[gnu::always_inline]] inline void State::push(const Recording& recording, const Operation& operation,
+                                               bool keepsValues) {
   const PushCall& call = *operation.push;
   Write& write = storageOf(call.space).write(describePush(recording, operation), call.writtenStages & followed_);
-  if (!recording.ended || recording.device->inheritsState) keepValues(write);
+  if (keepsValues) keepValues(write);
   observer_.onPush(write);
 }
 
 // A draw hands each shader of the bound pipeline the bytes of its stage. A bind changes none.
 [[gnu::always_inline]] inline void State::draw(const Operation& operation) {
   describeDraw(operation);
-  if (draw_.pipeline) noteReads(draw_);
+  if (draw_.pipeline) noteReads(draw_, storageOf(draw_.pipeline->readSpace));
   if (draw_.unknown != UnknownShaders::kKnown) markAllRead(draw_.bindPoint);
   observer_.onDraw(draw_);
 }
@@ -68,7 +72,7 @@ void State::apply(const Recording& recording, const Operation& operation) {
   using Kind = Operation::Kind;
   switch (operation.kind) {
     case Kind::kPush:
-      return push(recording, operation);
+      return push(recording, operation, mayOutlive(recording));
     case Kind::kDraw:
     case Kind::kDrawUnknownShaders:
     case Kind::kDrawWithoutShaders:
@@ -106,16 +110,19 @@ void State::apply(const Recording& recording, const Operation& operation) {
 }
 
 std::span<const Operation> State::applyUntilExecute(const Recording& recording, std::span<const Operation> rest) {
-  for (; !rest.empty() && rest[0].kind != Operation::Kind::kExecute; rest = rest.subspan(1)) {
-    if (rest[0].kind == Operation::Kind::kPush) {
-      push(recording, rest[0]);
-    } else if (rest[0].kind == Operation::Kind::kDraw) {
-      draw(rest[0]);
+  const bool keepsValues = mayOutlive(recording);
+  for (const Operation& operation : rest) {
+    if (operation.kind == Operation::Kind::kPush) {
+      push(recording, operation, keepsValues);
+    } else if (operation.kind == Operation::Kind::kDraw) {
+      draw(operation);
+    } else if (operation.kind == Operation::Kind::kExecute) {
+      return rest.subspan(static_cast<size_t>(&operation - rest.data()));
     } else {
-      apply(recording, rest[0]);
+      apply(recording, operation);
     }
   }
-  return rest;
+  return {};
 }
 
 [[gnu::always_inline]] inline Push State::describePush(const Recording& recording, const Operation& operation) {
@@ -123,8 +130,10 @@ std::span<const Operation> State::applyUntilExecute(const Recording& recording, 
   if (!operation.push->generated()) ++position_.push;
   const std::span<const uint8_t> values = recording.values(operation);
   // Another core wrote them, and the rules would wait for each line.
-  for (const uintptr_t ahead : {1024, 1088})
-    __builtin_prefetch(std::bit_cast<const void*>(std::bit_cast<uintptr_t>(values.data()) + ahead));
+  constexpr size_t kAhead = 1024;
+  prefetch(values.data(), kAhead);
+  prefetch(values.data(), kAhead + kCacheLine);
+  prefetch(&operation, kAhead);
   return {this, operation.push, number, position_.draw, position_.frame, values, operation.detail};
 }
 

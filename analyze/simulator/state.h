@@ -88,7 +88,7 @@ class State {
   [[nodiscard]] std::string label() const { return labels_.text(); }
 
  private:
-  void push(const Recording& recording, const Operation& operation);
+  void push(const Recording& recording, const Operation& operation, bool keepsValues);
   void draw(const Operation& operation);
   void lose(const Operation& operation);
   Push describePush(const Recording& recording, const Operation& operation);
@@ -96,7 +96,10 @@ class State {
   void markAllRead(BindPoint bindPoint);
 
   Storage& storageOf(Space space) const {
-    return space.nvBank != 0 ? storageOfNvBank(space) : space.pushData ? data_ : constants_;
+    if (space.nvBank != 0) [[unlikely]] {
+      return storageOfNvBank(space);
+    }
+    return space.pushData ? data_ : constants_;
   }
   Storage& storageOfNvBank(Space space) const;
   template <class Visit>

@@ -66,6 +66,11 @@ struct Write : Push {
   void start(const Push& described) {
     state = described.state;
     call = described.call;
+    renew(described);
+  }
+
+  // Likewise, for another execution of the same call.
+  void renew(const Push& described) {
     push = described.push;
     nextDraw = described.nextDraw;
     frame = described.frame;
@@ -152,13 +157,12 @@ class Storage {
   // What it returns is valid until the next change.
   [[gnu::always_inline]] Write& write(const Push& push, VkShaderStageFlags stages) {
     // Where an equal call has been read and is still whole, no run changes: its Write takes the new values.
-    const Interval bytes = push.call->writtenBytes;
-    Write* old = bytes.empty() ? nullptr : intactAt(bytes.begin);
-    if (!old || old->call != push.call || old->firstRead == kNever) return writeRuns(pool_.take(push), stages);
+    Write* old = newest_ && newest_->call == push.call ? newest_ : holderOfStart(*push.call);
+    if (!old || !old->intact || old->firstRead == kNever) return writeRuns(pool_.take(push), stages);
     if (old != newest_) setNewest(nullptr, 0);
     old->redundant =
         stages != 0 && sameValues(old->values, push.values) && (old == newest_ || isLatestLayout(*push.call, stages));
-    old->start(push);
+    old->renew(push);
     newest_ = old;
     newestStages_ = stages;
     return *old;
@@ -169,7 +173,9 @@ class Storage {
 
   // The write that holds a byte of the shared bank, if it is intact.
   [[nodiscard]] Write* intactAt(uint64_t offset) const {
-    if (newest_ && newest_->call->writtenBytes.contains(offset)) return newest_->intact ? newest_ : nullptr;
+    if (newest_ && newest_->call->writtenBytes.contains(offset)) [[likely]] {
+      return newest_->intact ? newest_ : nullptr;
+    }
     Write* write = runAt(shared_, offset).write;
     return write && write->intact ? write : nullptr;
   }
@@ -189,6 +195,11 @@ class Storage {
   [[nodiscard]] VkShaderStageFlags ownBanks(VkShaderStageFlags stages) const { return pushData_ ? 0 : stages; }
   static bool sameValues(std::span<const uint8_t> first, std::span<const uint8_t> second) {
     return !first.empty() && first[0] == second[0] && std::memcmp(first.data(), second.data(), first.size()) == 0;
+  }
+  // The write that holds the call's first byte in the shared bank, if it is of that call.
+  [[nodiscard]] Write* holderOfStart(const PushCall& call) const {
+    Write* write = call.writtenBytes.empty() ? nullptr : runAt(shared_, call.writtenBytes.begin).write;
+    return write && write->call == &call ? write : nullptr;
   }
   void setNewest(Write* write, VkShaderStageFlags stages);
   [[nodiscard]] bool isLatestLayout(const PushCall& call, VkShaderStageFlags stages) const;

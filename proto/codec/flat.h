@@ -137,6 +137,29 @@ struct Reader {
   }
 };
 
+// Reads only the values, and leaves arrays null and handles as they were captured. It gives up as Reader does.
+struct ValueReader {
+  const uint8_t* at;
+  const uint8_t* end;
+
+  template <class T>
+  [[gnu::always_inline]] bool value(uint32_t number, T& value) {
+    if (static_cast<size_t>(end - at) <= sizeof(Word<T>) || *at != tagOf(number, kWireType<T>)) return false;
+    storeBits(&value, memorySize<T>(), load<Word<T>>(at + 1));
+    at += 1 + sizeof(Word<T>);
+    return true;
+  }
+
+  template <class T>
+  [[gnu::always_inline]] bool array(uint32_t number, const T*& /*first*/, uint64_t count) {
+    const uint64_t size = count * memorySize<T>();
+    if (count > kMaxFlatBytes / memorySize<T>() || size + 3 > static_cast<size_t>(end - at)) return false;
+    if (*at != tagOf(number, WireType::kBytes) || load<uint16_t>(at + 1) != paddedLength(size)) return false;
+    at += 3 + size;
+    return true;
+  }
+};
+
 }  // namespace flat
 
 // One element of CallList.call, measured first so that the caller can find room for it.
@@ -172,6 +195,16 @@ class FlatCommand {
   uint64_t size_;
   bool fits_;
 };
+
+// For a reader that needs none of a command's arrays.
+template <class Args>
+[[gnu::always_inline]] inline Args readValues(const Call& call, Decoder& decoder) {
+  Args arguments{};
+  flat::ValueReader reader{call.arguments.data(), call.arguments.data() + call.arguments.size()};
+  if (Args::visitFlat(arguments, reader) && reader.at == reader.end) return arguments;
+  decoder.reset();
+  return decoder.decode<Args>(call);
+}
 
 template <class Args>
 void* readFlat(ByteSpan bytes, const Message& message, Decoder& decoder) {

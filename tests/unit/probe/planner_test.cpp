@@ -25,6 +25,7 @@ struct Rig {
     }
     call.writtenStages = call.range.stages;
     call.writtenBytes = call.range.bytes();
+    call.valueBytes = call.range.size;
     recording.data.append(std::array<uint8_t, 4>{1, 2, 3, 4});
   }
 

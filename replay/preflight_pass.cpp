@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "replay/calls/calls.h"
+#include "replay/engine/checked_commands.h"
 #include "replay/passes.h"
 
 namespace pushtrace::replay::pixels {
@@ -8,10 +9,30 @@ namespace {
 
 using proto::CallId;
 
-// Most of a trace is these, and they ask nothing of a device. So they are checked only once, when they are executed.
-bool isPlain(CallId id) {
-  return id == CallId::kCmdPushConstants || id == CallId::kCmdDraw || id == CallId::kCmdDrawIndexed ||
-         id == CallId::kCmdBindPipeline;
+// The execution checks every command against the objects. So the pre-flight looks at one only for what it asks of the
+// device, and for what later ones need to know of it.
+enum class Look : uint8_t { kAlways, kOnce, kNever };
+using Looks = std::array<Look, proto::kCallIdEnd>;
+
+Looks looksFor(const CallTables& calls) {
+  Looks looks{};
+  for (const proto::CallInfo& call : proto::allCalls()) {
+    const bool hasCode = calls.track.find(call.id) != nullptr || calls.plan.find(call.id) != nullptr;
+    if (!hasCode) looks[static_cast<size_t>(call.id)] = Look::kOnce;
+  }
+  // What these ask depends on their arguments and objects alone.
+  for (const CallId id : {CallId::kCmdBindVertexBuffers, CallId::kCmdBindVertexBuffers2, CallId::kCmdBindIndexBuffer,
+                          CallId::kCmdBindIndexBuffer2, CallId::kCmdBindDescriptorSets, CallId::kCmdBindDescriptorSets2,
+                          CallId::kCmdSetViewport, CallId::kCmdSetScissor, CallId::kCmdDispatch,
+                          CallId::kCmdPipelineBarrier, CallId::kCmdPipelineBarrier2}) {
+    looks[static_cast<size_t>(id)] = Look::kOnce;
+  }
+  // And these ask nothing.
+  for (const CallId id : {CallId::kCmdPushConstants, CallId::kCmdDraw, CallId::kCmdDrawIndexed,
+                          CallId::kCmdBindPipeline, CallId::kCmdOrigin}) {
+    looks[static_cast<size_t>(id)] = Look::kNever;
+  }
+  return looks;
 }
 
 class PreflightPass final : public TracePass {
@@ -47,6 +68,8 @@ class PreflightPass final : public TracePass {
       decoded.device->plan = &plan_.devices.emplace(decoded.device->serial, std::move(device)).first->second;
     }
     for (const auto& object : decoded.destroyed) plan_.aliasFinder.unbind(object->serial);
+    if (!decoded.destroyed.empty() || !decoded.displaced.empty() || decoded.info->id == CallId::kUpdateDescriptorSets)
+      checked_.forget();
     if (decoded.device == nullptr || !decoded.destroyed.empty()) return;
 
     DevicePlan& plan = planOf(decoded);
@@ -54,13 +77,14 @@ class PreflightPass final : public TracePass {
     calls_.plan.run(decoded);
     if (decoded.created.empty()) return plan.blockIfUnmet();
     plan.dropIfUnmet(decoded.created);
+    if (!plan_.dropped.empty()) looks_.fill(Look::kAlways);  // even a push may name what was dropped
   }
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
-    const bool skims = plan_.dropped.empty();  // otherwise a push may name a layout that was dropped
     DevicePlan& plan = planOf(decoded);
-    forEachCommand(record, [this, skims, &plan, &decoded](CallId id, ByteSpan arguments) {
-      if (isPlain(id) && skims) return;
+    forEachCommand(record, [this, device = decoded.device->serial, &plan, &decoded](CallId id, ByteSpan arguments) {
+      const Look look = looks_[static_cast<size_t>(id)];
+      if (look == Look::kNever || (look == Look::kOnce && checked_.seen(device, id, arguments))) return;
       tracker().command(id, arguments);
       if (calls_.reachesDriver(id)) plan.support.needAllOfCommand(id, decoded);
       if (const CallTable::Handler handler = calls_.plan.find(id)) handler(decoded);
@@ -73,6 +97,8 @@ class PreflightPass final : public TracePass {
   MismatchLog& log_;
   TracePlan& plan_;
   NameSet omitted_;
+  Looks looks_ = looksFor(calls_);
+  CheckedCommands checked_;
 };
 
 }  // namespace

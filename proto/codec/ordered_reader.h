@@ -12,7 +12,8 @@ namespace pushtrace::proto {
 // The Context has
 //   uint64_t resolve(const Field&, VkObjectType, uint64_t captured)   never asked about a null handle
 //   void* allocate(size_t)                                            aligned to 8 bytes
-template <class Context>
+// With kFlat it takes only the fixed layout of flat.h, in which no field is absent, so that it need not branch.
+template <class Context, bool kFlat = false>
 class OrderedReader {
  public:
   explicit OrderedReader(Context& context) : context_(context) {}
@@ -49,6 +50,16 @@ class OrderedReader {
 
     // Takes a length-delimited field of less than 16 KiB if it comes next. What is left untaken fails the read.
     bool takeBytes(uint32_t number, ByteSpan& bytes) {
+      if constexpr (kFlat) {
+        constexpr size_t kHeader = 3;
+        if (left() < kHeader || at[0] != tagOf(number, WireType::kBytes)) return false;
+        const auto padded = load<uint16_t>(at + 1);
+        const size_t size = (padded & 0x7FU) | (padded >> 1U & 0x3F80U);
+        if ((padded & 0x8080U) != 0x80 || size > left() - kHeader) return false;
+        bytes = {at + kHeader, size};
+        at += kHeader + size;
+        return true;
+      }
       Input rest = *this;
       if (!rest.takeTag(tagOf(number, WireType::kBytes), 1)) return false;
       size_t size = *rest.at++;
@@ -72,7 +83,7 @@ class OrderedReader {
       return true;
     } else if constexpr (kMember.kind == Kind::kHandle && kMember.shape == Shape::kValue) {
       uint64_t captured = 0;
-      readNumber<true, false>(kMember.number, in, captured);
+      if (!readNumber<true, false>(kMember.number, in, captured)) return false;
       member = handleFrom<T>(resolve(owner.fields[I], kMember, captured));
     } else if constexpr (kMember.kind == Kind::kText) {
       good = readText(kMember.number, in, member);
@@ -81,7 +92,7 @@ class OrderedReader {
     } else if constexpr (kMember.kind == Kind::kStruct) {
       good = readStructs(*owner.fields[I].message, kMember.number, in, elementsOfMember<kMember.shape>(member, 1));
     } else if constexpr (kMember.shape == Shape::kValue || kMember.shape == Shape::kPointer) {
-      readNumber<kMember.wide, kPointer>(kMember.number, in, member);
+      good = readNumber<kMember.wide, kPointer>(kMember.number, in, member);
     } else {
       good = readPacked<Owner, I>(in, member, count);
     }
@@ -109,15 +120,16 @@ class OrderedReader {
   }
 
   template <bool Wide, bool BehindPointer, class T>
-  void readNumber(uint32_t number, Input& in, T& member) {
+  bool readNumber(uint32_t number, Input& in, T& member) {
     constexpr size_t kWidth = Wide ? sizeof(uint64_t) : sizeof(uint32_t);
-    if (!in.takeTag(tagOf(number, Wide ? WireType::kFixed64 : WireType::kFixed32), kWidth)) return;
+    if (!in.takeTag(tagOf(number, Wide ? WireType::kFixed64 : WireType::kFixed32), kWidth)) return !kFlat;
     if constexpr (BehindPointer) {
       member = static_cast<T>(std::memcpy(context_.allocate(kWidth), in.at, kWidth));
     } else {
       storeBits(&member, sizeOf<T>(), loadBits(in.at, kWidth));
     }
     in.at += kWidth;
+    return true;
   }
 
   // Bytes, or numbers that are as wide in memory as on the wire.
@@ -127,7 +139,8 @@ class OrderedReader {
     using Element =
         std::conditional_t<kMember.shape == Shape::kArray, std::remove_pointer_t<T>, std::remove_extent_t<T>>;
     ByteSpan bytes;
-    if (!in.takeBytes(kMember.number, bytes) || bytes.empty()) return true;
+    if (!in.takeBytes(kMember.number, bytes)) return !kFlat;
+    if (bytes.empty()) return true;
     if (kMember.kind != Kind::kByte && sizeOf<Element>() != (kMember.wide ? sizeof(uint64_t) : sizeof(uint32_t)))
       return false;
     if constexpr (kMember.shape == Shape::kFixedArray) {

@@ -33,8 +33,10 @@ void trackBindIndexBuffer(DecodedCall& decoded, Call& call) {
   decoded.recording->indexCount = decoded.device->robustIndices ? UINT64_MAX : size / indexSize;
 }
 
+// Not in the pre-flight, which passes over binds that it has seen before.
 void requireIndices(const DecodedCall& decoded, uint64_t first, uint64_t count) {
-  if (count != 0) requireRange(*decoded.commandBuffer, "indices bound", first, count, decoded.recording->indexCount);
+  if (count != 0 && decoded.device->plan == nullptr)
+    requireRange(*decoded.commandBuffer, "indices bound", first, count, decoded.recording->indexCount);
 }
 
 void trackDrawIndexed(DecodedCall& decoded, args::CmdDrawIndexed& call) {

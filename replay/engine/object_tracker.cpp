@@ -47,12 +47,11 @@ bool checksItself(CallId id) {
 // What the OrderedReader of one command needs.
 class ObjectTracker::ReaderContext {
  public:
-  explicit ReaderContext(ObjectTracker& tracker) : tracker_(tracker) {}
+  explicit ReaderContext(ObjectTracker& tracker) : tracker_(tracker), stamp_(tracker.decoded_.recording->stamp) {}
 
   uint64_t resolve(const Field& field, VkObjectType type, uint64_t captured) {
     const Cached& cached = tracker_.cacheFor(captured);
-    if (tracker_.holds(cached, type, captured)) [[likely]] {
-      if (cached.object->stamp != tracker_.decoded_.recording->stamp) tracker_.retain(*cached.object);
+    if (cached.captured == captured && cached.stamp == stamp_ && cached.type == type) [[likely]] {
       return proto::handleValue(cached.object);
     }
     return tracker_.resolve(field, captured);
@@ -68,6 +67,7 @@ class ObjectTracker::ReaderContext {
   [[gnu::noinline]] static void* spill(proto::Decoder& decoder, size_t size) { return decoder.allocateBytes(size); }
 
   ObjectTracker& tracker_;
+  uint64_t stamp_;
   size_t used_ = 0;
 };
 
@@ -83,7 +83,7 @@ template <class Args>
     decoded.written.clear();
     tracker.decoder_.reset();
     ReaderContext context(tracker);
-    proto::OrderedReader reader(context);
+    proto::OrderedReader<ReaderContext, Args::kFlat> reader(context);
     auto* value = new (context.allocate(sizeof(Args))) Args{};
     decoded.arguments = value;
     if (!reader.read(*decoded.info->arguments, arguments, *value)) [[unlikely]] {
@@ -217,9 +217,10 @@ void ObjectTracker::forget(const Object& object) {
   if (!holds(cached, field.objectType, captured)) {
     Object* object = lookUp(field, captured);
     if (object == nullptr) return 0;
-    cached = {captured, object};
+    cached = {captured, object, 0, field.objectType};
   }
   if (cached.object->stamp != decoded_.recording->stamp) retain(*cached.object);
+  cached.stamp = decoded_.recording->stamp;
   return proto::handleValue(cached.object);
 }
 

@@ -35,9 +35,11 @@ class ObjectTracker final : proto::HandleResolver, proto::EncodingContext {
   struct Cached {
     uint64_t captured = 0;
     Object* object = nullptr;
+    uint64_t stamp = 0;  // of the latest recording to name it, which is of its device and holds it
+    VkObjectType type = VK_OBJECT_TYPE_UNKNOWN;
   };
 
-  static constexpr unsigned kCacheBits = 14;
+  static constexpr unsigned kCacheBits = 13;
 
   // `Args` is void for a command that only the tables describe.
   template <class Args>

@@ -47,7 +47,7 @@ template <class Args>
 Reading readAs(ByteSpan bytes, Complement& context) {
   const Message& message = *findCall(Args::kId)->arguments;
   Args& arguments = context.memory.allocate<Args>(1).front();
-  OrderedReader reader(context);
+  OrderedReader<Complement, Args::kFlat> reader(context);
   if (!reader.read(message, bytes, arguments)) return {};
   Reading reading{&arguments, reader.surelyComplete(), {}};
   walk(message, arguments, StructLister{reading.structs});
@@ -92,15 +92,26 @@ bool requireAgreement(const CallInfo& info, ByteSpan bytes) {
   return true;
 }
 
+template <class Args>
+void writeAsLayer(Buffer& command, const void* arguments) {
+  if constexpr (Args::kFlat) {
+    if (const FlatCommand flat(*static_cast<const Args*>(arguments)); flat.fits())
+      return flat.write(command.extend(flat.size()).data());
+  }
+  appendCommand(command, Args::kId, arguments, {.secondary = true});
+}
+
 Bytes encodeRandom(const CallInfo& info, RandomValues& values) {
+  static constexpr auto kWrites = tableOf<kCallIdEnd, void (*)(Buffer&, const void*)>(
+      CommandsWithMembers{}, nullptr, []<class Args>(std::type_identity<Args>) { return &writeAsLayer<Args>; });
   Buffer command;
-  appendCommand(command, info.id, values.make(*info.arguments), {.secondary = true});
+  kWrites[static_cast<size_t>(info.id)](command, values.make(*info.arguments));
   Call call{};
   REQUIRE(CallCursor(command.bytes()).next(call));
   return {call.arguments.begin(), call.arguments.end()};
 }
 
-TEST_CASE("the ordered reader takes every command of a full trace as the encoder writes it") {
+TEST_CASE("the ordered reader takes every command of a full trace as the layer writes it") {
   RandomValues values(1);
   for (const CallInfo& info : allCalls()) {
     INFO(info.name);

@@ -4,6 +4,7 @@
 
 #include "common/error.h"
 #include "proto/wire/wire.h"
+#include "replay/engine/checked_commands.h"
 #include "replay/pixel_replay.h"
 #include "replay/portability/placement.h"
 #include "replay/portability/queue_families.h"
@@ -36,6 +37,20 @@ Bytes bytesOf(uint64_t word) {
   Bytes bytes(sizeof word);
   proto::store(bytes.data(), word);
   return bytes;
+}
+
+TEST_CASE("a command counts as checked only with the same bytes, kind and device, and until objects change") {
+  CheckedCommands checked;
+  const auto seen = [&](uint64_t device, proto::CallId id, uint64_t word) {
+    return checked.seen(device, id, bytesOf(word));
+  };
+  CHECK(!seen(1, proto::CallId::kCmdDispatch, 7));
+  CHECK(seen(1, proto::CallId::kCmdDispatch, 7));
+  CHECK(!seen(1, proto::CallId::kCmdDispatch, 8));
+  CHECK(!seen(2, proto::CallId::kCmdDispatch, 7));
+  CHECK(!seen(1, proto::CallId::kCmdSetScissor, 7));
+  checked.forget();
+  CHECK(!seen(1, proto::CallId::kCmdDispatch, 7));
 }
 
 TEST_CASE("resources are grouped only if they share bytes at the same time") {

@@ -8,7 +8,7 @@ set(rows "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv/grammar.inc")
 file(MAKE_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}/generated/common/spirv")
 add_custom_command(OUTPUT "${rows}" DEPENDS spirv/grammar.py "${SPIRV_GRAMMAR}" VERBATIM
   COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/spirv/grammar.py" "${SPIRV_GRAMMAR}" "${rows}")
-set(walker spirv/descriptors.cpp spirv/module.cpp spirv/pointers.cpp spirv/stores.cpp)
+set(walker spirv/descriptors.cpp spirv/module.cpp spirv/pointers.cpp spirv/stored_addresses.cpp spirv/stores.cpp)
 add_library(pushtrace_spirv STATIC ${walker} "${rows}")
 target_include_directories(pushtrace_spirv PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
 target_link_libraries(pushtrace_spirv PUBLIC pushtrace_base)

@@ -7,6 +7,7 @@
 
 #include "common/spirv/descriptors.h"
 #include "common/spirv/pointers.h"
+#include "common/spirv/stored_addresses.h"
 
 namespace pushtrace::spirv {
 namespace {
@@ -155,14 +156,22 @@ void Stores::add(const Stores& other) {
   bindings.insert(other.bindings.begin(), other.bindings.end());
   byAddress = byAddress || other.byAddress;
   byLoadedAddress = byLoadedAddress || other.byLoadedAddress;
+  pushedAddresses |= other.pushedAddresses;
 }
 
 Stores findStores(const Module& module) {
   Stores stores{writtenBindings(module)};
-  stores.byAddress = module.has(spv::Capability::PhysicalStorageBufferAddresses) &&
-                     std::ranges::any_of(module.instructions(),
-                                         [&](const Instruction& each) { return storesByAddress(module, each); });
-  stores.byLoadedAddress = stores.byAddress && loadsAddressFromBuffer(module);
+  if (!module.has(spv::Capability::PhysicalStorageBufferAddresses)) return stores;
+  std::vector<Id> pointers;
+  for (const Instruction& each : module.instructions()) {
+    if (!storesByAddress(module, each)) continue;
+    const auto operands = each.known() ? each.operands.first(1) : each.operands;
+    pointers.insert(pointers.end(), operands.begin(), operands.end());
+  }
+  if (pointers.empty()) return stores;
+  stores.byAddress = true;
+  stores.byLoadedAddress = loadsAddressFromBuffer(module);
+  stores.pushedAddresses = pushedSourcesOf(module, std::move(pointers));
   return stores;
 }
 

@@ -6,6 +6,8 @@
 #include <span>
 #include <utility>
 
+#include "common/intervals.h"
+
 namespace pushtrace::spirv {
 
 class Module;
@@ -16,6 +18,7 @@ struct Stores {
   BindingSet bindings;           // of storage buffers and storage texel buffers
   bool byAddress = false;        // it writes through a buffer device address
   bool byLoadedAddress = false;  // and that address may come from a buffer, not from a push
+  ByteSet pushedAddresses;       // the push constants that such an address may be made of
 
   [[nodiscard]] bool any() const { return byAddress || !bindings.empty(); }
   void add(const Stores& other);

@@ -47,6 +47,25 @@ TEST_CASE("a store through an address says whether the address may come from a b
   CHECK((loaded.byAddress && loaded.byLoadedAddress && loaded.bindings.empty()));
 }
 
+TEST_CASE("only the pushed addresses that a shader stores through count as written") {
+  const auto pushedAddresses = [](const std::string& body) {
+    return spirv::findStores(compileGlsl(kCompute, R"(#version 460
+      #extension GL_EXT_buffer_reference : require
+      #extension GL_EXT_buffer_reference_uvec2 : require
+      layout(buffer_reference) buffer Far { uint words[]; };
+      layout(push_constant) uniform Block { Far source; uvec2 target; Far spare; uint count; };
+      Far either(Far first, Far second) { return count == 0 ? first : second; }
+      void main() { )" + body + "}"))
+        .pushedAddresses;
+  };
+  CHECK(pushedAddresses("Far(target).words[source.words[count]] = source.words[gl_GlobalInvocationID.x];") ==
+        Interval{8, 16});
+  CHECK(pushedAddresses("Far all[2]; all[count] = spare; atomicAdd(all[0].words[0], source.words[0]);") ==
+        Interval{16, 24});
+  const ByteSet throughCall = pushedAddresses("either(source, spare).words[0] = Far(target).words[0];");
+  CHECK((throughCall & Interval{0, 24}) == (ByteSet(Interval{0, 8}) | Interval{16, 24}));
+}
+
 TEST_CASE("stores through raw access chains, cooperative matrices and unknown instructions are found") {
   const BindingSet buffer = {{0, 5}};
   const std::string rawChain = "!0x00071516 %toShared %raw %buffer %zero %zero %zero\n";  // OpRawAccessChainNV

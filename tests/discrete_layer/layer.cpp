@@ -170,6 +170,7 @@ PFN_vkVoidFunction hookOr(PFN_vkVoidFunction below, const char* name) {
 }
 
 VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL GetDeviceProcAddr(VkDevice device, const char* name) {
+  if (const PFN_vkVoidFunction own = outsideFunction(name)) return own;
   return hookOr(deviceOf(device).getProcAddr(device, name), name);
 }
 

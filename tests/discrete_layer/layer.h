@@ -13,6 +13,10 @@
 //   no-d24, no-bgra      no 24-bit depth formats; no B8G8R8A8 formats
 //   dedicated            attachments require dedicated allocations
 //   no-shading           vkCmdDraw and vkCmdDispatch do nothing
+//
+// vkGetDeviceProcAddr also hands out two functions that no layer above sees:
+//   vkSignalSemaphoreFromOutside  vkSignalSemaphore, as another process would; any semaphore may be made for export
+//   vkDuringNextSubmit            takes a std::function<void()>, which runs inside that submit, as another thread might
 #pragma once
 
 #include <vulkan/vulkan_core.h>
@@ -117,6 +121,9 @@ struct Device {
 
 // The device of a VkDevice, VkQueue or VkCommandBuffer.
 const Device& deviceOf(const void* dispatchable);
+
+// One of the two functions above, or null.
+PFN_vkVoidFunction outsideFunction(std::string_view name);
 
 // Forgets the queues of a device that is being destroyed.
 void dropQueues(VkDevice device);

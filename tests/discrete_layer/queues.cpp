@@ -1,9 +1,11 @@
 // Several queues on top of the driver's one. A submission is held back until all that it waits for has gone down.
 #include <algorithm>
 #include <condition_variable>
+#include <functional>
 #include <list>
 #include <set>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "tests/discrete_layer/descriptor_memory.h"
@@ -40,6 +42,7 @@ std::map<std::tuple<VkDevice, uint32_t, uint32_t>, Queue> queues;
 std::map<VkSemaphore, uint64_t> timelines;  // the highest value that the driver has been told to signal
 std::list<Submission> held;                 // oldest first
 std::condition_variable released;
+std::function<void()> duringNextSubmit;
 
 uint32_t familyOf(VkQueue queue) { return reinterpret_cast<const Queue*>(queue)->family; }
 
@@ -108,6 +111,7 @@ VkResult enqueue(VkQueue queue, std::list<Submission> batch, VkFence fence) {
       require(discrete::familyOf(commandBuffer) == familyOf(queue), "a command buffer goes to another family's queue");
     }
   }
+  if (const auto action = std::exchange(duringNextSubmit, {})) action();
   countTouches();
   held.splice(held.end(), batch);
   releaseAll();
@@ -190,9 +194,12 @@ VKAPI_ATTR void VKAPI_CALL GetDeviceQueue2(VkDevice device, const VkDeviceQueueI
 VKAPI_ATTR VkResult VKAPI_CALL CreateSemaphore(VkDevice device, const VkSemaphoreCreateInfo* info,
                                                const VkAllocationCallbacks* allocator, VkSemaphore* semaphore) {
   const auto lock = lockState();
-  const VkResult result = NEXT(device, CreateSemaphore)(device, info, allocator, semaphore);
-  if (result != VK_SUCCESS) return result;
   const auto* type = findInChain<VkSemaphoreTypeCreateInfo>(info->pNext, VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO);
+  VkSemaphoreTypeCreateInfo onlyType = type ? *type : VkSemaphoreTypeCreateInfo{};
+  onlyType.pNext = nullptr;
+  const VkSemaphoreCreateInfo unshared{info->sType, type ? &onlyType : nullptr, info->flags};
+  const VkResult result = NEXT(device, CreateSemaphore)(device, &unshared, allocator, semaphore);
+  if (result != VK_SUCCESS) return result;
   timelines.erase(*semaphore);
   if (type && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE) timelines[*semaphore] = type->initialValue;
   return VK_SUCCESS;
@@ -237,7 +244,17 @@ VKAPI_ATTR VkResult VKAPI_CALL SetDebugUtilsObjectNameEXT(VkDevice device, const
   return info->objectType == VK_OBJECT_TYPE_QUEUE ? VK_SUCCESS : NEXT(device, SetDebugUtilsObjectNameEXT)(device, info);
 }
 
+void runDuringNextSubmit(const std::function<void()>& action) {
+  const auto lock = lockState();
+  duringNextSubmit = action;
+}
+
 }  // namespace
+
+PFN_vkVoidFunction outsideFunction(std::string_view name) {
+  if (name == "vkSignalSemaphoreFromOutside") return reinterpret_cast<PFN_vkVoidFunction>(SignalSemaphore);
+  return name == "vkDuringNextSubmit" ? reinterpret_cast<PFN_vkVoidFunction>(runDuringNextSubmit) : nullptr;
+}
 
 void dropQueues(VkDevice device) {
   const auto lock = lockState();

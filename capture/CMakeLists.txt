@@ -7,7 +7,7 @@ configure_file(layer/manifest.json.in
                "${PROJECT_BINARY_DIR}/share/pushtrace/vulkan/implicit_layer.d/pushtrace${suffix}.json" @ONLY)
 
 # What the layer and the launcher both use.
-add_library(pushtrace_capture_shared STATIC settings.cpp sightings.cpp status_file.cpp os/process_posix.cpp)
+add_library(pushtrace_capture_shared STATIC hidden.cpp settings.cpp sightings.cpp status_file.cpp os/process_posix.cpp)
 target_link_libraries(pushtrace_capture_shared PUBLIC pushtrace_proto Threads::Threads ${CMAKE_DL_LIBS})
 
 # The layer's objects have a name of their own, so that unit tests can link those that they need.

@@ -4,7 +4,7 @@ set(generate Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/generator/gene
 file(GLOB generator CONFIGURE_DEPENDS generator/*.py generator/*.xml generator/*.txt)
 
 add_custom_command(
-  OUTPUT "${generated}/calls.h" "${generated}/tables.cpp" "${generated}/replay_lists.h" "${generated}/properties.h"
+  OUTPUT "${generated}/calls.h" "${generated}/tables.cpp" "${generated}/replay_lists.h" "${generated}/visible.h"
          "${generated}/command_members.h"
   COMMAND ${generate} --output "${generated}"
   DEPENDS ${generator} "${schema}/vulkan.proto" "${VULKAN_REGISTRY}"

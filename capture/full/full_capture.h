@@ -9,9 +9,13 @@
 #include <vector>
 
 #include "capture/full/descriptors.h"
+#include "capture/full/losses.h"
 #include "capture/full/pending_work.h"
 #include "capture/full/resources.h"
 #include "capture/full/shader_stores.h"
+#include "capture/full/shared_memory.h"
+#include "capture/full/shared_signals.h"
+#include "capture/full/steering.h"
 #include "proto/calls.h"
 #include "proto/codec/scope.h"
 #include "proto/codec/structs.h"
@@ -64,27 +68,46 @@ struct TranslatedFunctions {
   PFN_vkCmdPushDescriptorSetWithTemplate pushWithTemplate;
   PFN_vkCmdPushDescriptorSetWithTemplate2 pushWithTemplate2;
   PFN_vkCopyMemoryToImage copyMemoryToImage;
-  PFN_vkQueueBindSparse bindSparse;
 };
+
+// A program cannot, unless the loader lets it.
+bool enablesHiddenExtension(const VkDeviceCreateInfo& info);
 
 // Each part has a lock of its own; one that calls another comes later here.
 class FullCapture {
  public:
-  FullCapture(Device& device, const VkPhysicalDeviceMemoryProperties& properties)
-      : next(device), memory(device, properties), buffers(memory), images(device, memory), pendingWork(device, *this) {}
+  FullCapture(Device& device, const Instance& instance, VkPhysicalDevice physical, const VkDeviceCreateInfo& info,
+              const VkPhysicalDeviceMemoryProperties& properties)
+      : next(device),
+        enablesHidden(enablesHiddenExtension(info)),
+        steering(device, instance, physical, info),
+        losses(device),
+        memory(device, losses, properties),
+        buffers(memory),
+        images(device, memory),
+        pendingWork(device, *this),
+        sharedSignals(device, pendingWork),
+        sharedMemory(device, *this, steering, properties) {}
 
   template <class Visit>
   void forEachObserver(const Visit& visit) {
     visit(renderPasses);
     visit(shaderStores);
     visit(storageDescriptors);
+    visit(losses);
     visit(memory);
     visit(buffers);
     visit(images);
+    // What has come from outside must be in the trace before the work that it bears on is followed.
+    visit(sharedSignals);
+    visit(sharedMemory);
     visit(pendingWork);
   }
 
   const TranslatedFunctions next;
+  const bool enablesHidden;
+  Steering steering;
+  Losses losses;
   UpdateTemplates templates;
   RenderPasses renderPasses;
   ShaderStores shaderStores;
@@ -93,11 +116,16 @@ class FullCapture {
   Buffers buffers;
   Images images;
   PendingWork pendingWork;
+  SharedSignals sharedSignals;
+  SharedMemory sharedMemory;
 };
 
 // Full capture shows the program a device without the extensions and features that it cannot record.
 // Null for the queries that go on as they are.
 PFN_vkVoidFunction hidingHook(std::string_view name);
+bool isHiddenCommand(std::string_view name);
+// Hidden or not.
+bool offersExtension(const Instance& instance, VkPhysicalDevice physical, std::string_view name);
 // Names what was hidden, in the trace and to the user, and what the program enables all the same.
 void reportHidden(Device& device, const Instance& instance, VkPhysicalDevice physical, const VkDeviceCreateInfo& info);
 

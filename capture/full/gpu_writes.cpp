@@ -1,6 +1,7 @@
 #include "capture/full/gpu_writes.h"
 
 #include <algorithm>
+#include <bit>
 #include <optional>
 
 #include "capture/full/full_capture.h"
@@ -15,16 +16,18 @@ using proto::handleValue;
 
 template <class Visit>
 void forEachBindPoint(VkShaderStageFlags stages, const Visit& visit) {
+  constexpr VkShaderStageFlags kRayTracing = VK_SHADER_STAGE_RAYGEN_BIT_KHR | VK_SHADER_STAGE_ANY_HIT_BIT_KHR |
+                                             VK_SHADER_STAGE_CLOSEST_HIT_BIT_KHR | VK_SHADER_STAGE_MISS_BIT_KHR |
+                                             VK_SHADER_STAGE_INTERSECTION_BIT_KHR | VK_SHADER_STAGE_CALLABLE_BIT_KHR;
   if ((stages & VK_SHADER_STAGE_COMPUTE_BIT) != 0) visit(VK_PIPELINE_BIND_POINT_COMPUTE);
-  if ((stages & ~VK_SHADER_STAGE_COMPUTE_BIT) != 0) visit(VK_PIPELINE_BIND_POINT_GRAPHICS);
+  if ((stages & kRayTracing) != 0) visit(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+  if ((stages & ~(VK_SHADER_STAGE_COMPUTE_BIT | kRayTracing)) != 0) visit(VK_PIPELINE_BIND_POINT_GRAPHICS);
 }
-
-bool isCompute(VkPipelineBindPoint point) { return point == VK_PIPELINE_BIND_POINT_COMPUTE; }
 
 using Binding = CommandEffects::Binding;
 
 // Draw after draw tends to write the same range, or the next one.
-void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
+[[gnu::always_inline]] inline void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
   if (range.allocation == AllocationId::kNone) return;
   if (!ranges.empty() && ranges.back().allocation == range.allocation) {
     if (Interval& last = ranges.back().bytes; range.bytes.begin <= last.end && last.begin <= range.bytes.end) {
@@ -35,7 +38,8 @@ void keep(std::vector<MemoryRange>& ranges, const MemoryRange& range) {
   ranges.push_back(range);
 }
 
-MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
+MemoryRanges byAllocation(Buffers& buffers, std::vector<MemoryRange> ranges) {
+  buffers.resolveSparse(ranges);
   std::map<AllocationId, std::vector<Interval>> lists;
   for (const MemoryRange& range : ranges) {
     if (!range.bytes.empty()) lists[range.allocation].push_back(range.bytes);
@@ -48,6 +52,7 @@ MemoryRanges byAllocation(const std::vector<MemoryRange>& ranges) {
 struct FoundWrites {
   std::vector<MemoryRange> certain;
   std::vector<MemoryRange> possible;
+  std::vector<MemoryRange> contested;
   bool byLoadedAddress = false;
 };
 
@@ -57,15 +62,13 @@ class RecentAnswers {
  public:
   // The answer lasts until the next call.
   template <class Ask>
-  Answer& find(uint64_t handle, uint32_t detail, const Ask& ask) {
+  [[gnu::always_inline]] Answer& find(uint64_t handle, uint32_t detail, const Ask& ask) {
     constexpr uint64_t kMix = 0x9E3779B97F4A7C15;
     const size_t first = (handle ^ uint64_t{detail} << 48U) * kMix >> (64 - kBits);
     for (const size_t place : {first, first ^ 1U}) {
-      if (Entry& entry = entries_[place]; entry.answer && entry.key == std::pair(handle, detail)) return *entry.answer;
+      if (Entry& entry = entries_[place]; entry.key == std::pair(handle, detail) && entry.answer) return *entry.answer;
     }
-    Entry& entry = entries_[entries_[first].answer ? first ^ 1U : first];
-    entry.key = {handle, detail};
-    return entry.answer.emplace(ask());
+    return add(first, {handle, detail}, ask);
   }
 
  private:
@@ -76,58 +79,45 @@ class RecentAnswers {
     std::optional<Answer> answer;
   };
 
+  template <class Ask>
+  [[gnu::noinline]] Answer& add(size_t first, std::pair<uint64_t, uint32_t> key, const Ask& ask) {
+    Entry& entry = entries_[entries_[first].answer ? first ^ 1U : first];
+    entry.key = key;
+    return entry.answer.emplace(ask());
+  }
+
   std::array<Entry, size_t{1} << kBits> entries_;
 };
 
-// A map for a handful of stages or sets, which keeps its memory.
-template <class Value>
-class BySlot {
- public:
-  // Null removes the slot.
-  void set(uint32_t slot, const Value* value) {
-    std::erase_if(entries_, [&](const auto& entry) { return entry.first == slot; });
-    if (value != nullptr) entries_.emplace_back(slot, value);
-  }
-  [[nodiscard]] const Value* find(uint32_t slot) const {
-    const auto found = std::ranges::find(entries_, slot, &Entry::first);
-    return found != entries_.end() ? found->second : nullptr;
-  }
-  void clear() { entries_.clear(); }
-  [[nodiscard]] auto begin() const { return entries_.begin(); }
-  [[nodiscard]] auto end() const { return entries_.end(); }
-
- private:
-  using Entry = std::pair<uint32_t, const Value*>;
-
-  std::vector<Entry> entries_;
-};
-
-// Plays a recording's bindings, and wherever a draw follows them, pairs the bound shaders' stores with the bound sets.
+// Plays a recording's bindings, and wherever a draw follows them, pairs the bound shaders' stores with the bound sets
+// and the pushed addresses.
 class ShaderWrites {
  public:
   ShaderWrites(FullCapture& full, const CommandEffects& effects, FoundWrites& found)
       : full_(full), effects_(effects), found_(found) {}
 
   void collect(uint64_t draws) {
-    const std::vector<Binding>& bindings = effects_.bindings;
-    for (size_t i = 0; i < bindings.size(); ++i) {
-      bind(bindings[i]);
-      if ((i + 1 < bindings.size() ? bindings[i + 1].drawsBefore : draws) == bindings[i].drawsBefore) continue;
-      for (BindPoint& point : points_) {
-        if (std::exchange(point.changed, false)) draw(point);
-      }
+    uint64_t drawn = 0;
+    for (const Binding& binding : effects_.bindings.items()) {
+      if (std::exchange(drawn, binding.drawsBefore) != binding.drawsBefore) drawChanged();
+      bind(binding);
     }
-    if (!byAddress_) return;
-    for (const VkDeviceAddress word : effects_.pushedWords)
-      keep(found_.possible, full_.buffers.locate(full_.buffers.atAddress(word)));
+    if (drawn != draws) drawChanged();
   }
 
  private:
+  static constexpr uint32_t kMostSets = 64;  // no device can bind as many
+
   struct BindPoint {
-    bool changed = false;
-    BySlot<Stores> shaders;  // by stage; a pipeline has 0
-    BySlot<Binding> sets;
+    const Stores* pipeline = nullptr;
+    std::map<uint32_t, const Stores*> shaders;  // those that store, by stage
+    std::array<const Binding*, kMostSets> sets{};
     std::map<std::array<uint32_t, 3>, StorageDescriptor> pushed;  // by set, binding and element
+  };
+
+  struct AddressedRange {
+    MemoryRange range;
+    bool contested;
   };
 
   // A descriptor of host-visible memory.
@@ -136,41 +126,75 @@ class ShaderWrites {
     VkDeviceSize size;
   };
 
-  void bind(const Binding& binding) {
-    BindPoint& point = points_[binding.compute ? 1 : 0];
-    point.changed = true;
-    switch (binding.kind) {
-      case Binding::Kind::kPipeline:
-        point.shaders.clear();
-        return point.shaders.set(0, storesOf(VK_OBJECT_TYPE_PIPELINE, binding.handle));
-      case Binding::Kind::kShader:
-        point.shaders.set(0, nullptr);
-        return point.shaders.set(binding.slot, storesOf(VK_OBJECT_TYPE_SHADER_EXT, binding.handle));
-      case Binding::Kind::kSet:
-        point.sets.set(binding.slot, &binding);
-        if (point.pushed.empty()) return;
-        point.pushed.erase(point.pushed.lower_bound({binding.slot}), point.pushed.lower_bound({binding.slot + 1}));
-        return;
-      case Binding::Kind::kPushedDescriptor:
-        const auto& pushed = effects_.pushedDescriptors[static_cast<size_t>(binding.handle)];
-        point.sets.set(binding.slot, nullptr);
-        point.pushed[{binding.slot, pushed.binding, pushed.element}] = pushed.descriptor;
+  // The two bindings that nearly every draw follows come first.
+  [[gnu::always_inline]] void bind(const Binding& binding) {
+    const auto index = static_cast<size_t>(binding.point);
+    BindPoint& point = points_[index];
+    changedPoints_ |= 1U << index;
+    if (binding.kind == Binding::Kind::kPipeline) {
+      point.pipeline = storesOf(VK_OBJECT_TYPE_PIPELINE, binding.handle);
+      if (!point.shaders.empty()) point.shaders.clear();
+    } else if (binding.kind == Binding::Kind::kSet) {
+      point.sets[binding.slot % kMostSets] = &binding;
+      if (point.pushed.empty()) return;
+      point.pushed.erase(point.pushed.lower_bound({binding.slot}), point.pushed.lower_bound({binding.slot + 1}));
+    } else {
+      bindOther(point, binding);
     }
   }
 
-  const Stores* storesOf(VkObjectType type, uint64_t handle) {
+  void bindOther(BindPoint& point, const Binding& binding) {
+    if (binding.kind == Binding::Kind::kShader) {
+      point.pipeline = nullptr;
+      point.shaders.erase(binding.slot);
+      if (const Stores* stores = storesOf(VK_OBJECT_TYPE_SHADER_EXT, binding.handle))
+        point.shaders[binding.slot] = stores;
+    } else if (binding.kind == Binding::Kind::kPushedDescriptor) {
+      const auto& pushed = effects_.pushedDescriptors[static_cast<size_t>(binding.handle)];
+      point.sets[binding.slot % kMostSets] = nullptr;
+      point.pushed[{binding.slot, pushed.binding, pushed.element}] = pushed.descriptor;
+    } else {
+      pushedBytes_.resize(std::max<size_t>(pushedBytes_.size(), binding.slot + binding.count));
+      std::copy_n(&effects_.pushedBytes[binding.first], binding.count, &pushedBytes_[binding.slot]);
+      changedPoints_ = (1U << CommandEffects::kPoints) - 1;
+    }
+  }
+
+  [[gnu::always_inline]] const Stores* storesOf(VkObjectType type, uint64_t handle) {
     return stores_.find(handle, type, [&] { return held_.emplace_back(full_.shaderStores.find(type, handle)).get(); });
   }
 
-  void draw(const BindPoint& point) {
-    for (const auto& [stage, stores] : point.shaders) {
-      byAddress_ = byAddress_ || stores->byAddress;
-      found_.byLoadedAddress = found_.byLoadedAddress || stores->byLoadedAddress;
-      for (const auto& [set, binding] : stores->bindings) {
-        if (const Binding* bound = point.sets.find(set)) writeThroughSet(*bound, binding);
-      }
-      for (const auto& [place, descriptor] : point.pushed) {
-        if (stores->bindings.contains({place[0], place[1]})) write(targetOf(descriptor), 0);
+  void drawChanged() {
+    for (; changedPoints_ != 0; changedPoints_ &= changedPoints_ - 1) {
+      const BindPoint& point = points_[static_cast<size_t>(std::countr_zero(changedPoints_))];
+      if (point.pipeline != nullptr) draw(point, *point.pipeline);
+      for (const auto& [stage, stores] : point.shaders) draw(point, *stores);
+    }
+  }
+
+  void draw(const BindPoint& point, const Stores& stores) {
+    for (const auto& [set, binding] : stores.bindings) {
+      if (const Binding* bound = point.sets[set % kMostSets]) writeThroughSet(*bound, binding);
+    }
+    for (const auto& [place, descriptor] : point.pushed) {
+      if (stores.bindings.contains({place[0], place[1]})) write(targetOf(descriptor), 0);
+    }
+    if (stores.byAddress) writeThroughAddresses(stores);
+  }
+
+  // An address may come as two 32-bit members, so it may start at any word.
+  void writeThroughAddresses(const Stores& stores) {
+    found_.byLoadedAddress = found_.byLoadedAddress || stores.byLoadedAddress;
+    for (const Interval& bytes : stores.pushedAddresses) {
+      const uint64_t end = std::min<uint64_t>(bytes.end, pushedBytes_.size());
+      for (uint64_t at = alignUp(bytes.begin, 4); at + sizeof(VkDeviceAddress) <= end; at += 4) {
+        const auto address = proto::load<VkDeviceAddress>(&pushedBytes_[static_cast<size_t>(at)]);
+        const AddressedRange& target = addressed_.find(address, 0, [&]() -> AddressedRange {
+          const BufferRange range = full_.buffers.atAddress(address);
+          if (range.buffer == VK_NULL_HANDLE) return {};
+          return {full_.buffers.locate(range), full_.buffers.isAddressedByOtherThread(range.buffer)};
+        });
+        keep(target.contested ? found_.contested : found_.possible, target.range);
       }
     }
   }
@@ -190,7 +214,7 @@ class ShaderWrites {
       }
       return targets;
     });
-    const auto offsets = std::span(effects_.dynamicOffsets).subspan(bound.firstOffset, bound.offsetCount);
+    const std::span offsets(bound.count <= 1 ? &bound.first : &effects_.dynamicOffsets[bound.first], bound.count);
     for (const Target& target : dynamic) {
       for (const uint32_t offset : offsets) write(target, offset);
     }
@@ -212,11 +236,13 @@ class ShaderWrites {
   FullCapture& full_;
   const CommandEffects& effects_;
   FoundWrites& found_;
-  std::array<BindPoint, 2> points_;
+  std::array<BindPoint, CommandEffects::kPoints> points_;
+  unsigned changedPoints_ = 0;  // a bit for each
+  std::vector<uint8_t> pushedBytes_;
   RecentAnswers<const Stores*> stores_;
   std::vector<std::shared_ptr<const Stores>> held_;
   RecentAnswers<std::vector<Target>> dynamicTargets_;  // by set and binding
-  bool byAddress_ = false;
+  RecentAnswers<AddressedRange> addressed_;
 };
 
 void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t draws, FoundWrites& writes) {
@@ -228,40 +254,39 @@ void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t dra
   }
   for (VkImage image : effects.images) keep(writes.possible, full.images.locate(image));
   for (const BufferRange& range : effects.feedbackBuffers) keep(writes.possible, full.buffers.locate(range));
-  if (full.shaderStores.any() && !effects.bindings.empty()) ShaderWrites(full, effects, writes).collect(draws);
+  if (full.shaderStores.any() && !effects.bindings.items().empty()) ShaderWrites(full, effects, writes).collect(draws);
 }
 
 }  // namespace
 
 void CommandEffects::clear() {
   const auto clearAll = [](auto&... lists) { (lists.clear(), ...); };
-  clearAll(buffers, imagesToBuffers, images, feedbackBuffers, bindings, dynamicOffsets, pushedDescriptors, pushedWords,
-           secondaries, setEvents, hostEvents);
-  pushed_ = {};
+  clearAll(buffers, imagesToBuffers, images, feedbackBuffers, bindings, dynamicOffsets, pushedDescriptors, pushedBytes,
+           secondaries, setEvents, hostEvents, handovers);
 }
 
 void CommandEffects::note(const args::CmdBindPipeline& command, uint64_t draws) {
-  bindings.push_back(
-      {Binding::Kind::kPipeline, isCompute(command.pipelineBindPoint), 0, handleValue(command.pipeline), draws});
+  bindings.add({Binding::Kind::kPipeline, pointOf(command.pipelineBindPoint), 0, handleValue(command.pipeline), draws});
 }
 
 void CommandEffects::note(const args::CmdBindShadersEXT& command, uint64_t draws) {
   for (uint32_t i = 0; i < command.stageCount; ++i) {
     const VkShaderStageFlagBits stage = command.pStages[i];
     const uint64_t shader = command.pShaders != nullptr ? handleValue(command.pShaders[i]) : 0;
-    bindings.push_back(
-        {Binding::Kind::kShader, stage == VK_SHADER_STAGE_COMPUTE_BIT, static_cast<uint32_t>(stage), shader, draws});
+    const Point point = stage == VK_SHADER_STAGE_COMPUTE_BIT ? Point::kCompute : Point::kGraphics;
+    bindings.add({Binding::Kind::kShader, point, static_cast<uint32_t>(stage), shader, draws});
   }
 }
 
 void CommandEffects::note(const args::CmdBindDescriptorSets& command, uint64_t draws) {
   const auto offsets = elements(command.pDynamicOffsets, command.dynamicOffsetCount);
+  const uint32_t first = offsets.size() == 1 ? offsets.front() : static_cast<uint32_t>(dynamicOffsets.size());
   uint32_t number = command.firstSet;
   for (VkDescriptorSet set : elements(command.pDescriptorSets, command.descriptorSetCount)) {
-    bindings.push_back({Binding::Kind::kSet, isCompute(command.pipelineBindPoint), number++, handleValue(set), draws,
-                        static_cast<uint32_t>(dynamicOffsets.size()), static_cast<uint32_t>(offsets.size())});
+    bindings.add({Binding::Kind::kSet, pointOf(command.pipelineBindPoint), number++, handleValue(set), draws, first,
+                  static_cast<uint32_t>(offsets.size())});
   }
-  for (const uint32_t offset : offsets) dynamicOffsets.push_back(offset);
+  if (offsets.size() > 1) dynamicOffsets.insert(dynamicOffsets.end(), offsets.begin(), offsets.end());
 }
 
 void CommandEffects::note(const args::CmdBindDescriptorSets2& command, uint64_t draws) {
@@ -276,8 +301,8 @@ void CommandEffects::note(const args::CmdBindDescriptorSets2& command, uint64_t 
 void CommandEffects::note(const args::CmdPushDescriptorSet& command, uint64_t draws) {
   for (const VkWriteDescriptorSet& write : elements(command.pDescriptorWrites, command.descriptorWriteCount)) {
     for (uint32_t i = 0; isStorage(write.descriptorType) && i < write.descriptorCount; ++i) {
-      bindings.push_back({Binding::Kind::kPushedDescriptor, isCompute(command.pipelineBindPoint), command.set,
-                          pushedDescriptors.size(), draws});
+      bindings.add({Binding::Kind::kPushedDescriptor, pointOf(command.pipelineBindPoint), command.set,
+                    pushedDescriptors.size(), draws});
       pushedDescriptors.push_back({write.dstBinding, write.dstArrayElement + i, storageDescriptor(write, i)});
     }
   }
@@ -292,20 +317,20 @@ void CommandEffects::note(const args::CmdPushDescriptorSet2& command, uint64_t d
   });
 }
 
-void CommandEffects::note(const args::CmdPushConstants& command) {
-  const uint64_t end = uint64_t{command.offset} + command.size;
-  if (command.pValues == nullptr || end > pushed_.size()) return;
-  std::memcpy(pushed_.data() + command.offset, command.pValues, command.size);
-  for (size_t at = std::max(command.offset, 4U) - 4; at < end && at + sizeof(VkDeviceAddress) <= pushed_.size();
-       at += 4) {
-    if (const auto word = proto::load<VkDeviceAddress>(&pushed_[at]); word != 0) pushedWords.push_back(word);
-  }
+void CommandEffects::note(const args::CmdPushConstants& command, uint64_t draws) {
+  if (command.pValues == nullptr || command.size == 0 || uint64_t{command.offset} + command.size > proto::kMaxPushBytes)
+    return;
+  bindings.add(
+      {Binding::Kind::kPush, {}, command.offset, 0, draws, static_cast<uint32_t>(pushedBytes.size()), command.size});
+  const auto* bytes = static_cast<const uint8_t*>(command.pValues);
+  pushedBytes.insert(pushedBytes.end(), bytes, bytes + command.size);
 }
 
-void CommandEffects::note(const args::CmdPushConstants2& command) {
+void CommandEffects::note(const args::CmdPushConstants2& command, uint64_t draws) {
   if (const VkPushConstantsInfo* info = command.pPushConstantsInfo) {
     note(args::CmdPushConstants{command.commandBuffer, info->layout, info->stageFlags, info->offset, info->size,
-                                info->pValues});
+                                info->pValues},
+         draws);
   }
 }
 
@@ -356,26 +381,38 @@ void CommandEffects::note(const args::CmdWaitEvents2& command) {
   }
 }
 
-GpuWrites findGpuWrites(FullCapture& full, std::vector<VkCommandBuffer> commandBuffers) {
-  GpuWrites writes;
-  if (commandBuffers.empty()) return writes;
-  FoundWrites found{.possible = full.images.locateRenderedTo()};
-  for (std::set<VkCommandBuffer> seen; !commandBuffers.empty();) {
-    VkCommandBuffer handle = commandBuffers.back();
-    commandBuffers.pop_back();
+void forEachRecording(std::span<const VkCommandBuffer> commandBuffers,
+                      const std::function<void(const CommandEffects&, uint64_t draws)>& visit) {
+  std::vector<VkCommandBuffer> pending(commandBuffers.rbegin(), commandBuffers.rend());
+  for (std::set<VkCommandBuffer> seen; !pending.empty();) {
+    VkCommandBuffer handle = pending.back();
+    pending.pop_back();
     const CommandBuffer* commandBuffer = seen.insert(handle).second ? trackedCommandBuffers.find(handle) : nullptr;
     if (commandBuffer == nullptr || commandBuffer->effects() == nullptr) continue;
     const CommandEffects& effects = *commandBuffer->effects();
-    addOwnWrites(full, effects, commandBuffer->draws(), found);
+    visit(effects, commandBuffer->draws());
+    pending.insert(pending.end(), effects.secondaries.rbegin(), effects.secondaries.rend());
+  }
+}
+
+GpuWrites findGpuWrites(FullCapture& full, std::span<const VkCommandBuffer> commandBuffers) {
+  GpuWrites writes;
+  if (commandBuffers.empty()) return writes;
+  FoundWrites found{.possible = full.images.locateRenderedTo()};
+  forEachRecording(commandBuffers, [&](const CommandEffects& effects, uint64_t draws) {
+    addOwnWrites(full, effects, draws, found);
     std::ranges::copy(effects.setEvents, std::back_inserter(writes.setEvents));
     std::ranges::copy(effects.hostEvents, std::back_inserter(writes.hostEvents));
-    std::ranges::copy(effects.secondaries, std::back_inserter(commandBuffers));
-  }
-  std::vector<MemoryRange> contested;
-  if (found.byLoadedAddress) full.buffers.listAddressed(found.possible, contested);
-  writes.certain = byAllocation(found.certain);
-  writes.possible = byAllocation(found.possible);
-  writes.contested = byAllocation(contested);
+  });
+  if (found.byLoadedAddress) full.buffers.listAddressed(found.possible, found.contested);
+  writes.certain = byAllocation(full.buffers, std::move(found.certain));
+  writes.possible = byAllocation(full.buffers, std::move(found.possible));
+  writes.contested = byAllocation(full.buffers, std::move(found.contested));
+  std::erase_if(writes.possible, [&](const auto& entry) {
+    const bool contested = full.memory.isWrittenByOtherThreads(entry.first);
+    if (contested) writes.contested[entry.first] |= entry.second;
+    return contested;
+  });
   return writes;
 }
 

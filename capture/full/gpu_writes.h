@@ -3,6 +3,8 @@
 
 #include <array>
 #include <atomic>
+#include <functional>
+#include <span>
 #include <vector>
 
 #include "capture/full/descriptors.h"
@@ -13,21 +15,58 @@ namespace pushtrace::capture {
 
 class FullCapture;
 
+// A list that can be appended to without a call, as long as it has room. It keeps its memory when it is cleared.
+template <class Item>
+class QuickList {
+ public:
+  [[nodiscard]] bool full() const { return next_ == storage_.data() + storage_.size(); }
+  // Only if it is not full.
+  void append(const Item& item) { *next_++ = item; }
+  void add(const Item& item) {
+    if (full()) {
+      const size_t count = storage_.size();
+      storage_.resize(2 * count + 16);
+      next_ = storage_.data() + count;
+    }
+    append(item);
+  }
+  void clear() { next_ = storage_.data(); }
+  [[nodiscard]] std::span<const Item> items() const { return {storage_.data(), next_}; }
+
+ private:
+  std::vector<Item> storage_;
+  Item* next_ = nullptr;
+};
+
 // What a recording may write, noted by handle while it is recorded and looked up only when it is submitted.
 // The lists keep their memory from one recording to the next.
 class CommandEffects {
  public:
-  // A change to what the shaders of one bind point are, or reach.
+  enum class Point : uint8_t { kGraphics, kCompute, kRayTracing };
+  static constexpr size_t kPoints = 3;
+
+  // A change to what the shaders of one bind point are, or reach. A push is one for all bind points.
   struct Binding {
-    enum class Kind : uint8_t { kPipeline, kShader, kSet, kPushedDescriptor };
+    enum class Kind : uint8_t { kPipeline, kShader, kSet, kPushedDescriptor, kPush };
 
     Kind kind;
-    bool compute;
-    uint32_t slot;    // a shader's stage, or a set's number
+    Point point;
+    uint32_t slot;    // a shader's stage, a set's number, or a push's offset
     uint64_t handle;  // or the index in `pushedDescriptors`
     uint64_t drawsBefore;
-    uint32_t firstOffset = 0;  // in `dynamicOffsets`
-    uint32_t offsetCount = 0;
+    // A set's dynamic offsets or a push's bytes. One dynamic offset is `first` itself; more start there in their list.
+    uint32_t first = 0;
+    uint32_t count = 0;
+  };
+
+  // A barrier, as far as it bears on a resource that is shared.
+  struct Handover {
+    VkObjectType type;
+    uint64_t handle;
+    uint32_t from;  // queue families
+    uint32_t to;
+    VkImageLayout oldLayout = VK_IMAGE_LAYOUT_UNDEFINED;
+    VkImageLayout newLayout = VK_IMAGE_LAYOUT_UNDEFINED;
   };
 
   struct PushedDescriptor {
@@ -46,11 +85,39 @@ class CommandEffects {
       : shadersStoreByAddress_(shadersStoreByAddress) {}
   void clear();
 
+  // From now on, in the whole process.
+  static void followBarriers() { followsBarriers_ = true; }
+
   template <class Args>
   [[nodiscard]] bool wants(const Args& /*command*/) const {
     using namespace proto::args;
-    const bool push = std::is_same_v<Args, CmdPushConstants> || std::is_same_v<Args, CmdPushConstants2>;
-    return !push || shadersStoreByAddress_.load(std::memory_order_relaxed);
+    if (std::is_same_v<Args, CmdPushConstants> || std::is_same_v<Args, CmdPushConstants2>) {
+      return shadersStoreByAddress_.load(std::memory_order_relaxed);
+    }
+    const bool barrier = std::is_same_v<Args, CmdPipelineBarrier> || std::is_same_v<Args, CmdPipelineBarrier2>;
+    return !barrier || followsBarriers_.load(std::memory_order_relaxed);
+  }
+
+  // For the hot path: these call nothing, and return false if note() has to do the job. Noting twice does no harm.
+  [[gnu::always_inline]] bool noteQuickly(const proto::args::CmdBindPipeline& command, uint64_t draws) {
+    if (bindings.full()) return false;
+    bindings.append(
+        {Binding::Kind::kPipeline, pointOf(command.pipelineBindPoint), 0, proto::handleValue(command.pipeline), draws});
+    return true;
+  }
+  [[gnu::always_inline]] bool noteQuickly(const proto::args::CmdBindDescriptorSets& command, uint64_t draws) {
+    const uint32_t offsets = command.dynamicOffsetCount;
+    if (bindings.full() || command.descriptorSetCount != 1 || offsets > 1) return false;
+    if (command.pDescriptorSets == nullptr || (offsets != 0 && command.pDynamicOffsets == nullptr)) return false;
+    bindings.append({Binding::Kind::kSet, pointOf(command.pipelineBindPoint), command.firstSet,
+                     proto::handleValue(*command.pDescriptorSets), draws, offsets != 0 ? *command.pDynamicOffsets : 0,
+                     offsets});
+    return true;
+  }
+
+  static constexpr Point pointOf(VkPipelineBindPoint point) {
+    if (point == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) return Point::kRayTracing;
+    return point == VK_PIPELINE_BIND_POINT_COMPUTE ? Point::kCompute : Point::kGraphics;
   }
 
   void note(const proto::args::CmdBindPipeline& command, uint64_t draws);
@@ -59,9 +126,11 @@ class CommandEffects {
   void note(const proto::args::CmdBindDescriptorSets2& command, uint64_t draws);
   void note(const proto::args::CmdPushDescriptorSet& command, uint64_t draws);
   void note(const proto::args::CmdPushDescriptorSet2& command, uint64_t draws);
+  void note(const proto::args::CmdPushConstants& command, uint64_t draws);
+  void note(const proto::args::CmdPushConstants2& command, uint64_t draws);
 
-  void note(const proto::args::CmdPushConstants& command);
-  void note(const proto::args::CmdPushConstants2& command);
+  void note(const proto::args::CmdPipelineBarrier& command) { noteBarriers(command); }
+  void note(const proto::args::CmdPipelineBarrier2& command) { noteBarriers(*command.pDependencyInfo); }
   void note(const proto::args::CmdExecuteCommands& command);
   void note(const proto::args::CmdBindTransformFeedbackBuffersEXT& command);
   void note(const proto::args::CmdEndTransformFeedbackEXT& command);
@@ -104,14 +173,15 @@ class CommandEffects {
   // Written in part, or perhaps.
   std::vector<VkImage> images;
   std::vector<BufferRange> feedbackBuffers;
-  std::vector<Binding> bindings;
+  QuickList<Binding> bindings;
   std::vector<uint32_t> dynamicOffsets;
   std::vector<PushedDescriptor> pushedDescriptors;
-  std::vector<VkDeviceAddress> pushedWords;  // any of them may be an address
+  std::vector<uint8_t> pushedBytes;
 
   std::vector<VkCommandBuffer> secondaries;
   std::vector<VkEvent> setEvents;
   std::vector<VkEvent> hostEvents;  // waited for, and perhaps set by the host
+  std::vector<Handover> handovers;
 
  private:
   template <class Copy>
@@ -131,15 +201,27 @@ class CommandEffects {
     }
   }
 
+  template <class Barriers>
+  void noteBarriers(const Barriers& barriers) {
+    for (const auto& each : proto::elements(barriers.pBufferMemoryBarriers, barriers.bufferMemoryBarrierCount)) {
+      handovers.push_back(
+          {VK_OBJECT_TYPE_BUFFER, proto::handleValue(each.buffer), each.srcQueueFamilyIndex, each.dstQueueFamilyIndex});
+    }
+    for (const auto& each : proto::elements(barriers.pImageMemoryBarriers, barriers.imageMemoryBarrierCount)) {
+      handovers.push_back({VK_OBJECT_TYPE_IMAGE, proto::handleValue(each.image), each.srcQueueFamilyIndex,
+                           each.dstQueueFamilyIndex, each.oldLayout, each.newLayout});
+    }
+  }
+
+  static inline std::atomic<bool> followsBarriers_ = false;  // NOLINT(readability-identifier-naming)
   const std::atomic<bool>& shadersStoreByAddress_;
-  std::array<uint8_t, 256> pushed_{};  // an address may come as two pushes
 };
 
 struct GpuWrites {
   MemoryRanges certain;
   // Ranges that shaders and the like may write anywhere in. The host may be using other parts of them meanwhile.
   MemoryRanges possible;
-  // Buffers that a loaded address may lead to, and that another thread may be filling at any time.
+  // The same, where another thread may be writing at any time.
   MemoryRanges contested;
   std::vector<VkEvent> setEvents;
   std::vector<VkEvent> hostEvents;
@@ -147,7 +229,10 @@ struct GpuWrites {
   [[nodiscard]] bool uncertain() const { return !possible.empty() || !contested.empty(); }
 };
 
-// Secondaries included.
-GpuWrites findGpuWrites(FullCapture& full, std::vector<VkCommandBuffer> commandBuffers);
+// Visits each command buffer and then its secondaries, once each.
+void forEachRecording(std::span<const VkCommandBuffer> commandBuffers,
+                      const std::function<void(const CommandEffects&, uint64_t draws)>& visit);
+
+GpuWrites findGpuWrites(FullCapture& full, std::span<const VkCommandBuffer> commandBuffers);
 
 }  // namespace pushtrace::capture

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "capture/full/losses.h"
 #include "capture/layer/device.h"
 #include "common/error.h"
 #include "proto/limits.h"
@@ -14,18 +15,6 @@ namespace args = proto::args;
 
 constexpr size_t kBlockBytes = 4096;
 constexpr uint64_t kSmallestHuge = 32 * proto::kMiB;  // of a shadow: its first comparison would fault on every page
-
-// Watching costs a fault for each written page, and more to set up. It pays for large mappings that stay, and that are
-// mostly left alone.
-constexpr uint64_t kSmallestWatched = 2 * proto::kMiB;
-constexpr unsigned kScansBeforeWatching = 2;
-constexpr unsigned kScansBeforeRetrying = 256;
-
-bool watchingPays(uint64_t writtenBytes, uint64_t mappedBytes) {
-  constexpr uint64_t kNanosecondsToCompareBlock = 250;
-  return writtenBytes * static_cast<uint64_t>(os::PageWatch::faultTime().count()) <=
-         mappedBytes * kNanosecondsToCompareBlock;
-}
 
 // Calls `found` for each run of units in which two blocks differ. Runs with at most `joinedGap` between them are one.
 template <class Unit, class Found>
@@ -46,6 +35,7 @@ void forEachDifference(const uint8_t* left, const uint8_t* right, size_t size, s
 
 void MemoryWriteEncoder::add(Interval run) {
   constexpr size_t kRecordBytes = size_t{256} * 1024;
+  any_ = any_ || !run.empty();
   while (run.begin < run.end) {
     const bool follows = run.begin >= span_.end && run.begin - span_.end <= UINT32_MAX;
     if (!follows || data_.size() + 8 * gaps_.size() >= kRecordBytes) flush();
@@ -74,6 +64,14 @@ void MemoryWriteEncoder::flush() {
   data_.clear();
 }
 
+MemoryWriteEncoder::Sink writeRecorder(Device& device, VkDeviceMemory memory) {
+  return [&device, memory](args::WriteMemory write) {
+    write.device = device.handle;
+    write.memory = memory;
+    device.record(write);
+  };
+}
+
 Interval Allocation::clamp(uint64_t offset, uint64_t size) const {
   const uint64_t begin = std::min(offset, size_);
   return {begin, begin + std::min(size, size_ - begin)};
@@ -85,7 +83,10 @@ IntervalSet Allocation::gpuBytesWithin(Interval range) const {
 
 void Allocation::bind(Interval range, ResourceKind kind) {
   if (kind == ResourceKind::kData) inherited_ |= gpuBytesWithin(range) - data_.within(range);
-  (kind == ResourceKind::kOpaque ? opaque_ : data_).add(range);
+  if (kind == ResourceKind::kOpaque) return opaque_.add(range);
+  data_.add(range);
+  dirty_ |= dirtyUnbound_ & range;
+  dirtyUnbound_ -= range;
 }
 
 // Which work wrote an opaque image is not followed, so all that it leaves behind is the GPU's.
@@ -107,20 +108,20 @@ void Allocation::map(Interval range, void* address) {
   mapped_ = range;
   address_ = static_cast<const uint8_t*>(address);
   dirty_ = range;
-  scansBeforeWatch_ = kScansBeforeWatching;
+  pages_.emplace(address_, range, others_);
   adopt(awaitingAdoption_ & range);
 }
 
 // This is the last chance to see bytes that were written ahead of their resource's binding.
 void Allocation::unmap() {
-  if (coherent_) record(IntervalSet(mapped_) - opaqueWithin(mapped_));
-  watch_.reset();
+  if (coherent_) recordAllData(mapped_);
+  pages_.reset();
   mapped_ = {};
-  dirty_ = {};
+  dirty_ = dirtyUnbound_ = {};
 }
 
 void Allocation::flush(Interval range) {
-  if (!coherent_) record(IntervalSet(range) - opaqueWithin(range));
+  if (!coherent_) recordAllData(range);
 }
 
 // Whatever the host wrote here and did not flush is lost by this call anyway.
@@ -129,7 +130,43 @@ void Allocation::invalidate(Interval range) {
 }
 
 void Allocation::scan() {
-  if (coherent_ && !mapped_.empty()) record(data_.within(mapped_));
+  lookAtAllPages();
+  recordWrites();
+}
+
+void Allocation::lookAtAllPages() {
+  if (isScanned()) pages_->lookAt(mapped_);
+}
+
+bool Allocation::recordWrites() {
+  if (!isScanned()) return false;
+  dirty_ |= pages_->take();
+  IntervalSet bound;
+  for (const Interval& range : dirty_) bound |= data_.within(range);
+  if (bound != dirty_) {
+    dirtyUnbound_ |= dirty_ - bound;
+    dirty_ = bound;
+  }
+  return record(bound);
+}
+
+// Bound or not.
+void Allocation::recordAllData(Interval range) {
+  if (!pages_) return;
+  pages_->lookAt(range);
+  dirty_ |= pages_->take();
+  dirty_ |= std::exchange(dirtyUnbound_, {});
+  record((dirty_ & range) - opaqueWithin(range));
+}
+
+void Allocation::stopWatching() {
+  if (pages_) pages_->stopWatching();
+}
+
+bool Allocation::differs(const IntervalSet& ranges) const {
+  return std::ranges::any_of(ranges & mapped_, [&](const Interval& range) {
+    return std::memcmp(shadow_.data() + range.begin, host(range.begin), static_cast<size_t>(range.size())) != 0;
+  });
 }
 
 void Allocation::beginGpuWrite(const IntervalSet& ranges) {
@@ -152,37 +189,21 @@ void Allocation::adopt(const IntervalSet& written) {
   awaitingAdoption_ -= written;
 }
 
-// The watch starts, or protects its pages again, before they are read: a write that comes later shows next time.
-void Allocation::findDirtyPages() {
-  std::optional<std::vector<Interval>> written = watch_ ? watch_->takeWritten() : std::nullopt;
-  if (written) {
-    for (Interval& range : *written) range = {range.begin + mapped_.begin, range.end + mapped_.begin};
-    const IntervalSet pages = IntervalSet::unionOf(std::move(*written));
-    dirty_ |= pages;
-    if (watchingPays(pages.count(), mapped_.size())) return;
-  }
-  dirty_ = mapped_;
-  if (watch_) {
-    watch_.reset();
-  } else if (mapped_.size() >= kSmallestWatched && --scansBeforeWatch_ == 0) {
-    watch_ = os::PageWatch::start(address_, static_cast<size_t>(mapped_.size()));
-    scansBeforeWatch_ = kScansBeforeRetrying;
-  }
-}
-
-void Allocation::record(const IntervalSet& wanted) {
-  findDirtyPages();
-  const IntervalSet ranges = (dirty_ & wanted) - inFlight_.within(wanted.hull());
+bool Allocation::record(const IntervalSet& dirty) {
+  const IntervalSet ranges = dirty - inFlight_.within(dirty.hull());
+  if (ranges.empty()) return false;
   dirty_ -= ranges;
   MemoryWriteEncoder runs(shadow_.data(), sink_);
   // Apart, so that a write to a new buffer does not bring in the dead bytes around it.
-  const IntervalSet inherited = inherited_ & ranges;
-  const IntervalSet bound = data_.within(inherited.hull());
-  recordInherited(inherited & bound, runs);
-  recordInherited(inherited - bound, runs);
+  if (const IntervalSet inherited = inherited_ & ranges; !inherited.empty()) {
+    const IntervalSet bound = data_.within(inherited.hull());
+    recordInherited(inherited & bound, runs);
+    recordInherited(inherited - bound, runs);
+  }
   for (const Interval& range : ranges - adopted_) recordChanges(range, false, runs);
   for (const Interval& range : ranges& adopted_) recordChanges(range, true, runs);
   runs.flush();
+  return runs.any();
 }
 
 // A range that has changed at all is recorded whole.
@@ -222,9 +243,18 @@ void Allocation::recordChanges(Interval range, bool exact, MemoryWriteEncoder& r
 }
 
 template <class Action>
-void MappedMemory::withAllocation(AllocationId id, const Action& action) {
+void MappedMemory::withEntry(AllocationId id, const Action& action) {
   const std::lock_guard lock(mutex_);
   if (const auto found = allocations_.find(id); found != allocations_.end()) action(found->second);
+}
+
+// For what changes an allocation, so that the next scan may have something to do there.
+template <class Action>
+void MappedMemory::withAllocation(AllocationId id, const Action& action) {
+  withEntry(id, [&](Entry& entry) {
+    action(entry.allocation);
+    awake_.try_emplace(id, &entry.allocation);
+  });
 }
 
 AllocationId MappedMemory::find(VkDeviceMemory memory) {
@@ -242,17 +272,34 @@ void MappedMemory::after(const args::AllocateMemory& call) {
   const VkMemoryPropertyFlags flags = properties_.memoryTypes[info.memoryTypeIndex].propertyFlags;
   if ((flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) == 0) return;
   VkDeviceMemory memory = *call.pMemory;
-  if ((flags & kLikeMalloc) == kLikeMalloc && info.allocationSize <= kLargestRecycled) {
+  const auto* host = proto::findInChain<VkImportMemoryHostPointerInfoEXT>(
+      info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT);
+  const auto* file =
+      proto::findInChain<VkImportMemoryFdInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR);
+  const auto* exported =
+      proto::findInChain<VkExportMemoryAllocateInfo>(info.pNext, VK_STRUCTURE_TYPE_EXPORT_MEMORY_ALLOCATE_INFO);
+  void* pointer = host != nullptr && host->handleType != 0 ? host->pHostPointer : nullptr;
+  const bool fromFile = file != nullptr && file->handleType != 0;
+  if ((flags & kLikeMalloc) == kLikeMalloc && info.allocationSize <= kLargestRecycled && pointer == nullptr &&
+      !fromFile) {
     clear(memory, static_cast<size_t>(info.allocationSize));
   }
-  const auto record = [this, memory](args::WriteMemory write) {
-    write.device = device_.handle;
-    write.memory = memory;
-    device_.record(write);
-  };
+  const bool shared = fromFile || (exported != nullptr && exported->handleTypes != 0);
+  const OtherWriters others = shared               ? OtherWriters::kPossible
+                              : pointer != nullptr ? OtherWriters::kIfPagesAreShared
+                                                   : OtherWriters::kNone;
+  // The program need not flush what it writes through its own pointer.
+  const bool coherent = (flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0 || pointer != nullptr;
   const std::lock_guard lock(mutex_);
   const AllocationId id = ids_[memory] = AllocationId{++lastId_};
-  allocations_.try_emplace(id, info.allocationSize, (flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT) != 0, record);
+  Entry& entry =
+      allocations_.try_emplace(id, memory, info.allocationSize, coherent, writeRecorder(device_, memory), others)
+          .first->second;
+  if (pointer == nullptr) return;
+  entry.imported = pointer;
+  entry.mappedBy = std::this_thread::get_id();
+  entry.allocation.map({0, info.allocationSize}, pointer);
+  awake_[id] = &entry.allocation;
 }
 
 // A software driver hands out used heap memory. What is left in it, earlier pictures too, would pass for the host's.
@@ -271,7 +318,7 @@ void MappedMemory::clear(VkDeviceMemory memory, size_t size) const {
 void MappedMemory::before(const args::FreeMemory& call) {
   const std::lock_guard lock(mutex_);
   if (const auto id = ids_.extract(call.memory)) {
-    mapped_.erase(id.mapped());
+    awake_.erase(id.mapped());
     allocations_.erase(id.mapped());
   }
 }
@@ -279,9 +326,15 @@ void MappedMemory::before(const args::FreeMemory& call) {
 void MappedMemory::after(const args::MapMemory& call) {
   if (call.result != VK_SUCCESS) return;
   const AllocationId id = find(call.memory);
-  withAllocation(id, [&](Allocation& memory) {
-    memory.map(memory.clamp(call.offset, call.size), *call.ppData);
-    mapped_[id] = &memory;
+  withEntry(id, [&](Entry& entry) {
+    Allocation& memory = entry.allocation;
+    if (entry.imported == nullptr) {
+      memory.map(memory.clamp(call.offset, call.size), *call.ppData);
+    } else if (*call.ppData != static_cast<const uint8_t*>(entry.imported) + call.offset) {
+      memory.stopWatching();
+    }
+    entry.mappedBy = std::this_thread::get_id();
+    awake_[id] = &memory;
   });
 }
 
@@ -291,10 +344,8 @@ void MappedMemory::after(const args::MapMemory2& call) {
 }
 
 void MappedMemory::unmap(VkDeviceMemory memory) {
-  const AllocationId id = find(memory);
-  withAllocation(id, [&](Allocation& allocation) {
-    allocation.unmap();
-    mapped_.erase(id);
+  withEntry(find(memory), [](Entry& entry) {
+    if (entry.imported == nullptr) entry.allocation.unmap();
   });
 }
 
@@ -313,9 +364,13 @@ void MappedMemory::after(const args::InvalidateMappedMemoryRanges& call) {
 }
 
 MemoryRange MappedMemory::bind(VkDeviceMemory memory, Interval bytes, ResourceKind kind) {
-  const AllocationId id = find(memory);
-  withAllocation(id, [&](Allocation& allocation) { allocation.bind(bytes, kind); });
-  return {id, bytes};
+  const MemoryRange range{find(memory), bytes};
+  bind(range, kind);
+  return range;
+}
+
+void MappedMemory::bind(const MemoryRange& range, ResourceKind kind) {
+  withAllocation(range.allocation, [&](Allocation& memory) { memory.bind(range.bytes, kind); });
 }
 
 void MappedMemory::unbind(const MemoryRange& range, ResourceKind kind) {
@@ -324,7 +379,7 @@ void MappedMemory::unbind(const MemoryRange& range, ResourceKind kind) {
 
 Interval MappedMemory::mapped(AllocationId id) {
   Interval range;
-  withAllocation(id, [&](const Allocation& memory) { range = memory.mapped(); });
+  withEntry(id, [&](const Entry& entry) { range = entry.allocation.mapped(); });
   return range;
 }
 
@@ -340,9 +395,62 @@ void MappedMemory::endGpuWrite(const MemoryRanges& ranges) {
   }
 }
 
+// Each page that a watch finds has cost the process one fault. While the recent pages account for all of them, no
+// other page can have been written, and the scan does not grow with the memory that is mapped.
 void MappedMemory::scan() {
   const std::lock_guard lock(mutex_);
-  for (const auto& [id, allocation] : mapped_) allocation->scan();
+  if (anyWatched_) {
+    for (const auto& [id, allocation] : awake_) faultsExplained_ += allocation->lookAtRecentPages();
+    if (const uint64_t faults = os::PageWatch::faultCount(); std::exchange(faultsExplained_, faults) != faults) {
+      for (auto& [id, entry] : allocations_) {
+        entry.allocation.lookAtAllPages();
+        if (!entry.allocation.resting()) awake_.try_emplace(id, &entry.allocation);
+      }
+    }
+  }
+  for (auto entry = awake_.begin(); entry != awake_.end();) {
+    Allocation& allocation = *entry->second;
+    allocation.recordWrites();
+    anyWatched_ = anyWatched_ || allocation.watched();
+    entry = allocation.resting() ? awake_.erase(entry) : std::next(entry);
+  }
+}
+
+bool MappedMemory::isWrittenByOtherThreads(AllocationId id) {
+  bool others = false;
+  withEntry(id, [&](const Entry& entry) {
+    others =
+        entry.otherThreadSeen || (!entry.allocation.mapped().empty() && entry.mappedBy != std::this_thread::get_id());
+  });
+  return others;
+}
+
+// This is a second scan, so after the first few flights it is made only now and then.
+void MappedMemory::lookForOtherThreads(const MemoryRanges& inFlight) {
+  constexpr uint64_t kPeriod = 32;
+  for (const auto& flight : inFlight) {
+    withEntry(flight.first, [&](Entry& entry) {
+      if (entry.otherThreadSeen || (++entry.flights > kPeriod && entry.flights % kPeriod != 0)) return;
+      entry.allocation.lookAtAllPages();
+      entry.otherThreadSeen = entry.allocation.recordWrites();
+      awake_.try_emplace(flight.first, &entry.allocation);
+      if (entry.otherThreadSeen && entry.allocation.differs(flight.second)) {
+        reportLoss(entry, flight.second, "another thread wrote while shaders that may store there ran");
+      }
+    });
+  }
+}
+
+void MappedMemory::reportLoss(const MemoryRanges& ranges, const char* why) {
+  for (const auto& each : ranges)
+    withEntry(each.first, [&](const Entry& entry) { reportLoss(entry, each.second, why); });
+}
+
+void MappedMemory::reportLoss(const Entry& entry, const IntervalSet& ranges, const char* why) {
+  const Interval bytes = (ranges & entry.allocation.mapped()).hull();
+  if (bytes.empty()) return;
+  const std::string name = objectName("VkDeviceMemory", proto::handleValue(entry.handle));
+  losses_.report(name, "host writes to bytes " + toText(bytes) + " of " + name, why);
 }
 
 }  // namespace pushtrace::capture

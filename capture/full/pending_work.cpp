@@ -11,7 +11,7 @@ namespace {
 namespace args = proto::args;
 using proto::elements;
 
-constexpr const char* kCannotWait = "mapped memory beside shaders that may store to it and cannot be waited for";
+constexpr const char* kCannotWait = "shaders that may store there cannot be waited for";
 
 }  // namespace
 
@@ -47,22 +47,26 @@ bool QueueMarkers::wait(const Marker& marker) const {
 
 void QueueMarkers::destroy(VkFence fence) const { device_.forward(args::DestroyFence{device_.handle, fence, nullptr}); }
 
-void PendingWork::submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence) {
+void PendingWork::submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence, bool bindsSparse) {
   std::list<Batch> batches;
   for (proto::SubmitBatch& each : submitted) {
     Batch& batch = batches.emplace_back(Batch{queue});
     batch.waits = std::move(each.waits);
     batch.signals = std::move(each.signals);
-    batch.writes = findGpuWrites(full_, std::move(each.commandBuffers));
+    batch.writes = findGpuWrites(full_, each.commandBuffers);
   }
   if (batches.empty()) batches.push_back({queue});
   batches.back().fence = fence;
+  for (Batch& batch : batches) {
+    batch.bindsSparse = bindsSparse;
+    batch.seenOutside = !bindsSparse && full_.sharedSignals.isSeenOutside(batch.signals, batch.fence);
+  }
 
   const Lock lock = lockForScan();
   // Batches matter only as the way to those that write or set events, or while they hold others up.
   if (std::ranges::all_of(batches_, [](const Batch& batch) {
         return batch.started && batch.writes.certain.empty() && !batch.writes.uncertain() &&
-               batch.writes.setEvents.empty();
+               batch.writes.setEvents.empty() && !batch.seenOutside;
       })) {
     batches_.clear();
   }
@@ -71,18 +75,33 @@ void PendingWork::submit(VkQueue queue, std::vector<proto::SubmitBatch> submitte
   for (auto batch = first; batch != batches_.end(); ++batch) {
     std::erase_if(batch->writes.hostEvents, [&](VkEvent event) { return needsNoHost(event); });
   }
+  full_.memory.scan();
   startUnblocked();
 }
 
 void PendingWork::before(const args::SignalSemaphore& call) {
   const Lock lock = lockForScan();
   promise({call.pSignalInfo->semaphore, call.pSignalInfo->value});
+  full_.memory.scan();
   startUnblocked();
+}
+
+void PendingWork::signalledOutside(const SemaphoreValue& signal) {
+  const Lock lock = lockForScan();
+  promise(signal);
+  startUnblocked();
+  full_.memory.scan();
+}
+
+bool PendingWork::isTimeline(VkSemaphore semaphore) {
+  const std::lock_guard lock(mutex_);
+  return timelines_.contains(semaphore);
 }
 
 void PendingWork::before(const args::SetEvent& call) {
   const Lock lock = lockForScan();
   for (Batch& batch : batches_) std::erase(batch.writes.hostEvents, call.event);
+  full_.memory.scan();
   startUnblocked();
 }
 
@@ -100,7 +119,6 @@ void PendingWork::promise(const SemaphoreValue& signal) {
 
 // Until a batch can start, the host may still be filling the ranges that it will write, so they are still scanned.
 void PendingWork::startUnblocked() {
-  full_.memory.scan();
   for (bool progress = true; std::exchange(progress, false);) {
     std::set<VkQueue> blocked;
     std::set<VkSemaphore> heldSignals;
@@ -133,7 +151,7 @@ void PendingWork::start(Batch& batch) {
   }
   std::erase_if(writes.contested, [](const auto& entry) { return entry.second.empty(); });
   batch.started = true;
-  batch.exposed = batch.contests() || std::ranges::any_of(writes.possible, [&](const auto& entry) {
+  batch.exposed = batch.contests() || batch.seenOutside || std::ranges::any_of(writes.possible, [&](const auto& entry) {
                     return !(entry.second & full_.memory.mapped(entry.first)).empty();
                   });
   for (const SemaphoreValue& signal : batch.signals) promise(signal);
@@ -145,8 +163,9 @@ void PendingWork::submitted(VkQueue queue, VkResult result) {
   const auto isNew = [&](const Batch& batch) { return batch.queue == queue && !batch.submitted; };
   Lock lock(mutex_);
   QueueMarkers::Marker marker;
-  if (result == VK_SUCCESS &&
-      std::ranges::any_of(batches_, [&](const Batch& batch) { return isNew(batch) && batch.writes.uncertain(); })) {
+  if (result == VK_SUCCESS && std::ranges::any_of(batches_, [&](const Batch& batch) {
+        return isNew(batch) && (batch.writes.uncertain() || batch.seenOutside);
+      })) {
     lock.unlock();
     marker = markers_.put(queue);
     lock.lock();
@@ -157,7 +176,7 @@ void PendingWork::submitted(VkQueue queue, VkResult result) {
     batch.submitted = true;
   }
   submitReturned_.notify_all();
-  waitAndComplete(lock, std::mem_fn(&Batch::exposed));
+  waitAndComplete(lock, std::mem_fn(&Batch::exposed), true);
 }
 
 void PendingWork::waitForExposed() {
@@ -191,8 +210,9 @@ PendingWork::Lock PendingWork::lockForScan() {
 }
 
 // Waits for started batches and completes them. Other threads go on meanwhile, so each round looks afresh.
+// `justScanned`: the calling thread has written nothing since the last scan.
 template <class Wanted>
-void PendingWork::waitAndComplete(Lock& lock, const Wanted& wanted) {
+void PendingWork::waitAndComplete(Lock& lock, const Wanted& wanted, bool justScanned) {
   for (;;) {
     const auto next = std::find_if(batches_.rbegin(), batches_.rend(),
                                    [&](const Batch& batch) { return !batch.abandoned && wanted(batch); });
@@ -204,45 +224,54 @@ void PendingWork::waitAndComplete(Lock& lock, const Wanted& wanted) {
     const QueueMarkers::Marker marker = next->marker;
     const auto marked = [&](const Batch& batch) { return batch.marker == marker; };
     if (!marker || std::ranges::any_of(batches_, [&](const Batch& batch) { return marked(batch) && !batch.started; })) {
-      next->abandoned = true;
-      device_.reportUnrecorded(kCannotWait);
+      abandon(*next);
       continue;
     }
     lock.unlock();
     const bool reached = markers_.wait(marker);
     lock.lock();
-    if (reached) {
-      complete(marked);
-    } else {
-      for (Batch& batch : batches_) batch.abandoned = batch.abandoned || batch.started;
-      device_.reportUnrecorded(kCannotWait);
+    // Where work is contested, the GPU's bytes would pass for another thread's.
+    justScanned = justScanned && std::ranges::none_of(batches_, &Batch::contests);
+    for (Batch& batch : batches_) {
+      if (!reached && batch.started) abandon(batch);
+      if (reached && justScanned && marked(batch)) full_.memory.lookForOtherThreads(batch.writes.possible);
     }
+    if (reached) complete(marked);
   }
+}
+
+void PendingWork::abandon(Batch& batch) {
+  batch.abandoned = true;
+  full_.memory.reportLoss(batch.writes.possible, kCannotWait);
+  full_.memory.reportLoss(batch.writes.contested, kCannotWait);
+  if (batch.seenOutside) full_.memory.reportLoss(batch.writes.certain, "the end of a copy there is told only outside");
 }
 
 // A batch that is done implies those before it on its queue, and those whose signals it waited for.
 template <class IsDone>
 void PendingWork::complete(const IsDone& isDone) {
-  std::set<VkQueue> contesting;
+  std::map<VkQueue, MemoryRanges> awaited;  // with their contested ranges
   for (Batch& batch : batches_) batch.done = batch.done || isDone(batch);
   for (auto batch = batches_.begin(); (batch = std::ranges::find_if(batches_, &Batch::done)) != batches_.end();) {
-    for (auto earlier = batches_.begin(); earlier != batch; ++earlier) earlier->done = earlier->queue == batch->queue;
+    for (auto earlier = batches_.begin(); earlier != batch; ++earlier) {
+      earlier->done = earlier->queue == batch->queue && !batch->bindsSparse;
+    }
     for (const SemaphoreValue& wait : batch->waits) markSignallers(wait.semaphore, batch);
     if (!batch->started) start(*batch);
     full_.memory.endGpuWrite(batch->writes.certain);
     full_.memory.endGpuWrite(batch->writes.possible);
-    if (batch->contests()) contesting.insert(batch->queue);
+    if (batch->contests() || batch->seenOutside) awaited[batch->queue].merge(batch->writes.contested);
     batches_.erase(batch);
   }
   // The results in contested ranges are recorded now, so that it shows if the host undoes them.
-  for (VkQueue queue : contesting) recordWait(queue);
-  if (!contesting.empty() && std::ranges::none_of(batches_, &Batch::contests)) full_.memory.scan();
+  for (const auto& [queue, contested] : awaited) recordWait(queue, contested);
+  if (!awaited.empty() && std::ranges::none_of(batches_, &Batch::contests)) full_.memory.scan();
 }
 
 // A replay must have done the work before it writes the work's results.
-void PendingWork::recordWait(VkQueue queue) {
+void PendingWork::recordWait(VkQueue queue, const MemoryRanges& contested) {
   if (std::ranges::any_of(batches_, [&](const Batch& batch) { return batch.queue == queue && !batch.started; })) {
-    return device_.reportUnrecorded(kCannotWait);
+    return full_.memory.reportLoss(contested, kCannotWait);
   }
   device_.record(args::QueueWaitIdle{queue, VK_SUCCESS});
 }

@@ -50,13 +50,16 @@ class PendingWork {
   PendingWork(Device& device, FullCapture& full) : device_(device), full_(full), markers_(device) {}
 
   // What lets the GPU run. The host's writes are recorded first.
-  void before(const proto::SubmitCall auto& call) { submit(call.queue, proto::batchesOf(call), call.fence); }
+  template <proto::BatchCall Call>
+  void before(const Call& call) {
+    submit(call.queue, proto::batchesOf(call), call.fence, !proto::SubmitCall<Call>);
+  }
   void before(const proto::args::SignalSemaphore& call);
   void before(const proto::args::SetEvent& call);
 
   // What may leave a range both mapped and open to running shaders. A change to it could be theirs or the host's, so
   // these return only when that work is done.
-  void after(const proto::SubmitCall auto& call) { submitted(call.queue, call.result); }
+  void after(const proto::BatchCall auto& call) { submitted(call.queue, call.result); }
   void after(const proto::args::SignalSemaphore& /*call*/) { waitForExposed(); }
   void after(const proto::args::SetEvent& /*call*/) { waitForExposed(); }
   void after(const proto::args::MapMemory& call) { mapped(call.memory); }
@@ -76,6 +79,9 @@ class PendingWork {
 
   void after(const proto::args::CreateSemaphore& call);
   void before(const proto::args::DestroySemaphore& call);
+  bool isTimeline(VkSemaphore semaphore);
+  // The signal came some time ago, so what waited for it may be running.
+  void signalledOutside(const proto::SemaphoreValue& signal);
 
  private:
   using Lock = std::unique_lock<std::mutex>;
@@ -88,10 +94,12 @@ class PendingWork {
     std::vector<SemaphoreValue> waits;
     std::vector<SemaphoreValue> signals;
     GpuWrites writes;
-    QueueMarkers::Marker marker;  // behind its submit, if any of that has uncertain writes
+    QueueMarkers::Marker marker;  // behind its submit, if any of that may have to be waited for
+    bool bindsSparse = false;     // so its end says nothing of the work before it
+    bool seenOutside = false;     // the program may learn of its end without Vulkan
     bool submitted = false;       // the driver has it
     bool started = false;         // it waits for nothing that the host has yet to do
-    bool exposed = false;         // it has started, and a range that it may write is mapped
+    bool exposed = false;         // it has started, and is seen outside or may write to what is mapped
     bool abandoned = false;       // waiting for it has failed
     bool done = false;
 
@@ -99,7 +107,7 @@ class PendingWork {
     [[nodiscard]] bool sets(VkEvent event) const { return std::ranges::count(writes.setEvents, event) != 0; }
   };
 
-  void submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence);
+  void submit(VkQueue queue, std::vector<proto::SubmitBatch> submitted, VkFence fence, bool bindsSparse);
   void promise(const SemaphoreValue& signal);
   [[nodiscard]] bool needsNoHost(VkEvent event) const;
   void startUnblocked();
@@ -110,8 +118,9 @@ class PendingWork {
   void waitForExposed();
   [[nodiscard]] Lock lockForScan();
   template <class Wanted>
-  void waitAndComplete(Lock& lock, const Wanted& wanted);
-  void recordWait(VkQueue queue);
+  void waitAndComplete(Lock& lock, const Wanted& wanted, bool justScanned = false);
+  void abandon(Batch& batch);
+  void recordWait(VkQueue queue, const MemoryRanges& contested);
   template <class IsDone>
   void complete(const IsDone& isDone);
   void markSignallers(VkSemaphore semaphore, std::list<Batch>::iterator waiter);

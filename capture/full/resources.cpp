@@ -4,7 +4,6 @@
 #include "proto/codec/structs.h"
 
 namespace pushtrace::capture {
-namespace {
 
 namespace args = proto::args;
 
@@ -21,16 +20,24 @@ std::vector<VkImageAspectFlags> aspectsOf(VkFormat format) {
   return aspects;
 }
 
-}  // namespace
-
 void Buffers::after(const args::CreateBuffer& call) {
   if (call.result != VK_SUCCESS) return;
   const VkBufferCreateInfo& info = *call.pCreateInfo;
   const auto* usage2 =
       proto::findInChain<VkBufferUsageFlags2CreateInfo>(info.pNext, VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO);
-  const bool readback = (usage2 != nullptr ? usage2->usage : info.usage) == VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+  const VkBufferUsageFlags2 usage = usage2 != nullptr ? usage2->usage : info.usage;
   const std::lock_guard lock(mutex_);
-  buffers_[*call.pBuffer] = {info.size, readback ? ResourceKind::kReadback : ResourceKind::kData};
+  Buffer& buffer = buffers_[*call.pBuffer] = {info.size};
+  if (usage == VK_BUFFER_USAGE_TRANSFER_DST_BIT) buffer.kind = ResourceKind::kReadback;
+  if ((usage & ~VkBufferUsageFlags2{VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT}) ==
+      VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR) {
+    buffer.kind = ResourceKind::kOpaque;
+  }
+  if ((info.flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) == 0) return;
+  lastSparse_ = AllocationId{static_cast<uint64_t>(lastSparse_) - 1};
+  buffer.place = {lastSparse_, {0, info.size}};
+  sparse_[lastSparse_] = {};
+  anySparse_ = true;
 }
 
 void Buffers::before(const args::DestroyBuffer& call) {
@@ -38,6 +45,7 @@ void Buffers::before(const args::DestroyBuffer& call) {
   const auto node = buffers_.extract(call.buffer);
   if (!node) return;
   memory_.unbind(node.mapped().place, node.mapped().kind);
+  if (const auto pages = sparse_.extract(node.mapped().place.allocation)) unbindPages(pages.mapped(), kEverything);
   const auto address = addresses_.find(node.mapped().address);
   if (address != addresses_.end() && address->second.buffer == call.buffer) addresses_.erase(address);
 }
@@ -54,6 +62,70 @@ void Buffers::after(const args::BindBufferMemory2& call) {
   for (const VkBindBufferMemoryInfo& info : proto::elements(call.pBindInfos, call.bindInfoCount)) {
     after(args::BindBufferMemory{call.device, info.buffer, info.memory, info.memoryOffset, call.result});
   }
+}
+
+void Buffers::unbindPages(SparsePages& pages, Interval bytes) {
+  auto page = pages.upper_bound(bytes.begin);
+  if (page != pages.begin()) --page;
+  SparsePages rests;
+  while (page != pages.end() && page->first < bytes.end) {
+    const auto [offset, place] = *page;
+    const Interval own{offset, offset + place.bytes.size()};
+    if (!own.intersects(bytes)) {
+      ++page;
+      continue;
+    }
+    for (const Interval& rest : IntervalSet(own) - bytes) {
+      const uint64_t begin = place.bytes.begin + (rest.begin - offset);
+      memory_.bind(rests[rest.begin] = {place.allocation, {begin, begin + rest.size()}}, ResourceKind::kData);
+    }
+    memory_.unbind(place, ResourceKind::kData);
+    page = pages.erase(page);
+  }
+  pages.merge(rests);
+}
+
+void Buffers::before(const args::QueueBindSparse& call) {
+  const std::lock_guard lock(mutex_);
+  for (const VkBindSparseInfo& batch : proto::elements(call.pBindInfo, call.bindInfoCount)) {
+    for (const VkSparseBufferMemoryBindInfo& info : proto::elements(batch.pBufferBinds, batch.bufferBindCount)) {
+      const auto buffer = buffers_.find(info.buffer);
+      const auto pages = buffer != buffers_.end() ? sparse_.find(buffer->second.place.allocation) : sparse_.end();
+      if (pages == sparse_.end()) continue;
+      for (const VkSparseMemoryBind& bind : proto::elements(info.pBinds, info.bindCount)) {
+        unbindPages(pages->second, {bind.resourceOffset, bind.resourceOffset + bind.size});
+        const MemoryRange place =
+            memory_.bind(bind.memory, {bind.memoryOffset, bind.memoryOffset + bind.size}, ResourceKind::kData);
+        if (place.allocation != AllocationId::kNone) pages->second[bind.resourceOffset] = place;
+      }
+    }
+  }
+}
+
+void Buffers::resolveSparse(std::vector<MemoryRange>& ranges) {
+  if (!anySparse_) return;
+  const std::lock_guard lock(mutex_);
+  for (const MemoryRange& range : std::exchange(ranges, {})) {
+    const auto pages = sparse_.find(range.allocation);
+    if (pages == sparse_.end()) {
+      ranges.push_back(range);
+      continue;
+    }
+    auto page = pages->second.upper_bound(range.bytes.begin);
+    if (page != pages->second.begin()) --page;
+    for (; page != pages->second.end() && page->first < range.bytes.end; ++page) {
+      const auto& [offset, place] = *page;
+      const Interval part = range.bytes & Interval{offset, offset + place.bytes.size()};
+      const uint64_t begin = place.bytes.begin + (part.begin - offset);
+      ranges.push_back({place.allocation, {begin, begin + part.size()}});
+    }
+  }
+}
+
+bool Buffers::isAddressedByOtherThread(VkBuffer buffer) {
+  const std::lock_guard lock(mutex_);
+  const auto found = buffers_.find(buffer);
+  return found != buffers_.end() && found->second.addressedBy != std::this_thread::get_id();
 }
 
 void Buffers::after(const args::GetBufferDeviceAddress& call) {

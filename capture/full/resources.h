@@ -1,6 +1,7 @@
 // Where buffers and images lie in host-visible memory.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <thread>
 #include <unordered_set>
@@ -9,6 +10,9 @@
 #include "proto/codec/footprint.h"
 
 namespace pushtrace::capture {
+
+// Those that copies and linear layouts name: planes, depth and stencil, or colour.
+std::vector<VkImageAspectFlags> aspectsOf(VkFormat format);
 
 struct BufferRange {
   VkBuffer buffer = VK_NULL_HANDLE;
@@ -28,12 +32,17 @@ class Buffers {
   void after(const proto::args::GetBufferDeviceAddress& call);
   void after(const proto::args::CreateBufferView& call);
   void before(const proto::args::DestroyBufferView& call);
+  void before(const proto::args::QueueBindSparse& call);
 
-  // It has no allocation unless the host can see it.
+  // It has no allocation unless the host can see it. A sparse buffer stands in for one, until resolveSparse().
   MemoryRange locate(const BufferRange& range);
   // Their buffers are null if there is none.
   BufferRange ofView(VkBufferView view);
   BufferRange atAddress(VkDeviceAddress address);
+  // Whether a thread other than the calling one asked for its address.
+  bool isAddressedByOtherThread(VkBuffer buffer);
+  // Replaces the ranges of sparse buffers with those of the memory that is bound there.
+  void resolveSparse(std::vector<MemoryRange>& ranges);
   // Adds the host-visible buffers that have an address, by the thread that asked for it.
   void listAddressed(std::vector<MemoryRange>& byThisThread, std::vector<MemoryRange>& byOthers);
 
@@ -46,9 +55,16 @@ class Buffers {
     std::thread::id addressedBy;
   };
 
+  using SparsePages = std::map<uint64_t, MemoryRange>;  // those in host-visible memory, by their offset in the buffer
+
+  void unbindPages(SparsePages& pages, Interval bytes);
+
   MappedMemory& memory_;
   std::mutex mutex_;
   std::unordered_map<VkBuffer, Buffer> buffers_;
+  std::atomic<bool> anySparse_ = false;
+  AllocationId lastSparse_{UINT64_MAX};  // these count down, far from the real ones
+  std::map<AllocationId, SparsePages> sparse_;
   std::unordered_map<VkBufferView, BufferRange> views_;
   std::map<VkDeviceAddress, BufferRange, std::greater<>> addresses_;
 };

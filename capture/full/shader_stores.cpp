@@ -1,6 +1,5 @@
 #include "capture/full/shader_stores.h"
 
-#include "proto/codec/pipeline_state.h"
 #include "proto/codec/structs.h"
 
 namespace pushtrace::capture {
@@ -23,26 +22,24 @@ void ShaderStores::after(const args::CreateShaderModule& call) {
 }
 
 void ShaderStores::after(const args::CreateGraphicsPipelines& call) {
-  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
-    const VkGraphicsPipelineCreateInfo& info = call.pCreateInfos[i];
-    Stores stores;
-    for (const auto& stage : elements(info.pStages, proto::livePipelineState(info, {}).shaders ? info.stageCount : 0)) {
-      stores.add(ofStage(stage));
-    }
-    if (const auto* libraries = proto::findInChain<VkPipelineLibraryCreateInfoKHR>(
-            info.pNext, VK_STRUCTURE_TYPE_PIPELINE_LIBRARY_CREATE_INFO_KHR)) {
-      for (VkPipeline library : elements(libraries->pLibraries, libraries->libraryCount)) {
-        if (const auto own = find(VK_OBJECT_TYPE_PIPELINE, handleValue(library))) stores.add(*own);
-      }
-    }
-    keep(VK_OBJECT_TYPE_PIPELINE, handleValue(call.pPipelines[i]), std::move(stores));
-  }
+  proto::forEachPipeline(call, [&](const proto::PipelineView& view, VkPipeline made) { addPipeline(view, made); });
 }
 
 void ShaderStores::after(const args::CreateComputePipelines& call) {
-  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
-    keep(VK_OBJECT_TYPE_PIPELINE, handleValue(call.pPipelines[i]), ofStage(call.pCreateInfos[i].stage));
+  proto::forEachPipeline(call, [&](const proto::PipelineView& view, VkPipeline made) { addPipeline(view, made); });
+}
+
+void ShaderStores::after(const args::CreateRayTracingPipelinesKHR& call) {
+  proto::forEachPipeline(call, [&](const proto::PipelineView& view, VkPipeline made) { addPipeline(view, made); });
+}
+
+void ShaderStores::addPipeline(const proto::PipelineView& view, VkPipeline pipeline) {
+  Stores stores;
+  for (const VkPipelineShaderStageCreateInfo& stage : view.stages) stores.add(ofStage(stage));
+  for (VkPipeline library : view.libraries) {
+    if (const auto own = find(VK_OBJECT_TYPE_PIPELINE, handleValue(library))) stores.add(*own);
   }
+  keep(VK_OBJECT_TYPE_PIPELINE, handleValue(pipeline), std::move(stores));
 }
 
 void ShaderStores::after(const args::CreateShadersEXT& call) {

@@ -8,6 +8,7 @@
 
 #include "common/spirv/stores.h"
 #include "proto/calls.h"
+#include "proto/views/pipelines.h"
 
 namespace pushtrace::capture {
 
@@ -18,6 +19,7 @@ class ShaderStores {
   void after(const proto::args::CreateShaderModule& call);
   void after(const proto::args::CreateGraphicsPipelines& call);
   void after(const proto::args::CreateComputePipelines& call);
+  void after(const proto::args::CreateRayTracingPipelinesKHR& call);
   void after(const proto::args::CreateShadersEXT& call);
   void before(const proto::args::DestroyShaderModule& call);
   void before(const proto::args::DestroyPipeline& call);
@@ -31,6 +33,7 @@ class ShaderStores {
   std::shared_ptr<const Stores> find(VkObjectType type, uint64_t handle);
 
  private:
+  void addPipeline(const proto::PipelineView& view, VkPipeline pipeline);
   Stores ofStage(const VkPipelineShaderStageCreateInfo& stage);
   void keep(VkObjectType type, uint64_t handle, Stores stores);
 

@@ -86,12 +86,6 @@ VKAPI_ATTR VkResult VKAPI_CALL copyMemoryToImage(VkDevice handle, const VkCopyMe
   return device.full->next.copyMemoryToImage(handle, info);
 }
 
-VKAPI_ATTR VkResult VKAPI_CALL bindSparse(VkQueue queue, uint32_t count, const VkBindSparseInfo* infos, VkFence fence) {
-  Device& device = Device::of(queue);
-  device.guard([&] { device.reportUnrecorded("vkQueueBindSparse"); });
-  return device.full->next.bindSparse(queue, count, infos, fence);
-}
-
 }  // namespace
 
 TranslatedFunctions::TranslatedFunctions(const Device& device)
@@ -100,8 +94,7 @@ TranslatedFunctions::TranslatedFunctions(const Device& device)
       updateWithTemplate(device.next<decltype(updateWithTemplate)>("vkUpdateDescriptorSetWithTemplate")),
       pushWithTemplate(device.next<decltype(pushWithTemplate)>("vkCmdPushDescriptorSetWithTemplate")),
       pushWithTemplate2(device.next<decltype(pushWithTemplate2)>("vkCmdPushDescriptorSetWithTemplate2")),
-      copyMemoryToImage(device.next<decltype(copyMemoryToImage)>("vkCopyMemoryToImage", "EXT")),
-      bindSparse(device.next<decltype(bindSparse)>("vkQueueBindSparse")) {}
+      copyMemoryToImage(device.next<decltype(copyMemoryToImage)>("vkCopyMemoryToImage", "EXT")) {}
 
 PFN_vkVoidFunction translatedCallHook(std::string_view name) {
   return findHook(name, {{"vkCreateDescriptorUpdateTemplate", createTemplate},
@@ -109,8 +102,7 @@ PFN_vkVoidFunction translatedCallHook(std::string_view name) {
                          {"vkUpdateDescriptorSetWithTemplate", updateWithTemplate},
                          {"vkCmdPushDescriptorSetWithTemplate", pushWithTemplate},
                          {"vkCmdPushDescriptorSetWithTemplate2", pushWithTemplate2},
-                         {"vkCopyMemoryToImage", copyMemoryToImage},
-                         {"vkQueueBindSparse", bindSparse}});
+                         {"vkCopyMemoryToImage", copyMemoryToImage}});
 }
 
 void recordPoll(Device& device, const args::GetFenceStatus& call) {

@@ -24,7 +24,7 @@ class CommandBuffer {
     if constexpr (kIsPush<Args>) {
       return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::flatPush(command));
     } else if constexpr (Args::kFlat && !std::is_same_v<Args, proto::args::CmdExecuteCommands>) {
-      return slot_ != nullptr && !hasEffects(command) && store<Args>(proto::FlatCommand(command));
+      return slot_ != nullptr && settlesEffects(command) && store<Args>(proto::FlatCommand(command));
     }
     return false;
   }
@@ -99,6 +99,15 @@ class CommandBuffer {
       return effects_ && effects_->wants(command);
     }
     return false;
+  }
+
+  // False if the command has effects that only noteEffects() can note.
+  template <class Args>
+  [[gnu::always_inline]] bool settlesEffects(const Args& command) noexcept {
+    if constexpr (requires { effects_->noteQuickly(command, draws_); }) {
+      return !effects_ || effects_->noteQuickly(command, draws_);
+    }
+    return !hasEffects(command);
   }
 
   template <class Args>

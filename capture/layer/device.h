@@ -59,6 +59,13 @@ class Device : private proto::EncodingContext {
     return arguments.invoke(reinterpret_cast<typename Args::Function>(next_[static_cast<size_t>(Args::kId)]));
   }
 
+  // Makes forward() call `own`, and returns the function that it called before.
+  template <class Args>
+  typename Args::Function interpose(typename Args::Function own) {
+    return reinterpret_cast<typename Args::Function>(
+        std::exchange(next_[static_cast<size_t>(Args::kId)], reinterpret_cast<PFN_vkVoidFunction>(own)));
+  }
+
   // A function of the next layer that the schema lacks, under its core name or with this vendor's suffix.
   template <class Function>
   Function next(const std::string& name, const char* suffix = "KHR") const {

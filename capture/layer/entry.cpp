@@ -26,6 +26,7 @@ PFN_vkVoidFunction deviceLevelHook(std::string_view name, bool full) {
 // A function that the driver lacks stays missing: programs test for that.
 PFN_vkVoidFunction getDeviceProcAddr(VkDevice handle, const char* name) {
   const Device& device = Device::of(handle);
+  if (device.full && !device.full->enablesHidden && isHiddenCommand(name)) return nullptr;
   const PFN_vkVoidFunction next = device.getProcAddr(handle, name);
   const PFN_vkVoidFunction hook = next != nullptr ? deviceLevelHook(name, device.full != nullptr) : nullptr;
   return hook != nullptr ? hook : next;

@@ -37,16 +37,27 @@ void loadFunctions(Instance& instance) {
   const auto load = [&]<class Function>(Function& function, const char* name) {
     if (function == nullptr) function = reinterpret_cast<Function>(instance.getProcAddr(instance.handle, name));
   };
+  // Before Vulkan 1.1 these have only their extension's name.
+  const auto loadPromoted = [&](auto& function, const std::string& name) {
+    if (instance.apiVersion < VK_API_VERSION_1_1) load(function, (name + "KHR").c_str());
+    load(function, name.c_str());
+  };
   InstanceFunctions& next = instance.next;
-  if (instance.apiVersion < VK_API_VERSION_1_1) {
-    load(next.getFeatures2, "vkGetPhysicalDeviceFeatures2KHR");
-    load(next.getProperties2, "vkGetPhysicalDeviceProperties2KHR");
-  }
-  load(next.getFeatures2, "vkGetPhysicalDeviceFeatures2");
-  load(next.getProperties2, "vkGetPhysicalDeviceProperties2");
+  loadPromoted(next.getFeatures2, "vkGetPhysicalDeviceFeatures2");
+  loadPromoted(next.getProperties2, "vkGetPhysicalDeviceProperties2");
+  loadPromoted(next.getQueueFamilies2, "vkGetPhysicalDeviceQueueFamilyProperties2");
+  loadPromoted(next.getFormat2, "vkGetPhysicalDeviceFormatProperties2");
+  loadPromoted(next.getImageFormat2, "vkGetPhysicalDeviceImageFormatProperties2");
+  loadPromoted(next.getExternalBuffer, "vkGetPhysicalDeviceExternalBufferProperties");
+  loadPromoted(next.getExternalSemaphore, "vkGetPhysicalDeviceExternalSemaphoreProperties");
+  loadPromoted(next.getExternalFence, "vkGetPhysicalDeviceExternalFenceProperties");
+  load(next.getFormat, "vkGetPhysicalDeviceFormatProperties");
+  load(next.getImageFormat, "vkGetPhysicalDeviceImageFormatProperties");
+  load(next.getSurface, "vkGetPhysicalDeviceSurfaceCapabilitiesKHR");
+  load(next.getSurface2, "vkGetPhysicalDeviceSurfaceCapabilities2KHR");
+  load(next.getPresentModes, "vkGetPhysicalDeviceSurfacePresentModesKHR");
   load(next.destroyInstance, "vkDestroyInstance");
   load(next.enumerateExtensions, "vkEnumerateDeviceExtensionProperties");
-  load(next.getFeatures, "vkGetPhysicalDeviceFeatures");
   load(next.getProperties, "vkGetPhysicalDeviceProperties");
   load(next.getMemoryProperties, "vkGetPhysicalDeviceMemoryProperties");
   load(next.getQueueFamilies, "vkGetPhysicalDeviceQueueFamilyProperties");
@@ -153,12 +164,21 @@ VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
   const auto create =
       reinterpret_cast<PFN_vkCreateDevice>(link->pfnNextGetInstanceProcAddr(instance.handle, "vkCreateDevice"));
   const PhysicalDeviceInfo physicalInfo = describe(instance, physical);
-  const VkResult result = create(physical, info, allocator, handle);
+  VkDeviceCreateInfo forDriver = *info;
+  std::vector<const char*> extensions;
+  if (instance.settings.full) {
+    extensions = Steering::extensionsFor(instance, physical, *info);
+    forDriver.enabledExtensionCount = static_cast<uint32_t>(extensions.size());
+    forDriver.ppEnabledExtensionNames = extensions.data();
+  }
+  const VkResult result = create(physical, &forDriver, allocator, handle);
   if (result != VK_SUCCESS) return result;
 
   Device& device =
       Device::add(*handle, getProcAddr, instance, std::min(instance.apiVersion, physicalInfo.properties.apiVersion));
-  if (instance.settings.full) device.full = std::make_unique<FullCapture>(device, physicalInfo.memory);
+  if (instance.settings.full) {
+    device.full = std::make_unique<FullCapture>(device, instance, physical, *info, physicalInfo.memory);
+  }
   device.log = CallLog::ofProcess(instance.settings);
   device.guard([&] { startRecording(device, instance, {physical, info, allocator, handle, result}, physicalInfo); });
   return result;

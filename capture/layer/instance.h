@@ -13,12 +13,22 @@ namespace pushtrace::capture {
 struct InstanceFunctions {
   PFN_vkDestroyInstance destroyInstance;
   PFN_vkEnumerateDeviceExtensionProperties enumerateExtensions;
-  PFN_vkGetPhysicalDeviceFeatures getFeatures;
   PFN_vkGetPhysicalDeviceFeatures2 getFeatures2;
   PFN_vkGetPhysicalDeviceProperties getProperties;
   PFN_vkGetPhysicalDeviceProperties2 getProperties2;
   PFN_vkGetPhysicalDeviceMemoryProperties getMemoryProperties;
   PFN_vkGetPhysicalDeviceQueueFamilyProperties getQueueFamilies;
+  PFN_vkGetPhysicalDeviceQueueFamilyProperties2 getQueueFamilies2;
+  PFN_vkGetPhysicalDeviceFormatProperties getFormat;
+  PFN_vkGetPhysicalDeviceFormatProperties2 getFormat2;
+  PFN_vkGetPhysicalDeviceImageFormatProperties getImageFormat;
+  PFN_vkGetPhysicalDeviceImageFormatProperties2 getImageFormat2;
+  PFN_vkGetPhysicalDeviceExternalBufferProperties getExternalBuffer;
+  PFN_vkGetPhysicalDeviceExternalSemaphoreProperties getExternalSemaphore;
+  PFN_vkGetPhysicalDeviceExternalFenceProperties getExternalFence;
+  PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR getSurface;
+  PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR getSurface2;
+  PFN_vkGetPhysicalDeviceSurfacePresentModesKHR getPresentModes;
   // VK_EXT_debug_utils belongs to the instance, and some loaders and layers offer its device calls only there.
   std::map<proto::CallId, PFN_vkVoidFunction> debugUtils;
 };

@@ -5,7 +5,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "common/intervals.h"
@@ -14,27 +13,46 @@ namespace pushtrace::capture::os {
 
 class PageWatch {
  public:
-  // Null where the kernel cannot do it (before Linux 6.7, or forbidden) or the range is a device's own memory.
-  static std::unique_ptr<PageWatch> start(const uint8_t* first, size_t size);
+  // Writes through another mapping of the same pages would go unseen, so whoever cannot rule them out asks for
+  // kPrivate.
+  enum class Backing : uint8_t { kAnyOrdinary, kPrivate };
+
+  // Null where the kernel cannot do it (before Linux 6.7, or forbidden), the range is a device's own memory, or
+  // another watch has it.
+  static std::unique_ptr<PageWatch> start(const uint8_t* first, size_t size, Backing backing = Backing::kAnyOrdinary);
+
+  // Asks for huge pages in ordinary memory. Looking at one costs what looking at a small one does.
+  static void prepare(const uint8_t* first, size_t size);
 
   // What the first write to a watched page costs, measured once: it differs fifty-fold between machines.
   static std::chrono::nanoseconds faultTime();
+  // The page faults of all the process's threads so far. Each page that takeWritten() counts has caused one.
+  static uint64_t faultCount();
 
   PageWatch(const PageWatch&) = delete;
   PageWatch& operator=(const PageWatch&) = delete;
   ~PageWatch();
 
-  // What may have been written since the last call, as offsets from `first`. Empty if the kernel fails to say.
-  std::optional<std::vector<Interval>> takeWritten();
+  struct Written {
+    std::vector<Interval> bytes;  // as offsets from `first`
+    uint64_t pages = 0;
+  };
+
+  // Adds what was written in the pages of `part` since they were last taken. False if the kernel fails to say.
+  [[nodiscard]] bool takeWritten(Interval part, Written& written);
+  // The bytes at either end that share their page with another watch, and so may always have been written.
+  [[nodiscard]] IntervalSet unwatched() const;
 
  private:
-  PageWatch(const uint8_t* first, size_t size);
+  struct Kernel;
 
-  uint64_t first_;
-  uint64_t size_;
-  Interval pages_;  // the whole pages inside the range, as addresses; the ends share theirs with other data
-  int faults_ = -1;
-  int pageMap_ = -1;
+  PageWatch(std::shared_ptr<Kernel> kernel, Interval bytes, Interval pages)
+      : kernel_(std::move(kernel)), bytes_(bytes), pages_(pages) {}
+
+  std::shared_ptr<Kernel> kernel_;
+  Interval bytes_;  // as addresses, like the next
+  Interval pages_;
+  bool registered_ = false;
 };
 
 }  // namespace pushtrace::capture::os

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -11,6 +13,7 @@
 #include <cinttypes>
 #include <cstdio>
 #include <cstring>
+#include <mutex>
 #include <string_view>
 
 #include "capture/os/page_watch.h"
@@ -50,7 +53,7 @@ struct ScanRequest {
 constexpr unsigned long kPageMapScan = _IOWR('f', 16, ScanRequest);
 
 // The scan passes over a device's own pages without a word, so only ordinary memory is watched.
-bool isOrdinaryMemory(Interval range) {
+bool isOrdinaryMemory(Interval range, PageWatch::Backing backing) {
   const std::unique_ptr<FILE, int (*)(FILE*)> maps(std::fopen("/proc/self/maps", "re"), std::fclose);
   std::array<char, 8192> line{};
   while (maps && std::fgets(line.data(), line.size(), maps.get()) != nullptr) {
@@ -60,32 +63,90 @@ bool isOrdinaryMemory(Interval range) {
       break;
     if (area.end <= range.begin) continue;
     const std::string_view name = &line[static_cast<size_t>(nameStart)];
-    if (!name.empty() && !name.starts_with("[heap]") && !name.starts_with("/memfd:")) break;
+    const bool sharedPages = backing == PageWatch::Backing::kAnyOrdinary && name.starts_with("/memfd:");
+    if (!name.empty() && !name.starts_with("[heap]") && !sharedPages) break;
     if (area.end >= range.end) return true;
   }
   return false;
 }
 
-}  // namespace
-
-PageWatch::PageWatch(const uint8_t* first, size_t size) : first_(reinterpret_cast<uintptr_t>(first)), size_(size) {
-  const auto page = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
-  pages_ = {(first_ + page - 1) / page * page, (first_ + size) / page * page};
+Interval addressesOf(const uint8_t* first, size_t size) {
+  const auto begin = reinterpret_cast<uintptr_t>(first);
+  return {begin, uint64_t{begin} + size};
 }
 
-std::unique_ptr<PageWatch> PageWatch::start(const uint8_t* first, size_t size) {
-  std::unique_ptr<PageWatch> watch(new PageWatch(first, size));
-  const Interval pages = watch->pages_;
-  watch->faults_ = static_cast<int>(syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | kUserModeOnly));
-  watch->pageMap_ = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
-  uffdio_api api{UFFD_API, kProtectAsync | kProtectUnpopulated};
+uint64_t pageSize() {
+  static const auto kSize = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  return kSize;
+}
+
+Interval pagesAround(Interval bytes) { return {bytes.begin / pageSize() * pageSize(), alignUp(bytes.end, pageSize())}; }
+
+}  // namespace
+
+// All watches share two descriptors, however many mappings the program has.
+struct PageWatch::Kernel {
+  // A child of fork() gets its own, since the inherited descriptors stand for the parent's memory.
+  static std::shared_ptr<Kernel> ofProcess() {
+    static std::mutex mutex;
+    static auto& latest = *new std::weak_ptr<Kernel>;  // a game's threads may outlive the destructors
+    const std::lock_guard lock(mutex);
+    std::shared_ptr<Kernel> kernel = latest.lock();
+    if (!kernel || kernel->process != getpid()) latest = kernel = std::make_shared<Kernel>();
+    return kernel;
+  }
+
+  Kernel() {
+    uffdio_api api{UFFD_API, kProtectAsync | kProtectUnpopulated};
+    works = faults >= 0 && pageMap >= 0 && ioctl(faults, UFFDIO_API, &api) == 0;
+  }
+  Kernel(const Kernel&) = delete;
+  Kernel& operator=(const Kernel&) = delete;
+  ~Kernel() {
+    for (const int descriptor : {faults, pageMap}) {
+      if (descriptor >= 0) close(descriptor);
+    }
+  }
+
+  const pid_t process = getpid();
+  const int faults = static_cast<int>(syscall(SYS_userfaultfd, O_CLOEXEC | O_NONBLOCK | kUserModeOnly));
+  const int pageMap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+  bool works = false;
+  std::mutex mutex;
+  IntervalSet watched;  // two watches of one page would take each other's news
+};
+
+std::unique_ptr<PageWatch> PageWatch::start(const uint8_t* first, size_t size, Backing backing) {
+  const std::shared_ptr<Kernel> kernel = Kernel::ofProcess();
+  const Interval bytes = addressesOf(first, size);
+  Interval pages = pagesAround(bytes);
+  if (!kernel->works || !isOrdinaryMemory(pages, backing)) return nullptr;
+  {
+    const std::lock_guard lock(kernel->mutex);
+    if (kernel->watched.contains(pages.begin)) pages.begin += pageSize();
+    if (kernel->watched.contains(pages.end - 1)) pages.end -= pageSize();
+    if (pages.empty() || kernel->watched.intersects(pages)) return nullptr;
+    kernel->watched.add(pages);
+  }
+  std::unique_ptr<PageWatch> watch(new PageWatch(kernel, bytes, pages));
   uffdio_register registration{{pages.begin, pages.size()}, UFFDIO_REGISTER_MODE_WP};
   uffdio_writeprotect protection{registration.range, UFFDIO_WRITEPROTECT_MODE_WP};
-  const bool started = pages.begin < pages.end && watch->faults_ >= 0 && watch->pageMap_ >= 0 &&
-                       ioctl(watch->faults_, UFFDIO_API, &api) == 0 && isOrdinaryMemory(pages) &&
-                       ioctl(watch->faults_, UFFDIO_REGISTER, &registration) == 0 &&
-                       ioctl(watch->faults_, UFFDIO_WRITEPROTECT, &protection) == 0;
-  return started ? std::move(watch) : nullptr;
+  watch->registered_ = ioctl(kernel->faults, UFFDIO_REGISTER, &registration) == 0;
+  return watch->registered_ && ioctl(kernel->faults, UFFDIO_WRITEPROTECT, &protection) == 0 ? std::move(watch)
+                                                                                            : nullptr;
+}
+
+void PageWatch::prepare(const uint8_t* first, size_t size) {
+  const Interval pages = pagesAround(addressesOf(first, size));
+  if (!isOrdinaryMemory(pages, Backing::kPrivate)) return;
+  madvise(reinterpret_cast<void*>(static_cast<uintptr_t>(pages.begin)), static_cast<size_t>(pages.size()),
+          MADV_HUGEPAGE);
+}
+
+uint64_t PageWatch::faultCount() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return static_cast<uint64_t>(usage.ru_minflt) + static_cast<uint64_t>(usage.ru_majflt);
 }
 
 std::chrono::nanoseconds PageWatch::faultTime() {
@@ -108,28 +169,36 @@ std::chrono::nanoseconds PageWatch::faultTime() {
 }
 
 PageWatch::~PageWatch() {
-  for (const int descriptor : {faults_, pageMap_}) {
-    if (descriptor >= 0) close(descriptor);
-  }
+  if (kernel_->process != getpid()) return;
+  uffdio_range range{pages_.begin, pages_.size()};
+  if (registered_) ioctl(kernel_->faults, UFFDIO_UNREGISTER, &range);
+  const std::lock_guard lock(kernel_->mutex);
+  kernel_->watched -= pages_;
 }
 
-std::optional<std::vector<Interval>> PageWatch::takeWritten() {
-  std::vector<Interval> written = {{0, pages_.begin - first_}};
-  std::array<PageRegion, 512> regions{};
-  for (uint64_t at = pages_.begin; at < pages_.end;) {
+bool PageWatch::takeWritten(Interval part, Written& written) {
+  const Interval pages = pagesAround({bytes_.begin + part.begin, bytes_.begin + part.end}) & pages_;
+  std::array<PageRegion, 128> regions{};
+  for (uint64_t at = pages.begin; at < pages.end;) {
     ScanRequest request{.start = at,
-                        .end = pages_.end,
+                        .end = pages.end,
                         .regions = reinterpret_cast<uintptr_t>(regions.data()),
                         .regionCount = regions.size()};
-    const int count = ioctl(pageMap_, kPageMapScan, &request);
-    if (count < 0 || request.walkEnd <= at) return std::nullopt;
-    for (size_t i = 0; i < static_cast<size_t>(count); ++i) {
-      written.push_back({regions[i].start - first_, regions[i].end - first_});
+    const int count = ioctl(kernel_->pageMap, kPageMapScan, &request);
+    if (count < 0 || request.walkEnd <= at) return false;
+    for (const PageRegion& region : std::span(regions).first(static_cast<size_t>(count))) {
+      const Interval bytes = Interval{region.start, region.end} & bytes_;
+      written.bytes.push_back({bytes.begin - bytes_.begin, bytes.end - bytes_.begin});
+      written.pages += (region.end - region.start) / pageSize();
     }
     at = request.walkEnd;
   }
-  written.push_back({pages_.end - first_, size_});
-  return written;
+  return true;
+}
+
+IntervalSet PageWatch::unwatched() const {
+  const Interval watched = pages_ & bytes_;
+  return IntervalSet({0, bytes_.size()}) - Interval{watched.begin - bytes_.begin, watched.end - bytes_.begin};
 }
 
 }  // namespace pushtrace::capture::os

@@ -1,5 +1,6 @@
 #include "cli/commands/capture.h"
 
+#include "capture/hidden.h"
 #include "cli/command.h"
 #include "cli/printing.h"
 #include "common/text.h"
@@ -96,9 +97,7 @@ capture::LaunchResult launchProgram(capture::LaunchOptions options) {
   capture::LaunchResult result = capture::launch(options);
   logWarnings(result.warnings);
   for (const std::string& note : result.notes) logInfo(note);
-  if (!result.hidden.empty()) {
-    logInfo("hidden from the program, because they cannot be recorded: " + join(result.hidden, ", "));
-  }
+  if (!result.hidden.empty()) logInfo(capture::describeHidden(result.hidden));
   return result;
 }
 

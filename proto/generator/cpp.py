@@ -183,10 +183,3 @@ def tables_source(model: Model) -> str:
     text += table("VkStructureType", "harmlessStructs", model.harmless)
     text += unrolled_commands(model)
     return text + "}\n"
-
-
-def properties_header(model: Model) -> str:
-    rows = "".join(f"    {name},\n" for name in model.full_properties)
-    return BANNER + "#pragma once\n#include <vulkan/vulkan_core.h>\n\nnamespace pushtrace::proto {\n" \
-        "// What may extend VkPhysicalDeviceProperties2 under full capture.\n" \
-        f"inline constexpr VkStructureType kFullCaptureProperties[] = {{\n{rows}}};\n}}\n"

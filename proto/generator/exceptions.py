@@ -9,7 +9,6 @@ UNRECORDED_CALLS = [
     r"vkWaitForPresentKHR|vkReleaseSwapchainImages.*",  # a replay has no window system
     r".*(DescriptorUpdateTemplate|WithTemplate2?)",  # the layer turns these into ordinary descriptor writes
     r"vkCopyMemoryToImage",  # recorded as ptCopyMemoryToImage, which knows the size of the pixels
-    r"vkQueueBindSparse",  # full capture hides the sparse features
 ]
 # They say which code a pipeline means when it later gives an identifier in its place.
 MODULE_IDENTIFIER_QUERIES = r"vkGetShaderModule(CreateInfo)?IdentifierEXT"
@@ -17,6 +16,7 @@ MODULE_IDENTIFIER_QUERIES = r"vkGetShaderModule(CreateInfo)?IdentifierEXT"
 RECORDED_QUERIES = [
     r"vkGet(DeviceQueue2?|SwapchainImagesKHR|BufferDeviceAddress)",
     r"vkGet(FenceStatus|EventStatus|QueryPoolResults|SemaphoreCounterValue)",
+    r"vkGetMemoryFdKHR",  # from then on others may write to the memory
     MODULE_IDENTIFIER_QUERIES,
 ]
 
@@ -61,7 +61,7 @@ LIGHT_CALLS = [
 # Logged before the driver sees them, without a result. The rest is logged on return.
 LOGGED_BEFORE = [
     r"vk(Destroy|Free|Reset|Unmap|Update|Signal|Trim).*",
-    r"vkQueue(Submit2?|PresentKHR)|vkSetEvent|vk(Begin|End)CommandBuffer",
+    r"vkQueue(Submit2?|BindSparse|PresentKHR)|vkSetEvent|vk(Begin|End)CommandBuffer",
 ]
 # Bad push constants make drivers crash in these, so their inputs go first and their outputs follow.
 LOGGED_AROUND = [r"vkCreate(PipelineLayout|ShaderModule|ShadersEXT|(Graphics|Compute|RayTracing)Pipelines.*)"]
@@ -72,6 +72,9 @@ REPLAY_LISTS = {
     "PresentingOrDebugging": [
         r"VK_\w+_(swapchain|present|presentable|debug|hdr_metadata|frame_boundary)(_\w+)?",
         r"(swapchain|present)[A-Z]\w*|frameBoundary",
+        # Likewise for whatever the program shared memory and signals with, and for where it mapped memory.
+        r"VK_\w+_(external_(memory|semaphore|fence)_(fd|host|dma_buf|acquire_unmodified)|queue_family_foreign)",
+        r"VK_EXT_map_memory_placed|memory(Map(Range)?Placed|UnmapReserve)",
     ],
     # About where the program's memory, devices and windows were. A replay has its own, and leaves these out.
     "LeftOutStructs": [r"Vk\w*(DeviceGroup|ExternalMemory|OpaqueCapture|Swapchain)\w*|VkDebugUtils\w+"],
@@ -114,6 +117,7 @@ HARMLESS_STRUCTS = [
 # Members that are not recorded: host pointers, and data that means nothing to another driver.
 DROPPED = [
     r".*\.(pAllocator|ppData|pHostPointer|pTag)",
+    r".*\.(fd|pFd|pPlacedAddress)",
     r"VkPipelineCacheCreateInfo\.(initialDataSize|pInitialData)",
     r"VkPresentInfoKHR\.pResults|vkGetQueryPoolResults\.pData|VkFrameBoundaryEXT\.tagSize",
     r"VkDeviceCreateInfo\.(enabledLayerCount|ppEnabledLayerNames)",  # no longer read by anyone

@@ -9,6 +9,7 @@ import cpp
 import ledger
 import members
 import replay_lists
+import visible
 from model import Model, read_extensions
 from registry import Registry
 
@@ -41,7 +42,7 @@ def main() -> None:
         write_if_changed(options.output / "tables.cpp", cpp.tables_source(model))
         write_if_changed(options.output / "command_members.h", members.header(model))
         write_if_changed(options.output / "replay_lists.h", replay_lists.header(model))
-        write_if_changed(options.output / "properties.h", cpp.properties_header(model))
+        write_if_changed(options.output / "visible.h", visible.header(model))
 
 
 if __name__ == "__main__":

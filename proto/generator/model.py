@@ -104,8 +104,6 @@ class Model:
             self.chained += [self._struct(s.name) for s in ready if not matches(exceptions.HARMLESS_STRUCTS, s.name)]
         self.harmless = [struct.members[0].attributes["values"] for name, struct in registry.structs.items()
                          if name in self._providers and matches(exceptions.HARMLESS_STRUCTS, name)]
-        self.full_properties = [struct.members[0].attributes["values"] for name, struct in registry.structs.items()
-                                if name in self._in_full and "VkPhysicalDeviceProperties2" in struct.extends]
 
     def in_full_traces(self, name: str) -> bool:
         if name.startswith("pt"):

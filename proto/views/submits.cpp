@@ -15,22 +15,32 @@ std::vector<SemaphoreValue> semaphoreValues(std::span<const VkSemaphoreSubmitInf
   return pairs;
 }
 
+// Of a VkSubmitInfo or a VkBindSparseInfo.
+SubmitBatch semaphoresOf(const auto& info) {
+  const auto* chained =
+      findInChain<VkTimelineSemaphoreSubmitInfo>(info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
+  const auto timeline = chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
+  return {.waits = semaphoreValues(elements(info.pWaitSemaphores, info.waitSemaphoreCount),
+                                   elements(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount)),
+          .signals = semaphoreValues(elements(info.pSignalSemaphores, info.signalSemaphoreCount),
+                                     elements(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount))};
+}
+
 }  // namespace
 
 std::vector<SubmitBatch> batchesOf(const args::QueueSubmit& call) {
   std::vector<SubmitBatch> batches;
   for (const VkSubmitInfo& info : elements(call.pSubmits, call.submitCount)) {
-    const auto* chained =
-        findInChain<VkTimelineSemaphoreSubmitInfo>(info.pNext, VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO);
-    const auto timeline = chained != nullptr ? *chained : VkTimelineSemaphoreSubmitInfo{};
     const auto commandBuffers = elements(info.pCommandBuffers, info.commandBufferCount);
-    SubmitBatch& batch = batches.emplace_back();
-    batch.waits = semaphoreValues(elements(info.pWaitSemaphores, info.waitSemaphoreCount),
-                                  elements(timeline.pWaitSemaphoreValues, timeline.waitSemaphoreValueCount));
-    batch.commandBuffers.assign(commandBuffers.begin(), commandBuffers.end());
-    batch.signals = semaphoreValues(elements(info.pSignalSemaphores, info.signalSemaphoreCount),
-                                    elements(timeline.pSignalSemaphoreValues, timeline.signalSemaphoreValueCount));
+    batches.emplace_back(semaphoresOf(info)).commandBuffers.assign(commandBuffers.begin(), commandBuffers.end());
   }
+  return batches;
+}
+
+std::vector<SubmitBatch> batchesOf(const args::QueueBindSparse& call) {
+  std::vector<SubmitBatch> batches;
+  for (const VkBindSparseInfo& info : elements(call.pBindInfo, call.bindInfoCount))
+    batches.push_back(semaphoresOf(info));
   return batches;
 }
 

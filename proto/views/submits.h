@@ -12,6 +12,10 @@ namespace pushtrace::proto {
 template <class Args>
 concept SubmitCall = std::same_as<Args, args::QueueSubmit> || std::same_as<Args, args::QueueSubmit2>;
 
+// Also vkQueueBindSparse, whose batches have semaphores and no command buffers.
+template <class Args>
+concept BatchCall = SubmitCall<Args> || std::same_as<Args, args::QueueBindSparse>;
+
 struct SemaphoreValue {
   VkSemaphore semaphore;
   uint64_t value;  // 0 if the submit gives none; it means nothing for a binary semaphore
@@ -26,6 +30,7 @@ struct SubmitBatch {
 
 std::vector<SubmitBatch> batchesOf(const args::QueueSubmit& call);
 std::vector<SubmitBatch> batchesOf(const args::QueueSubmit2& call);
+std::vector<SubmitBatch> batchesOf(const args::QueueBindSparse& call);
 
 // The command buffers of all batches, in order. Unlike batchesOf(), this allocates nothing.
 void forEachCommandBuffer(const args::QueueSubmit& call, const auto& visit) {

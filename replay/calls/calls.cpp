@@ -78,7 +78,7 @@ CallTables makeTables() {
     calls.execute.set(call.id, kForwarders[static_cast<size_t>(call.id)]);
   }
   for (const auto addTopic :
-       {addDeviceCalls, addMemoryCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
+       {addDeviceCalls, addMemoryCalls, addSparseCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
         addDescriptorSetCalls, addPipelineCalls, addRenderPassCalls, addCommandBufferCalls, addPushConstantCalls,
         addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls}) {
     addTopic(calls);

@@ -30,6 +30,7 @@ const CallTables& callTables();
 
 void addDeviceCalls(CallTables& calls);
 void addMemoryCalls(CallTables& calls);
+void addSparseCalls(CallTables& calls);
 void addImageCalls(CallTables& calls);
 void addSwapchainCalls(CallTables& calls);
 void addDescriptorLayoutCalls(CallTables& calls);
@@ -100,6 +101,9 @@ VkPipelineLayout driverLayoutOf(DecodedCall& decoded, const auto& parameters) {
   return makeChainedLayout(decoded, chainedLayoutOf(parameters));
 }
 
+// Some programs count on new memory being zero, as kernels hand it out. `image` is what was just bound, or null.
+void clearNewMemory(ReplayDevice& device, Image* image);
+
 // The three parts of binding memory, which buffers and images share. `usage` is 0 for an image.
 void trackBind(Resource& resource, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size);
 void planBind(const DecodedCall& decoded, const Resource& resource, bool linear, VkDeviceSize size,
@@ -108,7 +112,12 @@ void emulateBind(const DecodedCall& decoded, auto& resource) {
   if (resource.dropped || resource.backing || resource.reclaimed) return;
   replayDeviceOf(decoded).deferredFrees.trim();
   replayDeviceOf(decoded).binder.bind(resource);
+  clearNewMemory(replayDeviceOf(decoded), dynamic_cast<Image*>(static_cast<Resource*>(&resource)));
 }
+
+// For a new sparse resource. The second is for a device that is not given the binds.
+void planSparse(const DecodedCall& decoded, const Resource& resource, bool aliased);
+void makeResident(const DecodedCall& decoded, Buffer& buffer);
 
 // Throws Error for an image, or a swapchain's, that no device could make.
 void requireValidImage(const VkImageCreateInfo& info);

@@ -4,15 +4,25 @@
 // the program binds it, it gets memory of its own (portability/placement.h). Its texels come from the commands of the
 // trace or, for a linear image, from the host's writes (portability/host_shadow.h).
 
+#include "proto/views/sharing.h"
 #include "replay/calls/calls.h"
 #include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
+constexpr VkImageCreateFlags kSparseImageFlags =
+    VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_SPARSE_RESIDENCY_BIT | VK_IMAGE_CREATE_SPARSE_ALIASED_BIT;
+
 void trackCreateImage(DecodedCall& decoded, args::CreateImage& call) {
   requireValidImage(*call.pCreateInfo);
-  VkImageCreateInfo& info = decoded.made<Image>().info;
+  if (proto::isSharedThroughFile(proto::externalHandlesOf(*call.pCreateInfo)) &&
+      (call.pCreateInfo->usage & VK_IMAGE_USAGE_TRANSIENT_ATTACHMENT_BIT) == 0) {
+    edit(call.pCreateInfo)->usage |= VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+  }
+  auto& image = decoded.made<Image>();
+  image.bound = image.sparse = (call.pCreateInfo->flags & VK_IMAGE_CREATE_SPARSE_BINDING_BIT) != 0;
+  VkImageCreateInfo& info = image.info;
   info = *call.pCreateInfo;
   info.pNext = nullptr;
   info.pQueueFamilyIndices = nullptr;
@@ -20,14 +30,24 @@ void trackCreateImage(DecodedCall& decoded, args::CreateImage& call) {
 
 void planCreateImage(DecodedCall& decoded, args::CreateImage& /*call*/) {
   DevicePlan& plan = planOf(decoded);
-  const VkImageCreateInfo& info = decoded.made<Image>().info;
-  if ((info.flags & (VK_IMAGE_CREATE_SPARSE_BINDING_BIT | VK_IMAGE_CREATE_PROTECTED_BIT)) != 0) {
-    plan.support.addUnmet("memory", "sparse or protected images", "they are not replayed");
+  const Image& image = decoded.made<Image>();
+  VkImageCreateInfo info = image.info;
+  if ((info.flags & VK_IMAGE_CREATE_PROTECTED_BIT) != 0) {
+    plan.support.addUnmet("memory", "protected images", "they are not replayed");
   }
+  if (image.sparse) planSparse(decoded, image, false);
+  if (!plan.bindsSparse) info.flags &= ~kSparseImageFlags;
   plan.formats.noteImage(info, false, plan.support);
 }
 
-void rewriteImage(const ArgumentRewriter& /*rewriter*/, VkImageCreateInfo& info) {
+void executeCreateImage(DecodedCall& decoded, args::CreateImage& /*call*/) {
+  forward(decoded);
+  auto& image = decoded.made<Image>();
+  if (image.sparse && !replayDeviceOf(decoded).plan.bindsSparse) emulateBind(decoded, image);
+}
+
+void rewriteImage(const ArgumentRewriter& rewriter, VkImageCreateInfo& info) {
+  if (!rewriter.plan().bindsSparse) info.flags &= ~kSparseImageFlags;
   foldSharing(info);
   info.flags &= ~VkImageCreateFlags{VK_IMAGE_CREATE_DISJOINT_BIT | VK_IMAGE_CREATE_SPLIT_INSTANCE_BIND_REGIONS_BIT};
 }
@@ -140,6 +160,7 @@ void addImageCalls(CallTables& calls) {
   calls.requirements.add<needImageView>("VkImageViewCreateInfo");
   calls.requirements.add<needSampler>("VkSamplerCreateInfo");
   calls.requirements.add<needReduction>("VkSamplerReductionModeCreateInfo");
+  calls.execute.add<executeCreateImage>();
   calls.emulate.add<emulateBindImages<args::BindImageMemory>, emulateBindImages<args::BindImageMemory2>>();
   calls.rewrites.add<rewriteImage>("VkImageCreateInfo");
   calls.rewrites.add<rewriteSampler>("VkSamplerCreateInfo");

@@ -3,6 +3,7 @@
 // No captured allocation is made again. A resource gets memory of its own when it is bound (portability/placement.h),
 // and the host's writes reach it through a shadow of the allocation (portability/host_shadow.h).
 
+#include "proto/views/sharing.h"
 #include "replay/calls/calls.h"
 #include "replay/portability/queue_families.h"
 
@@ -60,14 +61,22 @@ void trackCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
   auto& buffer = decoded.made<Buffer>();
   const auto* usage = findInChain<VkBufferUsageFlags2CreateInfo>(call.pCreateInfo->pNext,
                                                                  VK_STRUCTURE_TYPE_BUFFER_USAGE_FLAGS_2_CREATE_INFO);
+  if (proto::isSharedThroughFile(proto::externalHandlesOf(*call.pCreateInfo))) {
+    edit(call.pCreateInfo)->usage |= VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+    if (usage != nullptr) edit(usage)->usage |= VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+  }
+  buffer.bound = buffer.sparse = (call.pCreateInfo->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT) != 0;
   buffer.size = call.pCreateInfo->size;
   buffer.usage = usage != nullptr ? usage->usage : call.pCreateInfo->usage;
   require(buffer.size != 0 && buffer.size <= kMaxBytes, "the buffer's size is 0 or above the limit of 1 TiB");
 }
 
 void planCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
-  if ((call.pCreateInfo->flags & (VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_PROTECTED_BIT)) == 0) return;
-  supportOf(decoded).addUnmet("memory", "sparse or protected buffers", "they are not replayed");
+  const VkBufferCreateFlags flags = call.pCreateInfo->flags;
+  const Buffer& buffer = decoded.made<Buffer>();
+  if (buffer.sparse) planSparse(decoded, buffer, (flags & VK_BUFFER_CREATE_SPARSE_ALIASED_BIT) != 0);
+  if ((flags & VK_BUFFER_CREATE_PROTECTED_BIT) == 0) return;
+  supportOf(decoded).addUnmet("memory", "protected buffers", "they are not replayed");
 }
 
 void executeCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
@@ -75,9 +84,13 @@ void executeCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
   buffer.shifted = replayDeviceOf(decoded).plan.alignment.copiesOf(buffer);
   if (buffer.shifted != nullptr) edit(call.pCreateInfo)->size = buffer.shifted->totalSize;
   forward(decoded);
+  if (buffer.sparse && !replayDeviceOf(decoded).plan.bindsSparse) makeResident(decoded, buffer);
 }
 
-void rewriteBuffer(const ArgumentRewriter& /*rewriter*/, VkBufferCreateInfo& info) {
+void rewriteBuffer(const ArgumentRewriter& rewriter, VkBufferCreateInfo& info) {
+  constexpr VkBufferCreateFlags kSparse =
+      VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT | VK_BUFFER_CREATE_SPARSE_ALIASED_BIT;
+  if (!rewriter.plan().bindsSparse) info.flags &= ~kSparse;
   foldSharing(info);
   info.flags &= ~VkBufferCreateFlags{VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
 }
@@ -150,7 +163,48 @@ void executeCreateBufferView(DecodedCall& decoded, args::CreateBufferView& call)
   forward(decoded);
 }
 
+// For memory that no buffer can lie in. The program's first barrier then starts from the undefined layout all the same.
+void clearImage(VkCommandBuffer commands, const Image& image) {
+  const proto::FormatInfo& format = *proto::findFormat(image.info.format);
+  if ((image.info.usage & VK_IMAGE_USAGE_TRANSFER_DST_BIT) == 0 ||
+      image.info.initialLayout != VK_IMAGE_LAYOUT_UNDEFINED || format.blockExtent.width != 1 ||
+      format.planes[0] != VK_FORMAT_UNDEFINED) {
+    return;
+  }
+  const VkImageAspectFlags depthStencil = (format.depthBits != 0 ? VK_IMAGE_ASPECT_DEPTH_BIT : 0) |
+                                          (format.stencilBits != 0 ? VK_IMAGE_ASPECT_STENCIL_BIT : 0);
+  const VkImageMemoryBarrier barrier{
+      .sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER,
+      .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT,
+      .newLayout = VK_IMAGE_LAYOUT_GENERAL,
+      .srcQueueFamilyIndex = VK_QUEUE_FAMILY_IGNORED,
+      .dstQueueFamilyIndex = VK_QUEUE_FAMILY_IGNORED,
+      .image = driverHandle<VkImage>(&image),
+      .subresourceRange = {depthStencil != 0 ? depthStencil : VkImageAspectFlags{VK_IMAGE_ASPECT_COLOR_BIT}, 0,
+                           VK_REMAINING_MIP_LEVELS, 0, VK_REMAINING_ARRAY_LAYERS}};
+  vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, VK_PIPELINE_STAGE_TRANSFER_BIT, 0, 0, nullptr, 0,
+                       nullptr, 1, &barrier);
+  const VkClearValue zero{};
+  if (depthStencil != 0) {
+    vkCmdClearDepthStencilImage(commands, barrier.image, barrier.newLayout, &zero.depthStencil, 1,
+                                &barrier.subresourceRange);
+  } else {
+    vkCmdClearColorImage(commands, barrier.image, barrier.newLayout, &zero.color, 1, &barrier.subresourceRange);
+  }
+}
+
 }  // namespace
+
+void clearNewMemory(ReplayDevice& device, Image* image) {
+  const std::vector<Allocator::Fill> fills = device.allocator.takeFills();
+  const bool dirty = image != nullptr && std::exchange(image->mappedRange->suballocation->dirty, false);
+  if (fills.empty() && !dirty) return;
+  device.scheduler.runNow([&](VkCommandBuffer commands) {
+    for (const Allocator::Fill& fill : fills)
+      vkCmdFillBuffer(commands, fill.buffer, fill.bytes.begin, fill.bytes.size(), 0);
+    if (dirty) clearImage(commands, *image);
+  });
+}
 
 void trackBind(Resource& resource, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size) {
   require(!resource.bound, "the resource has memory already");
@@ -189,6 +243,8 @@ void addMemoryCalls(CallTables& calls) {
   calls.emulate
       .ignore<args::MapMemory, args::MapMemory2, args::UnmapMemory, args::UnmapMemory2, args::FlushMappedMemoryRanges,
               args::InvalidateMappedMemoryRanges, args::SetDeviceMemoryPriorityEXT>();
+  // What came from outside is in the trace as the host's writes and signals.
+  calls.emulate.ignore<args::GetMemoryFdKHR, args::ImportSemaphoreFdKHR, args::ImportFenceFdKHR>();
   calls.rewrites.add<rewriteBuffer>("VkBufferCreateInfo");
 }
 

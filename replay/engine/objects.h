@@ -25,6 +25,7 @@ struct Device;
 class DescriptorSetAllocator;
 class HostShadow;
 class ReplayDevice;
+class SparsePages;
 struct DevicePlan;
 struct MappedRange;
 struct ShiftedCopies;
@@ -81,10 +82,12 @@ struct DeviceMemory : Object {
 struct Resource : Object {
   std::shared_ptr<DeviceMemory> memory;
   VkDeviceSize offset = 0;
-  bool bound = false;
+  bool bound = false;  // a sparse one is from the start
+  bool sparse = false;
   bool reclaimed = false;                    // execution: destroyed so long ago that its memory is gone
   std::shared_ptr<MappedRange> mappedRange;  // execution: where the host's bytes go, until the program destroys it
   std::span<const uint8_t> mapped;           // execution: only if the host uses its memory
+  std::weak_ptr<SparsePages> sparsePages;    // execution: of a buffer that is made fully resident
 };
 
 struct Buffer : Resource {

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "common/error.h"
-#include "common/intervals.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -65,13 +64,17 @@ void DeferredFrees::trim() {
 
 class Allocator::Block : public std::enable_shared_from_this<Block> {
  public:
-  Block(Unique<VkDeviceMemory> memory, uint32_t type, VkDeviceSize size, void* mapped, VkDeviceSize& heapUse)
+  // `cover` is null if the host can reach the memory, or no buffer can.
+  Block(Unique<VkDeviceMemory> memory, Unique<VkBuffer> cover, uint32_t type, VkDeviceSize size, void* mapped,
+        VkDeviceSize& heapUse)
       : memory_(std::move(memory)),
+        cover_(std::move(cover)),
         type_(type),
         size_(size),
         mapped_(static_cast<uint8_t*>(mapped)),
         heapUse_(heapUse),
-        free_(Interval{0, size}) {
+        free_(Interval{0, size}),
+        unclear_(free_) {
     heapUse_ += size_;
   }
   Block(const Block&) = delete;
@@ -79,7 +82,8 @@ class Allocator::Block : public std::enable_shared_from_this<Block> {
   ~Block() { heapUse_ -= size_; }
 
   // Null if there is no room.
-  std::shared_ptr<Suballocation> take(const VkMemoryRequirements& requirements) {
+  std::shared_ptr<Suballocation> take(const MemoryRequest& request, std::vector<Fill>& fills) {
+    const VkMemoryRequirements& requirements = request.requirements;
     for (const Interval gap : free_) {
       const VkDeviceSize offset = alignUp(gap.begin, requirements.alignment);
       if (offset > gap.end || requirements.size > gap.end - offset) continue;
@@ -88,22 +92,37 @@ class Allocator::Block : public std::enable_shared_from_this<Block> {
 
       uint8_t* mapped = mapped_ != nullptr ? mapped_ + offset : nullptr;
       if (mapped != nullptr) std::memset(mapped, 0, requirements.size);
+      if (request.zeroed && cover_ && unclear_.intersects(taken)) clearFree(fills);
+      unclear_ -= taken;
       const auto giveBack = [block = shared_from_this(), taken](const Suballocation* suballocation) {
         block->free_.add(taken);
+        if (block->cover_) block->unclear_.add(taken);
         delete suballocation;
       };
-      return {new Suballocation{memory_.get(), offset, requirements.size, type_, mapped}, giveBack};
+      return {new Suballocation{memory_.get(), offset, requirements.size, type_, mapped, mapped == nullptr && !cover_},
+              giveBack};
     }
     return nullptr;
   }
 
  private:
+  // Each round of fills costs a submit, so it takes all that is free along. Fills go by whole words.
+  void clearFree(std::vector<Fill>& fills) {
+    for (const Interval& range : unclear_) {
+      const Interval words{alignUp(range.begin, 4), range.end / 4 * 4};
+      if (!words.empty()) fills.push_back({shared_from_this(), cover_.get(), words});
+    }
+    unclear_ = {};
+  }
+
   Unique<VkDeviceMemory> memory_;
+  Unique<VkBuffer> cover_;
   uint32_t type_;
   VkDeviceSize size_;
   uint8_t* mapped_;
   VkDeviceSize& heapUse_;
   IntervalSet free_;
+  IntervalSet unclear_;  // of the free bytes
 };
 
 MemoryRequest Allocator::requestFor(VkBuffer buffer) const {
@@ -150,16 +169,16 @@ std::shared_ptr<Suballocation> Allocator::allocateIn(uint32_t type, const Memory
     Blocks& blocks = blocks_[{type, request.linear}];
     std::erase_if(blocks.all, [](const auto& block) { return block.expired(); });
     for (const auto& block : blocks.all) {
-      if (auto suballocation = block.lock()->take(requirements)) return suballocation;
+      if (auto suballocation = block.lock()->take(request, fills_)) return suballocation;
     }
     blocks.newest = newBlock(type, kBlockSize, request);
     if (blocks.newest) {
       blocks.all.push_back(blocks.newest);
-      return blocks.newest->take(requirements);
+      return blocks.newest->take(request, fills_);
     }
   }
   const std::shared_ptr<Block> own = newBlock(type, requirements.size, request);
-  return own ? own->take(requirements) : nullptr;
+  return own ? own->take(request, fills_) : nullptr;
 }
 
 std::shared_ptr<Allocator::Block> Allocator::newBlock(uint32_t type, VkDeviceSize size, const MemoryRequest& request) {
@@ -181,7 +200,22 @@ std::shared_ptr<Allocator::Block> Allocator::newBlock(uint32_t type, VkDeviceSiz
   void* mapped = nullptr;
   if (isMappable(physical_.memory.memoryTypes[type]))
     check(vkMapMemory(device_, handle, 0, size, 0, &mapped), "vkMapMemory");
-  return std::make_shared<Block>(std::move(memory), type, size, mapped, heapUse_[heap]);
+  Unique<VkBuffer> cover =
+      mapped == nullptr && !request.dedicated() ? bufferOver(handle, type, size) : Unique<VkBuffer>();
+  return std::make_shared<Block>(std::move(memory), std::move(cover), type, size, mapped, heapUse_[heap]);
+}
+
+// Null if no buffer can lie there.
+Unique<VkBuffer> Allocator::bufferOver(VkDeviceMemory memory, uint32_t type, VkDeviceSize size) const {
+  const VkBufferCreateInfo info{VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, nullptr, 0, size,
+                                VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+  Unique<VkBuffer> buffer(device_, vkDestroyBuffer);
+  if (vkCreateBuffer(device_, &info, nullptr, buffer.out()) != VK_SUCCESS) return {};
+  const MemoryRequest needs = requestFor(buffer.get());
+  const bool fits =
+      (needs.requirements.memoryTypeBits >> type & 1U) != 0 && needs.requirements.size <= size && !needs.dedicated();
+  return fits && vkBindBufferMemory(device_, buffer.get(), memory, 0) == VK_SUCCESS ? std::move(buffer)
+                                                                                    : Unique<VkBuffer>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -4,6 +4,7 @@
 
 #include <list>
 
+#include "common/intervals.h"
 #include "replay/engine/objects.h"
 
 namespace pushtrace::replay::pixels {
@@ -18,7 +19,8 @@ struct Suballocation {
   VkDeviceSize offset;
   VkDeviceSize size;
   uint32_t type;
-  uint8_t* mapped;  // zeroed; null if the host cannot reach it
+  uint8_t* mapped;     // zeroed; null if the host cannot reach it
+  bool dirty = false;  // neither the host nor a buffer can reach it, so nothing clears it
 };
 
 struct MemoryRequest {
@@ -27,6 +29,7 @@ struct MemoryRequest {
   bool linear = true;  // linear and optimal resources never share a block, which meets bufferImageGranularity
   VkBuffer dedicatedBuffer = VK_NULL_HANDLE;
   VkImage dedicatedImage = VK_NULL_HANDLE;
+  bool zeroed = false;  // the caller runs Allocator::takeFills() at once
 
   [[nodiscard]] bool dedicated() const { return dedicatedBuffer != VK_NULL_HANDLE || dedicatedImage != VK_NULL_HANDLE; }
 };
@@ -63,6 +66,14 @@ class Allocator {
   // Throws Error if no memory type has room.
   std::shared_ptr<Suballocation> allocate(const MemoryRequest& request);
 
+  // What the device must clear, for the `zeroed` requests so far, of memory that the host cannot reach.
+  struct Fill {
+    std::shared_ptr<void> block;
+    VkBuffer buffer;
+    Interval bytes;
+  };
+  std::vector<Fill> takeFills() { return std::exchange(fills_, {}); }
+
  private:
   class Block;
 
@@ -73,6 +84,7 @@ class Allocator {
 
   std::shared_ptr<Suballocation> allocateIn(uint32_t type, const MemoryRequest& request);
   std::shared_ptr<Block> newBlock(uint32_t type, VkDeviceSize size, const MemoryRequest& request);
+  [[nodiscard]] Unique<VkBuffer> bufferOver(VkDeviceMemory memory, uint32_t type, VkDeviceSize size) const;
 
   VkDevice device_;
   const PhysicalDevice& physical_;
@@ -80,6 +92,7 @@ class Allocator {
   DeferredFrees& deferredFrees_;
   std::array<VkDeviceSize, VK_MAX_MEMORY_HEAPS> heapUse_{};
   std::map<std::pair<uint32_t, bool>, Blocks> blocks_;  // by type and linearity
+  std::vector<Fill> fills_;
 };
 
 }  // namespace pushtrace::replay::pixels

@@ -113,7 +113,8 @@ std::vector<PitchMapping> MemoryBinder::pitchesOf(const Image& image) const {
 }
 
 VkDeviceSize MemoryBinder::place(Resource& resource, MemoryRequest request, std::shared_ptr<MappedRange> alone) {
-  request.forHost = request.linear && resource.memory && resource.memory->shadow;
+  const bool shadowed = request.linear && resource.memory && resource.memory->shadow;
+  request.forHost = shadowed || (resource.sparse && resource.type == VK_OBJECT_TYPE_BUFFER);
   if (alignUp(resource.offset, request.requirements.alignment) != resource.offset) {
     log_.adapt("alignment", "resource offsets", "the device aligns resources more coarsely, so they are placed afresh");
   }
@@ -141,8 +142,7 @@ VkDeviceSize MemoryBinder::place(Resource& resource, MemoryRequest request, std:
     resource.mappedRange = std::move(alone);
   }
   resource.backing = resource.mappedRange->suballocation;
-  if (request.forHost)
-    resource.mapped = {resource.mappedRange->suballocation->mapped + offset, request.requirements.size};
+  if (shadowed) resource.mapped = {resource.mappedRange->suballocation->mapped + offset, request.requirements.size};
   return offset;
 }
 
@@ -182,9 +182,10 @@ MemoryRequest MemoryBinder::requestForGroup(const AliasGroup& group, MemoryReque
   return {needs, first.forHost, first.linear};
 }
 
-void MemoryBinder::open(MappedRange& range, const Resource& resource, const MemoryRequest& request) {
+void MemoryBinder::open(MappedRange& range, const Resource& resource, MemoryRequest request) {
+  request.zeroed = resource.memory || resource.sparse;  // and not a swapchain's image
   range.suballocation = allocator_.allocate(request);
-  if (request.forHost) resource.memory->shadow->attach(range);
+  if (request.forHost && resource.memory) resource.memory->shadow->attach(range);
 }
 
 }  // namespace pushtrace::replay::pixels

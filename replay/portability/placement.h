@@ -57,6 +57,7 @@ class MemoryBinder {
                MismatchLog& log)
       : device_(device), allocator_(allocator), aliases_(aliases), absentUsage_(absentUsage), log_(log) {}
 
+  // For a resource that the program made, the caller then runs the allocator's fills.
   void bind(Buffer& buffer);
   void bind(Image& image);
 
@@ -70,7 +71,7 @@ class MemoryBinder {
   VkDeviceSize place(Resource& resource, MemoryRequest request, std::shared_ptr<MappedRange> alone);
   std::shared_ptr<MappedRange> rangeOfGroup(const Resource& resource, size_t index, const MemoryRequest& first);
   [[nodiscard]] MemoryRequest requestForGroup(const AliasGroup& group, MemoryRequest first) const;
-  void open(MappedRange& range, const Resource& resource, const MemoryRequest& request);
+  void open(MappedRange& range, const Resource& resource, MemoryRequest request);
   [[nodiscard]] std::vector<PitchMapping> pitchesOf(const Image& image) const;
 
   VkDevice device_;

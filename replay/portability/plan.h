@@ -16,6 +16,7 @@ struct DevicePlan {
   FormatPlan formats;
   AlignmentPlan alignment;
   bool emulatesPushDescriptors = false;
+  bool bindsSparse = false;  // otherwise sparse resources are made fully resident
 
   // Judges the needs that have not been met since the last verdict, as those of new objects. An object that the device
   // cannot make does no harm until something uses it.

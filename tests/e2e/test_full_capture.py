@@ -77,11 +77,11 @@ def test_what_cannot_be_recorded_is_hidden_and_named(pushtrace, null_driver, tmp
 
     trace = pushtrace.capture(*command, env=null_driver, full=True)
     hidden = offered - set(pushtrace.captured.stdout.split())
-    assert hidden >= {"VK_KHR_video_queue", "VK_KHR_external_memory_fd", "VK_EXT_external_memory_host",
-                      "VK_EXT_shader_module_identifier", "sparseBinding"}
-    assert not hidden & {"VK_KHR_swapchain", "VK_KHR_push_descriptor", "VK_EXT_graphics_pipeline_library"}
-    for text in (pushtrace.captured.stderr, pushtrace("info", trace, env=NO_DRIVER).stdout):
-        assert [name for name in hidden if name not in text] == []
+    assert hidden >= {"VK_KHR_video_queue", "VK_EXT_image_drm_format_modifier", "VK_EXT_shader_module_identifier"}
+    assert not hidden & {"VK_KHR_swapchain", "VK_KHR_push_descriptor", "VK_EXT_external_memory_host", "sparseBinding"}
+    [line] = [line for line in pushtrace.captured.stderr.splitlines() if "hides" in line]
+    assert f"{len(hidden)} extensions" in line and "such as VK_" in line and len(line) < 200
+    assert set(pushtrace.json("info", trace, env=NO_DRIVER)["hidden"]) == hidden
 
 
 @pytest.mark.parametrize("driver", ["null_driver", "lavapipe"])

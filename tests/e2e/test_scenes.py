@@ -9,6 +9,10 @@ PRESENT_NOTHING = {"ComputeOnly", "ListExtensions", "ReloadedBuffers", "SharedIn
                    "WorkgroupWidened", "WorkgroupWidenedById"}
 # test_portability.py has these: one is large, and the other is refused on most devices.
 TESTED_APART = {"ForgottenImages", "WrittenAtTightOffset"}
+# test_real_gpus.py has these, each of which needs a driver of its own.
+TESTED_APART |= {"FreshMemory", "ImportedHostMemory", "MuchMapped", "PlacedMap", "ReadOnlyRingBesideStores",
+                 "RingOfAnotherThread", "RingOfUnknownThread", "SharedThroughFiles", "SignalledFromOutside",
+                 "SparseResources", "WalkQueries"}
 SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING | TESTED_APART]
 
 # Debian 12's lavapipe cannot play these.

@@ -61,6 +61,41 @@ TEST_CASE("every host write is found, also once pages are watched") {
   }
 }
 
+TEST_CASE("a watched mapping that nobody writes comes to rest, and a write anywhere wakes it") {
+  constexpr size_t kSize = size_t{64} << 20U;
+  const Mapping memory = Mapping::anonymous(kSize);
+  DirtyPages pages(memory.data(), {0, kSize}, OtherWriters::kNone);
+  CHECK(pages.take().count() == kSize);
+  if (!pages.watched()) return;  // the kernel is older than 6.7, or forbids it
+  CHECK(pages.resting());
+
+  const uint64_t faults = os::PageWatch::faultCount();
+  memory.data()[kSize / 2] = 1;
+  CHECK(os::PageWatch::faultCount() > faults);
+  CHECK(pages.lookAtRecent() == 0);
+  pages.lookAt(kEverything);
+  const IntervalSet first = pages.take();
+  CHECK((first.contains(kSize / 2) && first.count() <= kSize / 16));
+
+  memory.data()[kSize / 2 + 1] = 1;
+  CHECK(pages.lookAtRecent() == 1);
+  CHECK(pages.take().contains(kSize / 2 + 1));
+  for (int scan = 0; scan < 100; ++scan) CHECK(pages.take().empty());
+  CHECK(pages.resting());
+}
+
+TEST_CASE("two watches that meet in a page both see their writes there") {
+  constexpr size_t kHalf = (size_t{32} << 20U) + 100;
+  const Mapping memory = Mapping::anonymous(2 * kHalf);
+  DirtyPages low(memory.data(), {0, kHalf}, OtherWriters::kNone);
+  DirtyPages high(memory.data() + kHalf, {0, kHalf}, OtherWriters::kNone);
+  for (DirtyPages* pages : {&low, &high}) pages->take();
+  memory.data()[kHalf - 1] = memory.data()[kHalf] = 1;
+  for (DirtyPages* pages : {&high, &low}) pages->lookAt(kEverything);
+  CHECK(low.take().contains(kHalf - 1));
+  CHECK(high.take().contains(0));
+}
+
 TEST_CASE("what the GPU wrote is not recorded, and a host write that undoes it is") {
   Bench bench(4096);
   bench.allocation.bind({0, 4096}, ResourceKind::kData);

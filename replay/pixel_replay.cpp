@@ -80,12 +80,13 @@ class PixelReplay {
   }
 
   void execute(ResultCollector& results, Experiment experiment, const PassInput& input) {
-    execution_.emplace(Execution{log_, results, experiment, options_.waitSeconds});
+    execution_.emplace(Execution{log_, results, experiment, options_.waitSeconds, options_.serial, options_.guessing});
     pass_ = makeExecutionPass(*execution_, plan_);
+    execution_->current = &pass_->current();
     {
       std::optional<CrashGuard> guard;
       if (options_.exitOnCrash) guard.emplace(pass_->current());
-      pass_->run(input);
+      runToTheEnd(input);
       pass_->destroyObjects();
     }
     pass_.reset();
@@ -95,6 +96,20 @@ class PixelReplay {
     if (execution_->heldBatches != 0 && &results == &results_) {
       result_.warnings.emplace_back("some submits never ran: the trace ends before the signals that they wait for");
     }
+  }
+
+  // Nothing may be destroyed under running work, even on the way out. If that work fails too, its error came first.
+  void runToTheEnd(const PassInput& input) {
+    const auto finish = [&] {
+      for (Scheduler* scheduler : execution_->schedulers) scheduler->finish();
+    };
+    try {
+      pass_->run(input);
+    } catch (...) {
+      if (!stuck() && !execution_->failed) finish();
+      throw;
+    }
+    finish();
   }
 
   void experiment() {

@@ -107,6 +107,7 @@ void writeText(std::ostream& out, const PixelResult& result) {
   std::string closing = fmt::format("replayed {} and {} in {:.2f} s on {}", counted(result.frames, "frame"),
                                     counted(result.draws, "draw"), result.seconds, result.device);
   if (result.screenshots != 0) closing += "; saved " + counted(result.screenshots, "screenshot");
+  if (!result.guesses.empty()) closing += "; guessed addresses in " + counted(result.guesses.size(), "place");
   if (result.validationErrors != 0) closing += "; " + counted(result.validationErrors, "validation error");
   writeLine(out, closing);
 }
@@ -143,6 +144,14 @@ void writeJson(std::ostream& out, const PixelResult& result) {
   for (const Readback& each : result.readbacks) {
     json["readbacks"].push_back(
         {{"record", each.record}, {"size", each.size}, {"hash", each.hash}, {"file", pathOrNull(each.file)}});
+  }
+  json["guessed_addresses"] = Json::array();
+  for (const GuessedAddresses& each : result.guesses) {
+    json["guessed_addresses"].push_back({{"place", each.place},
+                                         {"count", each.count},
+                                         {"record", each.record},
+                                         {"offset", each.offset},
+                                         {"value", fmt::format("{:#x}", each.value)}});
   }
   out << json.dump(2, ' ', false, Json::error_handler_t::replace) << '\n';
 }

@@ -160,6 +160,10 @@ TemplateWrites UpdateTemplates::expand(VkDescriptorUpdateTemplate handle, VkDesc
       out.blocks.push_back(
           {VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK, nullptr, entry.descriptorCount, first});
       write.pNext = &out.blocks.back();
+    } else if (type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR) {
+      out.structures.push_back({VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR, nullptr,
+                                entry.descriptorCount, gather<VkAccelerationStructureKHR>(entry, first, out)});
+      write.pNext = &out.structures.back();
     } else if (proto::usesBuffer(type)) {
       write.pBufferInfo = gather<VkDescriptorBufferInfo>(entry, first, out);
     } else if (proto::usesBufferView(type)) {

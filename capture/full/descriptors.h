@@ -63,6 +63,7 @@ struct TemplateWrites {
   // What the writes point at.
   std::list<std::vector<uint64_t>> arrays;
   std::list<VkWriteDescriptorSetInlineUniformBlock> blocks;
+  std::list<VkWriteDescriptorSetAccelerationStructureKHR> structures;
 };
 
 // Descriptor update templates. Their data has no type of its own, so it is recorded as the writes that it stands for.

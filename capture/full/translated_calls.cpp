@@ -1,5 +1,6 @@
 // The calls that a full trace holds in another form than the program's, or only names as missing.
 #include "capture/full/full_capture.h"
+#include "capture/full/ray_tracing.h"
 #include "capture/layer/command_buffer.h"
 #include "capture/layer/device.h"
 #include "capture/layer/hooks.h"
@@ -57,9 +58,9 @@ VKAPI_ATTR void VKAPI_CALL pushWithTemplate2(VkCommandBuffer handle, const VkPus
   device.guard([&] {
     const TemplateWrites expanded =
         device.full->templates.expand(info->descriptorUpdateTemplate, VK_NULL_HANDLE, info->pData);
-    const VkShaderStageFlags stages = expanded.bindPoint == VK_PIPELINE_BIND_POINT_COMPUTE
-                                          ? VK_SHADER_STAGE_COMPUTE_BIT
-                                          : VK_SHADER_STAGE_ALL_GRAPHICS;
+    VkShaderStageFlags stages = VK_SHADER_STAGE_ALL_GRAPHICS;
+    if (expanded.bindPoint == VK_PIPELINE_BIND_POINT_COMPUTE) stages = VK_SHADER_STAGE_COMPUTE_BIT;
+    if (expanded.bindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR) stages = VK_SHADER_STAGE_RAYGEN_BIT_KHR;
     const VkPushDescriptorSetInfo push{
         VK_STRUCTURE_TYPE_PUSH_DESCRIPTOR_SET_INFO,    info->pNext,           stages, info->layout, info->set,
         static_cast<uint32_t>(expanded.writes.size()), expanded.writes.data()};
@@ -97,6 +98,7 @@ TranslatedFunctions::TranslatedFunctions(const Device& device)
       copyMemoryToImage(device.next<decltype(copyMemoryToImage)>("vkCopyMemoryToImage", "EXT")) {}
 
 PFN_vkVoidFunction translatedCallHook(std::string_view name) {
+  if (const PFN_vkVoidFunction rayTracing = rayTracingHook(name)) return rayTracing;
   return findHook(name, {{"vkCreateDescriptorUpdateTemplate", createTemplate},
                          {"vkDestroyDescriptorUpdateTemplate", destroyTemplate},
                          {"vkUpdateDescriptorSetWithTemplate", updateWithTemplate},

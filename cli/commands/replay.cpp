@@ -118,6 +118,18 @@ class Replay : public Command {
          .value = "DIR",
          .help = "Also save each such copy, as DIR/readback-000000.bin.",
          .set = store(pixels_.readbacks)},
+        {.name = "guess-addresses",
+         .value = "WHEN",
+         .help = "Whether uploaded values that look like buffer addresses are translated. The default is auto.",
+         .set =
+             [this](const std::string& when) {
+               using enum replay::Guessing;
+               pixels_.guessing = when == "always" ? kAlways : when == "never" ? kNever : kAuto;
+             },
+         .choices = {"auto", "always", "never"}},
+        {.name = "serial",
+         .help = "Wait for each submit before going on, so that a crash names the right one.",
+         .set = turnOn(pixels_.serial)},
     };
   }
 

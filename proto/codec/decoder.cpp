@@ -164,7 +164,8 @@ class StructDecoder {
     if (field.shape == Shape::kFixedArray) {
       if (field.count != nullptr && field.count(value_) > field.fixedCount) fail(field, "is shorter than its count");
     } else if (count == 0) {
-      if (field.shape == Shape::kValue && field.kind == Kind::kStruct) {
+      const bool meant = !field.variant || field.live(value_, Scope{});
+      if (field.shape == Shape::kValue && field.kind == Kind::kStruct && meant) {
         StructDecoder(decoder_, *field.message, value_ + field.offset, depth_ + 1).decode({});
       }
     } else if (field.shape == Shape::kArray && field.count(value_) != count) {

@@ -8,6 +8,9 @@ UNRECORDED_CALLS = [
     r".*(Surface(KHR|EXT)|DebugUtilsMessenger.*|DebugUtilsMessageEXT|ObjectTagEXT|PrivateData.*|HdrMetadataEXT)",
     r"vkWaitForPresentKHR|vkReleaseSwapchainImages.*",  # a replay has no window system
     r".*(DescriptorUpdateTemplate|WithTemplate2?)",  # the layer turns these into ordinary descriptor writes
+    r"vkCmdBuildAccelerationStructures(Indirect)?KHR",  # recorded as ptCmdBuildAccelerationStructures
+    r"vk(Build|Copy|Write).*AccelerationStructure.*",  # full capture hides accelerationStructureHostCommands
+    r".*DeferredOperation.*",  # the layer lets no call be deferred
     r"vkCopyMemoryToImage",  # recorded as ptCopyMemoryToImage, which knows the size of the pixels
 ]
 # They say which code a pipeline means when it later gives an identifier in its place.
@@ -15,6 +18,7 @@ MODULE_IDENTIFIER_QUERIES = r"vkGetShaderModule(CreateInfo)?IdentifierEXT"
 # Queries that are recorded all the same: they hand out handles or addresses, or are waits in disguise.
 RECORDED_QUERIES = [
     r"vkGet(DeviceQueue2?|SwapchainImagesKHR|BufferDeviceAddress)",
+    r"vkGet(AccelerationStructureDeviceAddress|RayTracingShaderGroupHandles)KHR",
     r"vkGet(FenceStatus|EventStatus|QueryPoolResults|SemaphoreCounterValue)",
     r"vkGetMemoryFdKHR",  # from then on others may write to the memory
     MODULE_IDENTIFIER_QUERIES,
@@ -83,7 +87,8 @@ REPLAY_LISTS = {
     # Made through their Vulkan 1.0 forms, or through ordinary descriptor sets, so any device will do.
     "LoweredCalls": [r"vkCmd(PushConstants2|BindDescriptorSets2|PushDescriptorSet2?)"],
     # Their formats are those of buffers, and only images get substitutes.
-    "BufferFormatStructs": [r"VkBufferViewCreateInfo|VkVertexInputAttributeDescription(2EXT)?"],
+    "BufferFormatStructs": [r"VkBufferViewCreateInfo|VkVertexInputAttributeDescription(2EXT)?",
+                            r"VkAccelerationStructureGeometryTrianglesDataKHR"],
 }
 
 # The feature that a call or struct needs whatever it holds. A name that is no feature is skipped.
@@ -95,6 +100,9 @@ NEEDED_FEATURES = {
     r"vkCmdBeginConditionalRenderingEXT": "conditionalRendering",
     r"vkCreateSamplerYcbcrConversion": "samplerYcbcrConversion",
     r"vkCreateShadersEXT": "shaderObject",
+    r"vkCreateAccelerationStructureKHR": "accelerationStructure",
+    r"VkRayTracingPipelineCreateInfoKHR": "rayTracingPipeline",
+    r"vkCmdTraceRays(Indirect2?)KHR": r"rayTracingPipelineTraceRays\1",
     r"vkTransitionImageLayout": "hostImageCopy",
     r"VkGraphicsPipelineLibraryCreateInfoEXT": "graphicsPipelineLibrary",
     r"VkMutableDescriptorTypeCreateInfoEXT": "mutableDescriptorType",
@@ -122,6 +130,7 @@ DROPPED = [
     r"VkPresentInfoKHR\.pResults|vkGetQueryPoolResults\.pData|VkFrameBoundaryEXT\.tagSize",
     r"VkDeviceCreateInfo\.(enabledLayerCount|ppEnabledLayerNames)",  # no longer read by anyone
     r"VkRayTracingShaderGroupCreateInfoKHR\.pShaderGroupCaptureReplayHandle",
+    r"VkAccelerationStructureBuildGeometryInfoKHR\.(ppGeometries|scratchData)",  # the layer gathers the geometries
     r"(vkCmdPushDescriptorSetWithTemplate|VkPushDescriptorSetWithTemplateInfo)\.pData",  # only light traces hold these
     r"vkCmdDispatchGraph(Indirect)?AMDX\.pCountInfo",
 ]
@@ -193,6 +202,9 @@ LIVE = {
     "vkCmdSetDepthClampRangeEXT.pDepthClampRange": "s.depthClampMode == VK_DEPTH_CLAMP_MODE_USER_DEFINED_RANGE_EXT",
     "VkRenderingAttachmentLocationInfo.pColorAttachmentLocations": "!scope.light",
     "VkRenderingInputAttachmentIndexInfo.pColorAttachmentInputIndices": "!scope.light",
+    "VkAccelerationStructureBuildGeometryInfoKHR.srcAccelerationStructure":
+        "s.mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR",
+    "VkRayTracingPipelineCreateInfoKHR.basePipelineHandle": "(s.flags & VK_PIPELINE_CREATE_DERIVATIVE_BIT) != 0",
     "VkGraphicsShaderGroupCreateInfoNV.pVertexInputState": "false",
     "VkGraphicsShaderGroupCreateInfoNV.pTessellationState": "false",
 }

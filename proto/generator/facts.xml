@@ -69,6 +69,17 @@
       <param><type>uint64_t</type> <name>dataSize</name></param>
       <param len="dataSize">const <type>void</type>* <name>pData</name></param>
     </command>
+    <command comment="A vkCmdBuildAccelerationStructuresKHR or its indirect form, without arrays of pointers.">
+      <proto><type>void</type> <name>ptCmdBuildAccelerationStructures</name></proto>
+      <param><type>VkCommandBuffer</type> <name>commandBuffer</name></param>
+      <param><type>uint32_t</type> <name>infoCount</name></param>
+      <param len="infoCount">const <type>VkAccelerationStructureBuildGeometryInfoKHR</type>* <name>pInfos</name></param>
+      <param comment="One for each geometry of each build"><type>uint32_t</type> <name>rangeCount</name></param>
+      <param len="rangeCount" comment="Of an indirect build, only the largest primitiveCount">const <type>VkAccelerationStructureBuildRangeInfoKHR</type>* <name>pRanges</name></param>
+      <param comment="0, or infoCount for the indirect form"><type>uint32_t</type> <name>indirectCount</name></param>
+      <param len="indirectCount">const <type>VkDeviceAddress</type>* <name>pIndirectDeviceAddresses</name></param>
+      <param len="indirectCount">const <type>uint32_t</type>* <name>pIndirectStrides</name></param>
+    </command>
     <command comment="The call sites of the pushes and the draws that follow in this recording. 0: not known.">
       <proto><type>void</type> <name>ptCmdOrigin</name></proto>
       <param><type>VkCommandBuffer</type> <name>commandBuffer</name></param>

@@ -54,13 +54,13 @@ def specialization(model: Model, message: Message, index: int) -> str:
 
 
 def header(model: Model) -> str:
-    commands = [call for call in model.calls
-                if is_recording_command(call.source.name) and model.in_full_traces(call.source.name)]
+    def is_simple_throughout(call: Message) -> bool:
+        return all(is_simple(part, field) for part in parts(model, call) for field in part.fields)
+
+    # The others go through the tables.
+    commands = [call for call in model.calls if is_recording_command(call.source.name)
+                and model.in_full_traces(call.source.name) and is_simple_throughout(call)]
     messages = {part.name: part for call in commands for part in parts(model, call)}
-    for message in messages.values():
-        for field in message.fields:
-            if not is_simple(message, field):
-                raise SystemExit(f"{message.name}.{field.name} has a form that codec/members.h lacks")
     text = BANNER + '#pragma once\n#include "proto/calls.h"\n#include "proto/codec/members.h"\n\n'
     text += "namespace pushtrace::proto {\n"
     text += "".join(specialization(model, message, index) for index, message in enumerate(messages.values()))

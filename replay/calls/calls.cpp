@@ -80,7 +80,7 @@ CallTables makeTables() {
   for (const auto addTopic :
        {addDeviceCalls, addMemoryCalls, addSparseCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
         addDescriptorSetCalls, addPipelineCalls, addRenderPassCalls, addCommandBufferCalls, addPushConstantCalls,
-        addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls}) {
+        addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls, addAccelerationStructureCalls, addRayTracingCalls}) {
     addTopic(calls);
   }
   for (const proto::CallInfo& call : proto::allCalls()) {

@@ -43,6 +43,8 @@ void addDrawCalls(CallTables& calls);
 void addQueryCalls(CallTables& calls);
 void addCopyCalls(CallTables& calls);
 void addSynchronizationCalls(CallTables& calls);
+void addAccelerationStructureCalls(CallTables& calls);
+void addRayTracingCalls(CallTables& calls);
 
 // Rewrites the arguments, hands them to the driver, and gives the handles that it makes to the new objects.
 void forward(DecodedCall& decoded);
@@ -82,6 +84,13 @@ void forEachBindPoint(const auto& parameters, const auto& visit) {
         VK_SHADER_STAGE_ALL_GRAPHICS | VK_SHADER_STAGE_TASK_BIT_EXT | VK_SHADER_STAGE_MESH_BIT_EXT;
     if ((parameters.stageFlags & kGraphics) != 0) visit(VK_PIPELINE_BIND_POINT_GRAPHICS);
     if ((parameters.stageFlags & VK_SHADER_STAGE_COMPUTE_BIT) != 0) visit(VK_PIPELINE_BIND_POINT_COMPUTE);
+    // Programs name all stages whether or not the device has these.
+    constexpr VkShaderStageFlags kRays = (VK_SHADER_STAGE_CALLABLE_BIT_KHR << 1U) - VK_SHADER_STAGE_RAYGEN_BIT_KHR;
+    if ((parameters.stageFlags & kRays) == 0) return;
+    const Object* layout = objectOf(parameters.layout);
+    if (layout != nullptr ? layout->device->tracesRays : parameters.stageFlags != VK_SHADER_STAGE_ALL) {
+      visit(VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR);
+    }
   }
 }
 

@@ -41,7 +41,7 @@ void trackBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
 
 void executeBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
   Recording& recording = *decoded.recording;
-  recording.commands = replayDeviceOf(decoded).scheduler.takeCommandBuffer(recording.secondary);
+  recording.commands = replayDeviceOf(decoded).scheduler.takeCommandBuffer(recording.secondary, recording.queueFamily);
   VkCommandBufferBeginInfo& info = *edit(call.pBeginInfo);
   // Some programs submit such a recording twice.
   info.flags &= ~VkCommandBufferUsageFlags{VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
@@ -83,6 +83,11 @@ void trackSubmit(DecodedCall& /*decoded*/, Call& call) {
 }
 
 template <class Call>
+void planSubmit(DecodedCall& decoded, Call& call) {
+  supportOf(decoded).queues.noteSubmit(objectOf(call.queue)->serial);
+}
+
+template <class Call>
 void emulateSubmit(DecodedCall& decoded, Call& call) {
   ReplayDevice& device = replayDeviceOf(decoded);
   device.refreshAddresses();
@@ -110,7 +115,7 @@ void addCommandBufferCalls(CallTables& calls) {
   calls.track.add<trackCreateCommandPool, trackAllocateCommandBuffers, trackResetCommandPool, trackResetCommandBuffer,
                   trackBegin, trackEnd, trackExecuteCommands, trackSubmit<args::QueueSubmit>,
                   trackSubmit<args::QueueSubmit2>>();
-  calls.plan.add<planExecuteCommands>();
+  calls.plan.add<planExecuteCommands, planSubmit<args::QueueSubmit>, planSubmit<args::QueueSubmit2>>();
   calls.execute.add<executeBegin>();
   calls.emulate.add<emulateSubmit<args::QueueSubmit>, emulateSubmit<args::QueueSubmit2>>();
   calls.emulate.ignore<args::CreateCommandPool, args::ResetCommandPool, args::TrimCommandPool,

@@ -52,6 +52,13 @@ void executeCopyBuffer(DecodedCall& decoded, Call& call) {
   for (const auto& region : regions) {
     noteReadback(decoded, target, region.dstOffset, {region.size, region.size, region.size, 1, 1, region.size});
   }
+  const ReplayDevice& device = replayDeviceOf(decoded);
+  if (device.plan.hasSmallAddresses && device.addresses.guess.holders().mayReceive(target)) {
+    for (const auto& region : regions) {
+      device.noteUpload(*decoded.recording, *objectOf<Buffer>(copy.srcBuffer),
+                        {region.srcOffset, region.srcOffset + region.size}, true);
+    }
+  }
   std::vector<typename decltype(regions)::value_type> repeated;
   if (target.shifted != nullptr) {
     for (const auto& [remainder, start] : target.shifted->starts) {
@@ -74,8 +81,10 @@ void trackFillBuffer(DecodedCall& /*decoded*/, args::CmdFillBuffer& call) {
 template <class Call>
 void executeWriteBuffer(DecodedCall& decoded, Call& call) {
   const ShiftedCopies* shifted = objectOf<Buffer>(call.dstBuffer)->shifted;
-  if constexpr (requires { call.pData; })
-    call.pData = replayDeviceOf(decoded).withAddresses(*decoded.decoder, call.pData, call.dataSize, call.dstOffset);
+  if constexpr (requires { call.pData; }) {
+    call.pData = replayDeviceOf(decoded).withAddresses(*decoded.decoder, call.pData, call.dataSize, call.dstOffset,
+                                                       *objectOf(call.dstBuffer));
+  }
   if (shifted == nullptr) return forward(decoded);
   const Call original = call;
   for (const auto& [remainder, start] : shifted->starts) {
@@ -101,6 +110,19 @@ void trackCopyBufferToImage(DecodedCall& /*decoded*/, Call& call) {
 template <class Call>
 void planCopyBufferToImage(DecodedCall& decoded, Call& call) {
   noteRawAccess(decoded, parametersOf(call).dstImage, parametersOf(call));
+}
+
+template <class Call>
+void executeCopyBufferToImage(DecodedCall& decoded, Call& call) {
+  auto& copy = parametersOf(call);
+  if (const ReplayDevice& device = replayDeviceOf(decoded); device.plan.hasSmallAddresses) {
+    for (const auto& region : regionsOf(copy)) {
+      const VkDeviceSize size = footprintOf(*objectOf<Image>(copy.dstImage), region).totalBytes;
+      device.noteUpload(*decoded.recording, *objectOf<Buffer>(copy.srcBuffer),
+                        {region.bufferOffset, region.bufferOffset + size}, false);
+    }
+  }
+  forward(decoded);
 }
 
 template <class Call>
@@ -287,6 +309,8 @@ void addCopyCalls(CallTables& calls) {
            executeCopyImageToBuffer<args::CmdCopyImageToBuffer>, executeCopyImageToBuffer<args::CmdCopyImageToBuffer2>,
            executeCopyImage<args::CmdCopyImage>, executeCopyImage<args::CmdCopyImage2>,
            executeCopyImage<args::CmdBlitImage>, executeCopyImage<args::CmdBlitImage2>, executeCopyToHost>();
+  calls.execute.add<executeCopyBufferToImage<args::CmdCopyBufferToImage>,
+                    executeCopyBufferToImage<args::CmdCopyBufferToImage2>>();
   calls.emulate.add<emulateCopyFromHost>();
 }
 

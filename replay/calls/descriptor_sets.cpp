@@ -114,6 +114,12 @@ Descriptor descriptorOf(const VkWriteDescriptorSet& write, uint32_t index, bool 
   const VkDescriptorType type = write.descriptorType;
   if (proto::usesBuffer(type)) return bufferDescriptor(type, write.pBufferInfo[index]);
   if (proto::usesBufferView(type)) return {type, share(objectOf(write.pTexelBufferView[index]))};
+  if (type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR) {
+    const auto* structures = findInChain<VkWriteDescriptorSetAccelerationStructureKHR>(
+        write.pNext, VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR);
+    require(structures != nullptr && index < structures->accelerationStructureCount, "a write lacks its structures");
+    return {type, share(objectOf(structures->pAccelerationStructures[index]))};
+  }
   require(proto::usesSampler(type) || proto::usesImageView(type), "the descriptor type cannot be replayed");
   const VkDescriptorImageInfo& info = write.pImageInfo[index];
   Descriptor descriptor{.type = type, .layout = info.imageLayout};
@@ -233,6 +239,11 @@ VkWriteDescriptorSet writeOf(VkDescriptorSet set, DescriptorKey key, const Descr
         {driverHandle<VkBuffer>(resource), offsetOf(descriptor), descriptor.range}, memory);
   } else if (proto::usesBufferView(descriptor.type)) {
     write.pTexelBufferView = keep(driverHandle<VkBufferView>(resource), memory);
+  } else if (descriptor.type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR) {
+    write.pNext = keep<VkWriteDescriptorSetAccelerationStructureKHR>(
+        {VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR, nullptr, 1,
+         keep(driverHandle<VkAccelerationStructureKHR>(resource), memory)},
+        memory);
   } else {
     write.pImageInfo = keep<VkDescriptorImageInfo>(
         {driverHandle<VkSampler>(descriptor.sampler.get()), driverHandle<VkImageView>(resource), descriptor.layout},
@@ -248,7 +259,8 @@ void updateInlineBlocks(DecodedCall& decoded, const args::UpdateDescriptorSets& 
     auto block = *findInChain<VkWriteDescriptorSetInlineUniformBlock>(
         write.pNext, VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK);
     block.pNext = nullptr;
-    block.pData = device.withAddresses(*decoded.decoder, block.pData, block.dataSize, write.dstArrayElement);
+    block.pData = device.withAddresses(*decoded.decoder, block.pData, block.dataSize, write.dstArrayElement,
+                                       *objectOf(write.dstSet));
     write.pNext = &block;
     write.dstSet = handleOf(*objectOf(write.dstSet));
     device.call(args::UpdateDescriptorSets{device.handle(), 1, &write});
@@ -295,8 +307,9 @@ DescriptorSetLayout* setLayoutOf(const auto& parameters, uint64_t index) {
 }
 
 void requireBindPoint(VkPipelineBindPoint point) {
-  require(point == VK_PIPELINE_BIND_POINT_GRAPHICS || point == VK_PIPELINE_BIND_POINT_COMPUTE,
-          "the bind point is neither graphics nor compute");
+  require(point == VK_PIPELINE_BIND_POINT_GRAPHICS || point == VK_PIPELINE_BIND_POINT_COMPUTE ||
+              point == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR,
+          "the bind point is not graphics, compute or ray tracing");
 }
 
 // Calls `visit(descriptor, dynamicOffset)` for each dynamic descriptor of a bind that holds a buffer.

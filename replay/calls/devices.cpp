@@ -12,22 +12,12 @@ void trackCreateDevice(DecodedCall& decoded, args::CreateDevice& call) {
   decoded.device->robustIndices = robustness != nullptr && robustness->robustBufferAccess2 != VK_FALSE;
 }
 
-// All of the program's queues are folded onto one.
-void planCreateDevice(DecodedCall& decoded, args::CreateDevice& call) {
-  const VkDeviceCreateInfo& info = *call.pCreateInfo;
-  MismatchLog& log = supportOf(decoded).log();
-  const uint32_t family = supportOf(decoded).physical().mainQueueFamily();
-  uint64_t queues = 0;
-  bool moved = false;
-  for (const auto& request : elements(info.pQueueCreateInfos, info.queueCreateInfoCount)) {
-    queues += request.queueCount;
-    moved = moved || request.queueFamilyIndex != family;
-  }
-  if (queues > 1) {
-    log.adapt("queue", "queues", fmt::format("the program's {} are folded onto one of family {}", queues, family));
-  } else if (moved) {
-    log.adapt("queue", "queues", fmt::format("the program's queue is taken from family {}", family));
-  }
+void planGetQueue(DecodedCall& decoded, args::GetDeviceQueue& call) {
+  supportOf(decoded).queues.noteQueue(decoded.created.front()->serial, call.queueFamilyIndex);
+}
+
+void planGetQueue2(DecodedCall& decoded, args::GetDeviceQueue2& call) {
+  supportOf(decoded).queues.noteQueue(decoded.created.front()->serial, call.pQueueInfo->queueFamilyIndex);
 }
 
 void trackDescribeDevice(DecodedCall& decoded, args::DescribeDevice& call) {
@@ -37,8 +27,9 @@ void trackDescribeDevice(DecodedCall& decoded, args::DescribeDevice& call) {
   device.apiVersion = std::min(std::max(call.instanceApiVersion, VK_API_VERSION_1_0), call.pProperties->apiVersion);
 }
 
-void planDescribeDevice(DecodedCall& decoded, args::DescribeDevice& /*call*/) {
+void planDescribeDevice(DecodedCall& decoded, args::DescribeDevice& call) {
   DeviceSupport& support = supportOf(decoded);
+  support.queues.describeCaptured(elements(call.pQueueFamilies, call.queueFamilyCount));
   support.describeCaptured(*decoded.device);
   const VkPhysicalDeviceMemoryProperties& captured = decoded.device->memory;
   const VkPhysicalDeviceMemoryProperties& device = support.physical().memory;
@@ -50,6 +41,10 @@ void planDescribeDevice(DecodedCall& decoded, args::DescribeDevice& /*call*/) {
   support.log().adapt("memory", "memory types",
                       fmt::format("the device's {} differ from the captured {}, so each resource gets one by its flags",
                                   device.memoryTypeCount, captured.memoryTypeCount));
+}
+
+void emulateDescribeDevice(DecodedCall& decoded, args::DescribeDevice& /*call*/) {
+  decoded.device->tracesRays = replayDeviceOf(decoded).plan.support.enables("rayTracingPipeline");
 }
 
 void trackObjectName(DecodedCall& decoded, args::SetDebugUtilsObjectNameEXT& call) {
@@ -68,7 +63,8 @@ void trackUnknownCommand(DecodedCall& /*decoded*/, args::CmdUnknown& call) {
 
 void addDeviceCalls(CallTables& calls) {
   calls.track.add<trackCreateDevice, trackDescribeDevice, trackObjectName, trackUnknownCommand>();
-  calls.plan.add<planCreateDevice, planDescribeDevice>();
+  calls.plan.add<planGetQueue, planGetQueue2, planDescribeDevice>();
+  calls.emulate.add<emulateDescribeDevice>();
   calls.emulate.ignore<args::GetDeviceQueue, args::GetDeviceQueue2, args::CmdSetDeviceMask,
                        args::DebugMarkerSetObjectNameEXT, args::CmdDebugMarkerBeginEXT, args::CmdDebugMarkerEndEXT,
                        args::CmdDebugMarkerInsertEXT, args::CmdOrigin, args::CmdSkip, args::CmdUnknown>();

@@ -6,7 +6,6 @@
 
 #include "proto/views/sharing.h"
 #include "replay/calls/calls.h"
-#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -48,7 +47,6 @@ void executeCreateImage(DecodedCall& decoded, args::CreateImage& /*call*/) {
 
 void rewriteImage(const ArgumentRewriter& rewriter, VkImageCreateInfo& info) {
   if (!rewriter.plan().bindsSparse) info.flags &= ~kSparseImageFlags;
-  foldSharing(info);
   info.flags &= ~VkImageCreateFlags{VK_IMAGE_CREATE_DISJOINT_BIT | VK_IMAGE_CREATE_SPLIT_INSTANCE_BIND_REGIONS_BIT};
 }
 

@@ -5,7 +5,6 @@
 
 #include "proto/views/sharing.h"
 #include "replay/calls/calls.h"
-#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -44,7 +43,22 @@ void trackWriteMemory(DecodedCall& /*decoded*/, args::WriteMemory& call) {
   requireRange(memory, "bytes", call.offset, span, memory.size);
 }
 
+// With the small gaps between its runs.
+IntervalSet roughBytesOf(const args::WriteMemory& call) {
+  constexpr uint32_t kLargestGap = 64;
+  IntervalSet bytes;
+  Interval stretch{call.offset, call.offset};
+  for (uint32_t run = 0; run < call.runCount; ++run) {
+    const VkDeviceSize begin = stretch.end + call.pGaps[run];
+    if (call.pGaps[run] > kLargestGap) bytes.add(std::exchange(stretch, {begin, begin}));
+    stretch.end = begin + call.pLengths[run];
+  }
+  bytes.add(stretch);
+  return bytes;
+}
+
 void emulateWriteMemory(DecodedCall& decoded, args::WriteMemory& call) {
+  replayDeviceOf(decoded).scheduler.beforeHostWrite(*objectOf<DeviceMemory>(call.memory), roughBytesOf(call));
   HostShadow& shadow = *objectOf<DeviceMemory>(call.memory)->shadow;
   const auto* data = static_cast<const uint8_t*>(call.pData);
   VkDeviceSize offset = call.offset;
@@ -54,7 +68,6 @@ void emulateWriteMemory(DecodedCall& decoded, args::WriteMemory& call) {
     offset += call.pLengths[run];
     data += call.pLengths[run];
   }
-  if (shadow.holdsAddresses()) replayDeviceOf(decoded).reportGuessedAddresses();
 }
 
 void trackCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
@@ -91,7 +104,6 @@ void rewriteBuffer(const ArgumentRewriter& rewriter, VkBufferCreateInfo& info) {
   constexpr VkBufferCreateFlags kSparse =
       VK_BUFFER_CREATE_SPARSE_BINDING_BIT | VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT | VK_BUFFER_CREATE_SPARSE_ALIASED_BIT;
   if (!rewriter.plan().bindsSparse) info.flags &= ~kSparse;
-  foldSharing(info);
   info.flags &= ~VkBufferCreateFlags{VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
 }
 
@@ -113,15 +125,24 @@ void planBindBuffers(DecodedCall& decoded, Call& call) {
 
 template <class Call>
 void emulateBindBuffers(DecodedCall& decoded, Call& call) {
-  for (const auto& bind : bindsOf(call)) emulateBind(decoded, *objectOf<Buffer>(bind.buffer));
+  for (const auto& bind : bindsOf(call)) {
+    replayDeviceOf(decoded).onBound(*objectOf<Buffer>(bind.buffer));
+    emulateBind(decoded, *objectOf<Buffer>(bind.buffer));
+  }
 }
 
 void trackGetAddress(DecodedCall& /*decoded*/, args::GetBufferDeviceAddress& call) {
   requireBound(*objectOf<Buffer>(call.pInfo->buffer));
 }
 
-void planGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& /*call*/) {
-  planOf(decoded).trace.usesAddresses = true;
+void planGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& call) {
+  DevicePlan& plan = planOf(decoded);
+  const Buffer& buffer = *objectOf<Buffer>(call.pInfo->buffer);
+  plan.trace.usesAddresses = true;
+  plan.hasSmallAddresses = plan.hasSmallAddresses || AddressGuess::isSmall(call.result);
+  if ((buffer.usage & VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR) != 0) {
+    plan.rays.largestTableBuffer = std::max(plan.rays.largestTableBuffer, buffer.size);
+  }
 }
 
 void emulateGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& call) {

@@ -29,19 +29,28 @@ void planCreatePipelines(DecodedCall& decoded, Call& call) {
     if (decoded.created[i] == nullptr) continue;
     plan.support.needAllOf(*proto::findStruct(call.pCreateInfos[i].sType), edit(&call.pCreateInfos[i]));
     plan.dropIfUnmet({&decoded.created[i], 1});
+    if constexpr (requires { call.pCreateInfos->groupCount; }) {
+      const auto& info = call.pCreateInfos[i];
+      plan.rays.notePipeline(decoded.created[i]->serial, info.groupCount, proto::viewOf(info).libraries);
+    }
   }
 }
 
-void translateConstants(DecodedCall& decoded, const proto::Message& message, void* value) {
+void translateConstants(DecodedCall& decoded, const Object& owner, const proto::Message& message, void* value) {
   proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) {
     if (std::string_view(inner.name) != "VkSpecializationInfo") return;
     auto& constants = *static_cast<VkSpecializationInfo*>(each);
-    constants.pData = replayDeviceOf(decoded).withAddresses(*decoded.decoder, constants.pData, constants.dataSize, 0);
+    constants.pData =
+        replayDeviceOf(decoded).withAddresses(*decoded.decoder, constants.pData, constants.dataSize, 0, owner);
   });
 }
 
 void executeCreateShaders(DecodedCall& decoded, args::CreateShadersEXT& call) {
-  translateConstants(decoded, *decoded.info->arguments, &call);
+  for (uint32_t i = 0; i < call.createInfoCount; ++i) {
+    auto& info = *edit(&call.pCreateInfos[i]);
+    if (decoded.created[i] != nullptr)
+      translateConstants(decoded, *decoded.created[i], *proto::findStruct(info.sType), &info);
+  }
   forward(decoded);
 }
 
@@ -54,10 +63,12 @@ void emulateCreatePipelines(DecodedCall& decoded, Call& call) {
     if (object == nullptr || object->dropped) continue;
     auto& info = *edit(&call.pCreateInfos[i]);
     const proto::Message& message = *proto::findStruct(info.sType);
-    translateConstants(decoded, message, &info);
+    translateConstants(decoded, *object, message, &info);
     device.rewriter.rewrite(message, &info);
     VkPipeline pipeline = VK_NULL_HANDLE;
-    check(device.call(Call{device.handle(), VK_NULL_HANDLE, 1, &info, nullptr, &pipeline}), "the call");
+    check(device.call(
+              Call{.device = device.handle(), .createInfoCount = 1, .pCreateInfos = &info, .pPipelines = &pipeline}),
+          "the call");
     device.adopt(*object, proto::handleValue(pipeline));
   }
 }
@@ -71,10 +82,20 @@ void rewritePipelineFlags(const ArgumentRewriter& /*rewriter*/, Info& info) {
   info.flags &= ~static_cast<decltype(Info::flags)>(kCacheFlags);
 }
 
-void trackBindPipeline(DecodedCall& /*decoded*/, args::CmdBindPipeline& call) {
-  const Pipeline* pipeline = objectOf<Pipeline>(call.pipeline);
+void trackBindPipeline(DecodedCall& decoded, args::CmdBindPipeline& call) {
+  Pipeline* pipeline = objectOf<Pipeline>(call.pipeline);
   require(pipeline != nullptr, "the pipeline is null");
   if (pipeline->bindPoint != call.pipelineBindPoint) throw Error(pipeline->describe() + " is not for that bind point");
+  if (pipeline->bindPoint == VK_PIPELINE_BIND_POINT_GRAPHICS) return;
+  Recording& recording = *decoded.recording;
+  (pipeline->bindPoint == VK_PIPELINE_BIND_POINT_COMPUTE ? recording.computeShader : recording.rayPipeline) = pipeline;
+}
+
+void trackBindShaders(DecodedCall& decoded, args::CmdBindShadersEXT& call) {
+  for (uint32_t i = 0; i < call.stageCount; ++i) {
+    if (call.pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT) continue;
+    decoded.recording->computeShader = call.pShaders != nullptr ? objectOf(call.pShaders[i]) : nullptr;
+  }
 }
 
 void needStage(DeviceSupport& support, const VkPipelineShaderStageCreateInfo& info) {
@@ -228,10 +249,12 @@ void planSetColorState(DecodedCall& decoded, Call& call) {
 }  // namespace
 
 void addPipelineCalls(CallTables& calls) {
-  calls.track.add<trackCreatePipelines<args::CreateGraphicsPipelines>,
-                  trackCreatePipelines<args::CreateComputePipelines>, trackBindPipeline>();
+  calls.track
+      .add<trackCreatePipelines<args::CreateGraphicsPipelines>, trackCreatePipelines<args::CreateComputePipelines>,
+           trackCreatePipelines<args::CreateRayTracingPipelinesKHR>, trackBindPipeline, trackBindShaders>();
   calls.plan.add<planCreateShaderModule, planCreatePipelines<args::CreateGraphicsPipelines>,
-                 planCreatePipelines<args::CreateComputePipelines>, planSetLineWidth, planSetDepthBias>();
+                 planCreatePipelines<args::CreateComputePipelines>,
+                 planCreatePipelines<args::CreateRayTracingPipelinesKHR>, planSetLineWidth, planSetDepthBias>();
   calls.plan.add<planSetViewports<args::CmdSetViewport>, planSetViewports<args::CmdSetViewportWithCount>,
                  planSetViewports<args::CmdSetScissor>, planSetViewports<args::CmdSetScissorWithCount>>();
   calls.plan
@@ -259,11 +282,13 @@ void addPipelineCalls(CallTables& calls) {
   requirements.add<needBlendEquation>("VkColorBlendEquationEXT");
 
   calls.execute.add<executeCreateShaders, executeSetLineWidth>();
-  calls.emulate.add<emulateCreatePipelines<args::CreateGraphicsPipelines>,
-                    emulateCreatePipelines<args::CreateComputePipelines>>();
+  calls.emulate
+      .add<emulateCreatePipelines<args::CreateGraphicsPipelines>, emulateCreatePipelines<args::CreateComputePipelines>,
+           emulateCreatePipelines<args::CreateRayTracingPipelinesKHR>>();
   calls.emulate.ignore<args::CreatePipelineCache, args::MergePipelineCaches>();
   calls.rewrites.add<rewritePipelineFlags<VkGraphicsPipelineCreateInfo>>("VkGraphicsPipelineCreateInfo");
   calls.rewrites.add<rewritePipelineFlags<VkComputePipelineCreateInfo>>("VkComputePipelineCreateInfo");
+  calls.rewrites.add<rewritePipelineFlags<VkRayTracingPipelineCreateInfoKHR>>("VkRayTracingPipelineCreateInfoKHR");
   calls.rewrites.add<rewritePipelineFlags<VkPipelineCreateFlags2CreateInfo>>("VkPipelineCreateFlags2CreateInfo");
   calls.rewrites.add<rewriteLineWidth<VkPipelineRasterizationStateCreateInfo>>(
       "VkPipelineRasterizationStateCreateInfo");

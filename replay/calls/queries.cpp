@@ -56,7 +56,6 @@ void addQueryCalls(CallTables& calls) {
   calls.track.add<trackWriteMarker<args::CmdWriteBufferMarkerAMD>, trackWriteMarker<args::CmdWriteBufferMarker2AMD>>();
   calls.plan.add<planCopyQueryResults>();
   calls.requirements.add<needQueryPool>("VkQueryPoolCreateInfo");
-  calls.emulate.ignore<args::GetQueryPoolResults>();
 }
 
 }  // namespace pushtrace::replay::pixels

@@ -56,6 +56,7 @@ void emulateGetImages(DecodedCall& decoded, args::GetSwapchainImagesKHR& /*call*
     if (image.driver || image.dropped) continue;
     VkImageCreateInfo info = image.info;
     info.format = device.plan.formats.formatFor(info.format);
+    device.plan.support.queues.map().share(info);
     VkImage handle = VK_NULL_HANDLE;
     check(vkCreateImage(device.handle(), &info, nullptr, &handle), "vkCreateImage");
     device.adopt(image, proto::handleValue(handle));
@@ -66,6 +67,11 @@ void emulateGetImages(DecodedCall& decoded, args::GetSwapchainImagesKHR& /*call*
 template <class Call>
 void emulateAcquire(DecodedCall& decoded, Call& call) {
   const auto& acquire = parametersOf(call);
+  // The program got the image only once its last frame was done, and may count on that.
+  const auto& images = objectOf<Swapchain>(acquire.swapchain)->images;
+  if (call.pImageIndex != nullptr && *call.pImageIndex < images.size()) {
+    replayDeviceOf(decoded).scheduler.finishUsersOf(*images[*call.pImageIndex]);
+  }
   for (Timeline* timeline : {objectOf<Timeline>(acquire.semaphore), objectOf<Timeline>(acquire.fence)}) {
     if (timeline != nullptr) TimelinePoint::toSignal(*timeline, 0).reach();
   }
@@ -118,12 +124,12 @@ replay::Image readPixels(ReplayDevice& device, const Image& image) {
 void emulatePresent(DecodedCall& decoded, args::QueuePresentKHR& call) {
   ReplayDevice& device = replayDeviceOf(decoded);
   const VkPresentInfoKHR& info = *call.pPresentInfo;
-  Batch batch{.record = decoded.record};
+  const auto& image = objectOf<Swapchain>(info.pSwapchains[0])->images[info.pImageIndices[0]];
+  Batch batch{.record = decoded.record, .presented = image};
   for (const VkSemaphore semaphore : elements(info.pWaitSemaphores, info.waitSemaphoreCount)) {
     batch.waits.push_back(TimelinePoint::toWaitFor(*objectOf<Timeline>(semaphore), 0));
   }
   if (const uint64_t frame = device.execution.frame++; device.execution.results.wantsFrame(frame)) {
-    const auto& image = objectOf<Swapchain>(info.pSwapchains[0])->images[info.pImageIndices[0]];
     batch.then = [&device, frame, image] { device.execution.results.takeFrame(frame, readPixels(device, *image)); };
   }
   device.scheduler.enqueue(*objectOf(call.queue), std::move(batch));

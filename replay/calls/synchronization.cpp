@@ -2,7 +2,6 @@
 #include <fmt/core.h>
 
 #include "replay/calls/calls.h"
-#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -27,13 +26,18 @@ void rewriteBarrier(const ArgumentRewriter& rewriter, Barrier& barrier) {
   foldTransfer(barrier, rewriter.queueFamily());
 }
 
+template <class Info>
+void rewriteSharing(const ArgumentRewriter& rewriter, Info& info) {
+  rewriter.plan().support.queues.map().share(info);
+}
+
 template <class Call>
 void executeCmdSetEvent(DecodedCall& decoded, Call& call) {
   objectOf<Event>(call.event)->setByCommands = true;
   forward(decoded);
 }
 
-// The replay waits for each submit, so one that waits for the host has to be held until the host has set the event.
+// A submit that waits for the host is held until the host has set the event, since replay may wait for it sooner.
 void executeWaitEvents(DecodedCall& decoded, args::CmdWaitEvents& call) {
   for (const VkEvent event : elements(call.pEvents, call.eventCount)) {
     if ((call.srcStageMask & VK_PIPELINE_STAGE_HOST_BIT) != 0)
@@ -67,6 +71,7 @@ void executeSetEvent(DecodedCall& decoded, args::SetEvent& call) {
 }
 
 void executeResetEvent(DecodedCall& decoded, args::ResetEvent& call) {
+  replayDeviceOf(decoded).scheduler.finishUsersOf(*objectOf(call.event));
   objectOf<Event>(call.event)->setByHost = false;
   forward(decoded);
 }
@@ -84,28 +89,46 @@ void emulateSignalSemaphore(DecodedCall& decoded, args::SignalSemaphore& call) {
   replayDeviceOf(decoded).scheduler.runReady();
 }
 
-// Whatever can run has run, so a wait that is not over now would never be.
+// Whatever can start has started, so a signal that is not on its way now would never come.
 template <class Handle>
-void requireSignalled(Handle handle, uint64_t value) {
+void waitFor(Handle handle, uint64_t value) {
   Timeline& timeline = *objectOf<Timeline>(handle);
-  if (TimelinePoint::toWaitFor(timeline, value).reached()) return;
+  const TimelinePoint point = TimelinePoint::toWaitFor(timeline, value);
+  if (point.reached()) return timeline.device->replayed->scheduler.finishSignal(point);
   throw Error(fmt::format("the wait would never end: nothing before it signals {}{}", timeline.describe(),
                           timeline.binary ? "" : fmt::format(" to {}", value)));
 }
 
 void emulateWaitForFences(DecodedCall& /*decoded*/, args::WaitForFences& call) {
-  for (const VkFence fence : elements(call.pFences, call.fenceCount)) requireSignalled(fence, 0);
+  for (const VkFence fence : elements(call.pFences, call.fenceCount)) waitFor(fence, 0);
 }
 
-void emulatePollFence(DecodedCall& /*decoded*/, args::GetFenceStatus& call) { requireSignalled(call.fence, 0); }
+void emulatePollFence(DecodedCall& /*decoded*/, args::GetFenceStatus& call) { waitFor(call.fence, 0); }
 
 void emulateWaitSemaphores(DecodedCall& /*decoded*/, args::WaitSemaphores& call) {
   const VkSemaphoreWaitInfo& info = *call.pWaitInfo;
-  for (uint32_t i = 0; i < info.semaphoreCount; ++i) requireSignalled(info.pSemaphores[i], info.pValues[i]);
+  for (uint32_t i = 0; i < info.semaphoreCount; ++i) waitFor(info.pSemaphores[i], info.pValues[i]);
 }
 
 void emulatePollSemaphore(DecodedCall& /*decoded*/, args::GetSemaphoreCounterValue& call) {
-  if (call.pValue != nullptr) requireSignalled(call.semaphore, *call.pValue);
+  if (call.pValue != nullptr) waitFor(call.semaphore, *call.pValue);
+}
+
+// The trace holds these polls only if they succeeded.
+void emulatePollEvent(DecodedCall& decoded, args::GetEventStatus& call) {
+  replayDeviceOf(decoded).scheduler.finishUsersOf(*objectOf(call.event));
+}
+
+void emulatePollQueries(DecodedCall& decoded, args::GetQueryPoolResults& call) {
+  replayDeviceOf(decoded).scheduler.finishUsersOf(*objectOf(call.queryPool));
+}
+
+void emulateQueueWaitIdle(DecodedCall& decoded, args::QueueWaitIdle& call) {
+  replayDeviceOf(decoded).scheduler.finishQueue(*objectOf(call.queue));
+}
+
+void emulateDeviceWaitIdle(DecodedCall& decoded, args::DeviceWaitIdle& /*call*/) {
+  replayDeviceOf(decoded).scheduler.finish();
 }
 
 }  // namespace
@@ -116,10 +139,12 @@ void addSynchronizationCalls(CallTables& calls) {
                   trackCreateSemaphore>();
   calls.execute.add<executeCmdSetEvent<args::CmdSetEvent>, executeCmdSetEvent<args::CmdSetEvent2>, executeWaitEvents,
                     executeWaitEvents2, executeSetEvent, executeResetEvent>();
-  calls.emulate.add<emulateSignalSemaphore, emulateWaitForFences, emulatePollFence, emulateWaitSemaphores,
-                    emulatePollSemaphore>();
-  calls.emulate.ignore<args::CreateSemaphore, args::CreateFence, args::ResetFences, args::GetEventStatus,
-                       args::QueueWaitIdle, args::DeviceWaitIdle>();
+  calls.emulate
+      .add<emulateSignalSemaphore, emulateWaitForFences, emulatePollFence, emulateWaitSemaphores, emulatePollSemaphore,
+           emulatePollEvent, emulatePollQueries, emulateQueueWaitIdle, emulateDeviceWaitIdle>();
+  calls.emulate.ignore<args::CreateSemaphore, args::CreateFence, args::ResetFences>();
+  calls.rewrites.add<rewriteSharing<VkBufferCreateInfo>>("VkBufferCreateInfo");
+  calls.rewrites.add<rewriteSharing<VkImageCreateInfo>>("VkImageCreateInfo");
   calls.rewrites.add<rewriteBarrier<VkBufferMemoryBarrier>>("VkBufferMemoryBarrier");
   calls.rewrites.add<rewriteBarrier<VkBufferMemoryBarrier2>>("VkBufferMemoryBarrier2");
   calls.rewrites.add<rewriteBarrier<VkImageMemoryBarrier>>("VkImageMemoryBarrier");

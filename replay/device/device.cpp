@@ -1,5 +1,6 @@
 #include "replay/device/device.h"
 
+#include <algorithm>
 #include <string>
 
 #include "common/error.h"
@@ -51,15 +52,19 @@ UniqueDevice createDevice(const PhysicalDevice& physical, DeviceRequest request)
   constexpr const char* kPortabilitySubset = "VK_KHR_portability_subset";  // must be enabled where it is offered
   if (physical.hasExtension(kPortabilitySubset)) request.extensions.push_back(kPortabilitySubset);
 
-  const float priority = 1;
-  const VkDeviceQueueCreateInfo queue{.sType = VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
-                                      .queueFamilyIndex = physical.mainQueueFamily(),
-                                      .queueCount = 1,
-                                      .pQueuePriorities = &priority};
+  if (request.queueCounts.empty()) request.queueCounts[physical.mainQueueFamily()] = 1;
+  uint32_t most = 0;
+  for (const auto& [family, count] : request.queueCounts) most = std::max(most, count);
+  const std::vector<float> priorities(most, 1);
+  std::vector<VkDeviceQueueCreateInfo> queues;
+  queues.reserve(request.queueCounts.size());
+  for (const auto& [family, count] : request.queueCounts) {
+    queues.push_back({VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, nullptr, 0, family, count, priorities.data()});
+  }
   const VkDeviceCreateInfo info{.sType = VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
                                 .pNext = request.featureChain,
-                                .queueCreateInfoCount = 1,
-                                .pQueueCreateInfos = &queue,
+                                .queueCreateInfoCount = static_cast<uint32_t>(queues.size()),
+                                .pQueueCreateInfos = queues.data(),
                                 .enabledExtensionCount = static_cast<uint32_t>(request.extensions.size()),
                                 .ppEnabledExtensionNames = request.extensions.data(),
                                 .pEnabledFeatures = request.features};

@@ -3,6 +3,7 @@
 
 #include <volk.h>
 
+#include <map>
 #include <memory>
 #include <string_view>
 #include <utility>
@@ -70,10 +71,10 @@ using UniqueDevice = std::unique_ptr<VkDevice_T, DeviceDeleter>;
 struct DeviceRequest {
   std::vector<const char*> extensions;
   const VkPhysicalDeviceFeatures* features = nullptr;
-  const void* featureChain = nullptr;  // the structs of later versions and of extensions
+  const void* featureChain = nullptr;        // the structs of later versions and of extensions
+  std::map<uint32_t, uint32_t> queueCounts;  // by family; if empty, one queue of the main family
 };
 
-// The device has one queue, of physical.mainQueueFamily().
 UniqueDevice createDevice(const PhysicalDevice& physical, DeviceRequest request);
 
 }  // namespace pushtrace::replay

@@ -23,7 +23,7 @@ void say(uint64_t number) {
   say({digits.data(), std::to_chars(digits.begin(), digits.end(), number).ptr});
 }
 
-// The replay waits for each submit, so the record in hand is the right one on a driver's own thread too.
+// On a driver's own thread, the work that crashed is that of an earlier record unless the replay is serial.
 void onCrash(int signal) {
   while (reporting.test_and_set()) pause();  // all of a software driver's threads may crash together
   const DecodedCall& decoded = *guarded;
@@ -35,7 +35,7 @@ void onCrash(int signal) {
   }
   say(": the replay crashed with signal ");
   say(static_cast<uint64_t>(signal));
-  say("; --validate may say what the driver did not like\n");
+  say("; --serial names the submit at fault, and --validate may say what the driver did not like\n");
   _exit(2);
 }
 

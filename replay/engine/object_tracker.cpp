@@ -267,7 +267,7 @@ bool ObjectTracker::failedAtCapture() const {
   // A present ends a frame whatever it returns, and a failed batch of pipelines may have made some of them.
   const CallId id = decoded_.info->id;
   if (result == fields.end() || id == CallId::kQueuePresentKHR || id == CallId::kCreateGraphicsPipelines ||
-      id == CallId::kCreateComputePipelines) {
+      id == CallId::kCreateComputePipelines || id == CallId::kCreateRayTracingPipelinesKHR) {
     return false;
   }
   const auto code = proto::load<int32_t>(proto::elementsOf(*result, decoded_.arguments).first);

@@ -24,6 +24,7 @@ struct Device;
 // What portability/ attaches to objects. The engine only keeps it alive.
 class DescriptorSetAllocator;
 class HostShadow;
+class OwnBuffer;
 class ReplayDevice;
 class SparsePages;
 struct DevicePlan;
@@ -172,7 +173,7 @@ struct DescriptorSetLayout : Object {
 
 struct Descriptor {
   VkDescriptorType type{};
-  std::shared_ptr<Object> resource;  // a buffer, buffer view or image view; null for a null descriptor
+  std::shared_ptr<Object> resource;  // a buffer, a view or an acceleration structure; null for a null descriptor
   std::shared_ptr<Object> sampler;
   VkImageLayout layout{};
   VkDeviceSize offset = 0;
@@ -262,6 +263,10 @@ struct Recording {
   uint64_t alteredDraws = 0;
   std::vector<Event*> hostEvents;  // it waits for the host to set these
   std::vector<ReadbackSource> readbacks;
+  std::vector<std::function<void()>> beforeEachRun;
+  Object* computeShader = nullptr;                // the bound pipeline or shader object
+  Object* rayPipeline = nullptr;                  // the bound one
+  OwnBuffer* workspace = nullptr;                 // for ray tracing; one of `ownObjects`
   std::vector<std::shared_ptr<void>> ownObjects;  // descriptor sets and layouts of the replayer's own
   std::shared_ptr<VkCommandBuffer_T> commands;    // last, so that it is reset before what it uses goes
 };
@@ -293,6 +298,7 @@ class ObjectTable {
 struct Device : Object {
   uint32_t apiVersion = 0;     // what the program could use
   bool robustIndices = false;  // draws may read past the index buffer
+  bool tracesRays = true;      // false in the execution if the driver has no such bind point
   bool hasReclaimed = false;   // execution: the memory of any resource
   VkPhysicalDeviceProperties properties{};
   VkPhysicalDeviceMemoryProperties memory{};

@@ -93,6 +93,18 @@ void ResultCollector::finishComparison(uint64_t frames) {
   }
 }
 
+bool ResultCollector::countGuess(uint64_t place) {
+  const auto known = guessesByPlace_.find(place);
+  if (known != guessesByPlace_.end()) ++result_.guesses[known->second].count;
+  return known != guessesByPlace_.end();
+}
+
+size_t ResultCollector::takeGuess(uint64_t place, GuessedAddresses first) {
+  guessesByPlace_[place] = result_.guesses.size();
+  result_.guesses.push_back(std::move(first));
+  return result_.guesses.size();
+}
+
 void ResultCollector::takeReadback(uint64_t record, const ReadbackSource& source) {
   const std::vector<uint8_t> bytes = gather(source);
   Readback readback{record, bytes.size(), hashOf(bytes), {}};

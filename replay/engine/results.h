@@ -13,6 +13,13 @@ enum class Experiment : uint8_t {
   kRepush,  // before each draw, push each stage's own values again
 };
 
+// Which 8-byte values in uploaded data are translated because they lie in a buffer's address range.
+enum class Guessing : uint8_t {
+  kAuto,  // large ones, and small ones where shaders load addresses
+  kAlways,
+  kNever,
+};
+
 struct PixelOptions {
   std::string device;                 // an index or part of a name; empty for the default device
   std::filesystem::path screenshots;  // a folder for frame-000010.png; with an experiment, its frames
@@ -28,6 +35,9 @@ struct PixelOptions {
 
   bool hashReadbacks = false;       // list what the GPU copied into host-visible memory
   std::filesystem::path readbacks;  // the same, and save each as readback-000000.bin in this folder
+
+  Guessing guessing = Guessing::kAuto;
+  bool serial = false;  // wait for each submit before going on
 
   double waitSeconds = 300;  // no single wait for the device lasts longer
   bool exitOnCrash = true;   // a driver's crash ends the process with one line on standard error and exit code 2
@@ -49,6 +59,15 @@ struct Readback {
   uint64_t size;
   std::string hash;  // XXH3-128 in hex, as `xxhsum -H2` prints it
   std::filesystem::path file;
+};
+
+// The values of one buffer or other object that were taken for addresses. The first stands for them all.
+struct GuessedAddresses {
+  std::string place;
+  uint64_t record;
+  uint64_t offset;
+  uint64_t value;
+  uint64_t count = 1;
 };
 
 struct PixelResult {
@@ -73,6 +92,7 @@ struct PixelResult {
   std::vector<uint64_t> changedReadbacks;
 
   std::vector<Readback> readbacks;
+  std::vector<GuessedAddresses> guesses;
   std::vector<std::string> warnings;  // for standard error
 
   // The pre-flight found something blocking, so nothing was executed: exit code 2, after writing the result.
@@ -104,6 +124,10 @@ class ResultCollector {
 
   void takeFrame(uint64_t frame, const replay::Image& image);
   void takeReadback(uint64_t record, const ReadbackSource& source);
+  // A place goes by its object's serial number. Returns false, and counts nothing, if it is new.
+  bool countGuess(uint64_t place);
+  // Of a new place. Returns how many places there are now.
+  size_t takeGuess(uint64_t place, GuessedAddresses first);
   // After the last of the trace's `frames`: notes those that only one side of the comparison has.
   void finishComparison(uint64_t frames);
 
@@ -120,6 +144,7 @@ class ResultCollector {
   std::optional<ScreenshotComparer> comparer_;
   std::map<uint64_t, std::string> frameHashes_;
   std::vector<std::string> readbackHashes_;
+  std::map<uint64_t, size_t> guessesByPlace_;
 };
 
 }  // namespace pixels

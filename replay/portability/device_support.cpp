@@ -65,11 +65,21 @@ DeviceSupport::DeviceSupport(const DeviceFeatures& offered, const VkDeviceCreate
   for (const std::string& name : askedExtensions_) {
     if (offered.hasExtension(name)) enabledExtensions_.insert(name);
   }
+  const auto query = [&](const char* feature, void* limits) {
+    VkPhysicalDeviceProperties2 head{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, limits};
+    if (offered.hasFeature(feature)) vkGetPhysicalDeviceProperties2(physical().handle, &head);
+  };
+  query("accelerationStructure", &structureLimits_);
+  query("rayTracingPipeline", &rayLimits_);
 }
 
 void DeviceSupport::describeCaptured(const Device& captured) {
   capturedVersion_ = captured.apiVersion;
   capturedLimits_ = captured.properties.limits;
+  const auto identityOf = [](const VkPhysicalDeviceProperties& each) {
+    return std::tuple(each.vendorID, each.deviceID, each.driverVersion, std::string_view(each.deviceName));
+  };
+  isCapturedDevice_ = identityOf(captured.properties) == identityOf(physical().properties);
   std::ranges::fill(settledTypes_, 0);
   settledValues_.clear();
 }
@@ -312,6 +322,11 @@ void DeviceSupport::addUnmet(std::string kind, std::string subject, std::string 
   for (const Mismatch& each : object.unmet) addUnmet(each.kind, each.subject, each.detail);
 }
 
+void DeviceSupport::enableFeature(const std::string& feature) {
+  enabledFeatures_.insert(feature);
+  if (const auto extension = offered_.extensionFor(feature); !extension.empty()) enabledExtensions_.emplace(extension);
+}
+
 void DeviceSupport::finish() {
   const std::string unused = ", and no use of it was found";
   if (VK_API_VERSION_MINOR(capturedVersion_) > VK_API_VERSION_MINOR(physical().apiVersion)) {
@@ -327,9 +342,10 @@ void DeviceSupport::finish() {
       log_.add({Verdict::kDropped, "feature", name, "the device lacks it" + unused});
       continue;
     }
-    enabledFeatures_.insert(name);
-    if (const auto extension = offered_.extensionFor(name); !extension.empty()) enabledExtensions_.emplace(extension);
+    enableFeature(name);
   }
+  queues.finish(physical(), offered_.hasFeature("timelineSemaphore"), log_);
+  if (queues.map().queues.size() > 1) enableFeature("timelineSemaphore");
   for (const auto& [extension, feature] : kImpliedFeatures) {
     const bool wanted = askedExtensions_.contains(extension) || enabledExtensions_.contains(extension);
     if (wanted && offered_.hasFeature(feature)) enabledFeatures_.emplace(feature);
@@ -343,6 +359,7 @@ bool DeviceSupport::accepts(std::string_view structName) const {
 UniqueDevice DeviceSupport::createDevice() const {
   DeviceRequest request;
   for (const std::string& name : enabledExtensions_) request.extensions.push_back(name.c_str());
+  for (const QueueMap::Queue& queue : queues.map().queues) ++request.queueCounts[queue.family];
   proto::Decoder memory;
   offered_.enable(enabledFeatures_, request, memory);
   return replay::createDevice(physical(), std::move(request));

@@ -5,6 +5,8 @@
 #include <unordered_set>
 
 #include "replay/engine/decoded_call.h"
+#include "replay/portability/address_guess.h"
+#include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -23,6 +25,11 @@ class DeviceSupport {
   [[nodiscard]] const VkPhysicalDeviceLimits& limits() const { return offered_.limits(); }
   [[nodiscard]] const VkPhysicalDeviceLimits& capturedLimits() const { return capturedLimits_; }
   [[nodiscard]] MismatchLog& log() const { return log_; }
+  // All zero on a device without their extension.
+  [[nodiscard]] const auto& structureLimits() const { return structureLimits_; }
+  [[nodiscard]] const auto& rayLimits() const { return rayLimits_; }
+  // The same model of GPU, with the same driver.
+  [[nodiscard]] bool isCapturedDevice() const { return isCapturedDevice_; }
 
   // The program enabled it, and the device does not have it.
   [[nodiscard]] bool lacks(std::string_view feature) const {
@@ -71,6 +78,8 @@ class DeviceSupport {
   [[nodiscard]] UniqueDevice createDevice() const;
 
   std::set<uint32_t> writableBindings;  // of the storage buffers that any shader may write
+  AddressHolders addressHolders;
+  QueuePlan queues;
 
  private:
   struct CommandVisitor;
@@ -89,6 +98,7 @@ class DeviceSupport {
   const Inspection& inspectionOf(const proto::Message& message);
   void inspect(const proto::Message& message, void* value);
   void inspectInCommand(size_t type, const proto::Message& message, void* value);
+  void enableFeature(const std::string& feature);
   void needValue(const proto::Field& field, uint32_t value);
   void lackLimit(std::string_view limit, uint64_t needed, uint64_t offered);
   void needProvider(std::string_view structOrCall);
@@ -104,6 +114,11 @@ class DeviceSupport {
   MismatchLog& log_;
   uint32_t capturedVersion_ = 0;
   VkPhysicalDeviceLimits capturedLimits_{};
+  bool isCapturedDevice_ = false;
+  VkPhysicalDeviceAccelerationStructurePropertiesKHR structureLimits_{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_PROPERTIES_KHR};
+  VkPhysicalDeviceRayTracingPipelinePropertiesKHR rayLimits_{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR};
   NameSet askedExtensions_;
   NameSet askedFeatures_;
   NameSet enabledExtensions_;

@@ -88,10 +88,10 @@ PushWords findAddresses(const analyze::Draw& draw, const AddressMap& addresses) 
 }
 
 // A shader may also just pass an address on, to memory or to the next stage. So each other aligned pair of integers
-// that it reads and that lies in a buffer is added, which is a guess. Returns whether there were any.
-bool addGuessedAddresses(const analyze::Draw& draw, const AddressMap& addresses, PushWords& found) {
+// that it reads and that lies in a buffer is added, which is a guess.
+void addGuessedAddresses(const DecodedCall& decoded, const analyze::Draw& draw, PushWords& found) {
   constexpr uint32_t kPair = 2 * kPushWord;
-  const size_t before = found.size();
+  const AddressMap& addresses = replayDeviceOf(decoded).addresses;
   for (const analyze::Shader& shader : draw.pipeline->shaders) {
     for (const Leaf& leaf : shader.reflection->leaves) {
       if (leaf.scalar == Scalar::kFloat) continue;
@@ -103,11 +103,13 @@ bool addGuessedAddresses(const analyze::Draw& draw, const AddressMap& addresses,
         if (!shader.reads.contains(low) || !shader.reads.contains(high)) continue;
         const auto lowValue = valueAt(draw, shader, low);
         const auto highValue = valueAt(draw, shader, high);
-        if (lowValue && highValue) addTranslated({low, *lowValue}, {high, *highValue}, addresses, found);
+        if (!lowValue || !highValue) continue;
+        if (addresses.guessesPushed(uint64_t{*highValue} << 32U | *lowValue, *decoded.commandBuffer, low)) {
+          addTranslated({low, *lowValue}, {high, *highValue}, addresses, found);
+        }
       }
     }
   }
-  return found.size() != before;
 }
 
 bool isUsable(const analyze::Layout* layout, const ReplayDevice& device) {
@@ -156,16 +158,14 @@ void pushWords(DecodedCall& decoded, const analyze::Layout& layout, const PushWo
   }
 }
 
-PushWords translatedAddresses(ReplayDevice& device, const analyze::Draw& draw) {
+PushWords translatedAddresses(const DecodedCall& decoded, const analyze::Draw& draw) {
+  ReplayDevice& device = replayDeviceOf(decoded);
   PushWords words = findAddresses(draw, device.addresses);
   if (!words.empty() && !std::exchange(device.reportedPushedAddresses, true)) {
     device.execution.log.adapt("address", "addresses in push constants",
                                "they are translated at each draw that reads them");
   }
-  if (addGuessedAddresses(draw, device.addresses, words) && !std::exchange(device.reportedPushedIntegers, true)) {
-    device.execution.log.adapt("address", "pushed integers",
-                               "8-byte values that lie in a buffer's address range are translated, which is a guess");
-  }
+  addGuessedAddresses(decoded, draw, words);
   return words;
 }
 
@@ -181,7 +181,7 @@ bool pushBeforeDraw(DecodedCall& decoded, const analyze::Draw& draw) {
 
   // A poisoned pointer would crash the device instead of showing in the picture, so addresses go on top.
   if (!device.addresses.empty()) {
-    PushWords addresses = translatedAddresses(device, draw);
+    PushWords addresses = translatedAddresses(decoded, draw);
     addresses.merge(words);
     words = std::move(addresses);
   }

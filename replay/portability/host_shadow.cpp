@@ -85,7 +85,7 @@ void HostShadow::detach(MappedRange& range) {
   });
   // The shadow holds captured addresses, so those that the device left alone are put back.
   for (const auto& [offset, address] : captured) {
-    if (wordAt(offset) == pointers_.at(offset)) {
+    if (wordAt(offset) == pointers_.at(offset).held) {
       proto::store(bytes_.get() + offset, address);
     } else {
       pointers_.erase(offset);
@@ -97,7 +97,7 @@ void HostShadow::write(VkDeviceSize offset, std::span<const uint8_t> bytes) {
   if (bytes.empty()) return;
   std::memcpy(bytes_.get() + offset, bytes.data(), bytes.size());
   VkDeviceSize end = offset + bytes.size();
-  if (!addresses_.wasAlwaysEmpty()) notePointers(offset, end);
+  if (!addresses_.wasAlwaysEmpty() && !addresses_.guess.isOff()) notePointers(offset, end);
   forward(offset, end);
 }
 
@@ -106,7 +106,7 @@ void HostShadow::notePointers(VkDeviceSize& begin, VkDeviceSize& end) {
   for (VkDeviceSize offset = begin / kWord * kWord; offset < end; offset += kWord) {
     const VkDeviceAddress word = wordAt(offset);
     if (addresses_.wasEverAddress(word)) {
-      pointers_[offset] = addresses_.translate(word).value_or(word);  // one that dangles waits for refreshAddresses()
+      pointers_[offset] = {judge(offset, {word})};  // one that dangles waits for refreshAddresses()
     } else if (pointers_.erase(offset) == 0) {
       continue;
     }
@@ -115,14 +115,46 @@ void HostShadow::notePointers(VkDeviceSize& begin, VkDeviceSize& end) {
   }
 }
 
-void HostShadow::refreshAddresses() {
-  for (auto& [offset, held] : pointers_) {
-    const auto replayed = addresses_.translate(wordAt(offset));
-    if (!replayed || *replayed == held) continue;
-    held = *replayed;
-    forward(offset, offset + kWord);
+// Returns what the mapped ranges should hold, and tells the user of a new guess.
+VkDeviceAddress HostShadow::judge(VkDeviceSize offset, const Pointer& pointer) const {
+  const VkDeviceAddress word = wordAt(offset);
+  const VkDeviceAddress replayed = addresses_.translate(word).value_or(pointer.held);
+  if (replayed == word || (replayed == pointer.held && pointer.plausible.value_or(true))) return replayed;
+
+  const AddressGuess& guess = addresses_.guess;
+  std::shared_ptr<const Buffer> holder;
+  buffers_.forEachOverlap({offset, offset + kWord}, [&](const auto& entry) {
+    if (!holder || !guess.holders().includes(*holder)) holder = entry.value.buffer.lock();
+  });
+  const bool taken = guess.takes(word, pointer.plausible.value_or(holder && guess.holders().includes(*holder)));
+  // What staged bytes are is still open until they are copied.
+  const bool open = !pointer.plausible && (!holder || holder->usage == VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+  if (taken || !open) {
+    guess.report(word, taken,
+                 holder ? AddressGuess::Place{"", holder.get(), offset - std::min(offset, holder->offset)}
+                        : AddressGuess::Place{"mapped memory", nullptr, offset});
+  }
+  return taken ? replayed : word;
+}
+
+void HostShadow::judgeAgain(Interval bytes, std::optional<bool> plausible) {
+  for (auto at = pointers_.lower_bound(bytes.begin); at != pointers_.end() && at->first < bytes.end; ++at) {
+    auto& [offset, pointer] = *at;
+    if (plausible && AddressGuess::isSmall(wordAt(offset))) pointer.plausible = plausible;
+    const VkDeviceAddress held = judge(offset, pointer);
+    if (std::exchange(pointer.held, held) != held) forward(offset, offset + kWord);
   }
 }
+
+void HostShadow::refreshAddresses() { judgeAgain(kEverything); }
+
+void HostShadow::addBuffer(Buffer& buffer) {
+  const Interval bytes{buffer.offset, buffer.offset + buffer.size};
+  buffers_.add(bytes, {buffer.serial, share(&buffer)});
+  judgeAgain(bytes);
+}
+
+void HostShadow::noteUpload(Interval bytes, bool plausible) { judgeAgain(bytes, plausible); }
 
 void HostShadow::forward(VkDeviceSize begin, VkDeviceSize end) const {
   mappedRanges_.forEachOverlap({begin, end}, [&](const auto& entry) {
@@ -138,7 +170,7 @@ void HostShadow::forwardTo(const MappedRange& range, VkDeviceSize begin, VkDevic
     std::memcpy(target, bytes_.get() + source, length);
     if (!range.pitches.empty()) return;
     for (auto at = pointers_.lower_bound(source); at != pointers_.end() && at->first + kWord <= source + length; ++at) {
-      proto::store(target + (at->first - source), at->second);
+      proto::store(target + (at->first - source), at->second.held);
     }
   });
 }

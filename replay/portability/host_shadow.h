@@ -56,13 +56,33 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   // A new buffer may have the captured address of an old one. The program's pointer to it is then the same as before,
   // so the trace holds no write, but the replay's pointer differs.
   void refreshAddresses();
-  [[nodiscard]] bool holdsAddresses() const { return !pointers_.empty(); }
+
+  // These say where the device may look for addresses: see address_guess.h. An upload overrules the buffers' usage
+  // until the host writes those bytes again.
+  void addBuffer(Buffer& buffer);
+  void removeBuffer(const Resource& buffer) { buffers_.remove(buffer.offset, {buffer.serial}); }
+  void noteUpload(Interval bytes, bool plausible);
 
  private:
   friend struct MappedRange;
 
+  // A word that is or was in a buffer's address range.
+  struct Pointer {
+    VkDeviceAddress held;  // by the mapped ranges
+    std::optional<bool> plausible;
+  };
+
+  struct BoundBuffer {
+    uint64_t serial;
+    std::weak_ptr<const Buffer> buffer;
+
+    bool operator==(const BoundBuffer& other) const { return serial == other.serial; }
+  };
+
   void detach(MappedRange& range);
   void notePointers(VkDeviceSize& begin, VkDeviceSize& end);
+  [[nodiscard]] VkDeviceAddress judge(VkDeviceSize offset, const Pointer& pointer) const;
+  void judgeAgain(Interval bytes, std::optional<bool> plausible = std::nullopt);
   void forward(VkDeviceSize begin, VkDeviceSize end) const;
   void forwardTo(const MappedRange& range, VkDeviceSize begin, VkDeviceSize end) const;
   [[nodiscard]] VkDeviceAddress wordAt(VkDeviceSize offset) const;
@@ -70,8 +90,8 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   VkDeviceSize size_;
   std::unique_ptr<uint8_t, void (*)(void*)> bytes_;  // calloc, so that untouched pages cost nothing
   const AddressMap& addresses_;
-  // The words taken for addresses, and what the mapped ranges hold there.
-  std::map<VkDeviceSize, VkDeviceAddress> pointers_;
+  std::map<VkDeviceSize, Pointer> pointers_;
+  IntervalMap<BoundBuffer> buffers_;
   IntervalMap<MappedRange*> mappedRanges_;
 };
 

@@ -4,6 +4,7 @@
 #include "replay/portability/formats.h"
 #include "replay/portability/offset_alignment.h"
 #include "replay/portability/placement.h"
+#include "replay/portability/ray_plan.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -15,6 +16,8 @@ struct DevicePlan {
   DeviceSupport support;
   FormatPlan formats;
   AlignmentPlan alignment;
+  RayPlan rays;
+  bool hasSmallAddresses = false;
   bool emulatesPushDescriptors = false;
   bool bindsSparse = false;  // otherwise sparse resources are made fully resident
 

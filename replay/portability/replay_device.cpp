@@ -25,7 +25,9 @@ ReplayDevice::ReplayDevice(Execution& execution, const DevicePlan& plan, const A
       rewriter(handle(), plan, rewrites),
       allocator(handle(), plan.support.physical(), plan.support.enables("bufferDeviceAddress"), deferredFrees),
       binder(handle(), allocator, plan.trace.aliases, rewriter.absentBufferUsage(), execution.log),
-      scheduler(handle(), plan.support.physical().mainQueueFamily(), execution) {}
+      scheduler(handle(), plan.support.queues.map(), execution) {
+  addresses.guess = {execution, plan.support.addressHolders};
+}
 
 PFN_vkVoidFunction ReplayDevice::load(proto::CallId id) {
   const proto::CallInfo& call = *proto::findCall(id);
@@ -51,13 +53,21 @@ void ReplayDevice::adopt(Object& object, uint64_t handle) {
   object.driver = {device_.get(), destroy, proto::handleFrom<AnyHandle>(handle)};
 }
 
+void ReplayDevice::onBound(Buffer& buffer) const {
+  if (plan.trace.usesAddresses && buffer.memory && buffer.memory->shadow) buffer.memory->shadow->addBuffer(buffer);
+}
+
 void ReplayDevice::onDestroyed(Object& object) {
+  if (object.type == VK_OBJECT_TYPE_DEVICE) return scheduler.finish();
+  scheduler.keepWhileRunning(object);
+  if (object.type == VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR) addresses.remove(object.serial);
   if (object.type != VK_OBJECT_TYPE_BUFFER && object.type != VK_OBJECT_TYPE_IMAGE) return;
   auto& resource = static_cast<Resource&>(object);
   if (const auto range = std::exchange(resource.mappedRange, nullptr)) {
     deferredFrees.add(resource,
                       range.use_count() == 1 ? range->suballocation->size : 0);  // aliases count with the last
   }
+  if (resource.memory && resource.memory->shadow) resource.memory->shadow->removeBuffer(resource);
   addresses.remove(object.serial);
 }
 
@@ -67,17 +77,28 @@ void ReplayDevice::refreshAddresses() {
   for (const auto& shadow : shadows) shadow.lock()->refreshAddresses();
 }
 
-const void* ReplayDevice::withAddresses(proto::Decoder& memory, const void* bytes, size_t size, uint64_t offset) const {
+const void* ReplayDevice::withAddresses(proto::Decoder& memory, const void* bytes, size_t size, uint64_t offset,
+                                        const Object& target) const {
   if (addresses.empty() || size == 0) return bytes;
   const std::span<uint8_t> copy = memory.allocate<uint8_t>(size);
   std::memcpy(copy.data(), bytes, size);
-  if (addresses.translateAll(copy, offset) != 0) reportGuessedAddresses();
+  const AddressHolders& holders = addresses.guess.holders();
+  if (target.type == VK_OBJECT_TYPE_BUFFER) {
+    addresses.translateAll(copy, holders.mayReceive(static_cast<const Buffer&>(target)), {"", &target, offset});
+  } else if (target.type == VK_OBJECT_TYPE_DESCRIPTOR_SET) {
+    const bool plausible = (holders.buffers & VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT) != 0;
+    addresses.translateAll(copy, plausible, {"the inline blocks of", &target, offset});
+  } else {
+    addresses.translateAll(copy, holders.constants, {"the constants of", &target, offset});
+  }
   return copy.data();
 }
 
-void ReplayDevice::reportGuessedAddresses() const {
-  execution.log.adapt("address", "addresses in buffers",
-                      "uploaded 8-byte values that lie in a buffer's address range are translated, which is a guess");
+void ReplayDevice::noteUpload(Recording& recording, const Buffer& source, Interval bytes, bool plausible) const {
+  if (!addresses.guess.looksAtPlaces() || !source.memory || !source.memory->shadow) return;
+  const Interval inMemory{source.offset + bytes.begin, source.offset + bytes.end};
+  recording.beforeEachRun.emplace_back(
+      [shadow = source.memory->shadow, inMemory, plausible] { shadow->noteUpload(inMemory, plausible); });
 }
 
 }  // namespace pushtrace::replay::pixels

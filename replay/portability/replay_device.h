@@ -6,6 +6,8 @@
 
 namespace pushtrace::replay::pixels {
 
+class RecordTranslator;
+
 class ReplayDevice {
   // First, so that it outlives all the members below.
   UniqueDevice device_;
@@ -30,14 +32,19 @@ class ReplayDevice {
 
   // Makes `object` the owner of a new handle.
   void adopt(Object& object, uint64_t handle);
+  // The program is binding the buffer to memory.
+  void onBound(Buffer& buffer) const;
   // The program has destroyed the object. The driver's goes with its last owner.
   void onDestroyed(Object& object);
 
   // Makes the replay's addresses in mapped memory right again; see HostShadow::refreshAddresses.
   void refreshAddresses();
-  // A copy of `bytes` in `memory` with the replay's addresses, or `bytes` itself if the trace has none.
-  const void* withAddresses(proto::Decoder& memory, const void* bytes, size_t size, uint64_t offset) const;
-  void reportGuessedAddresses() const;
+  // A copy of `bytes` in `memory` with the guessed addresses translated, or `bytes` itself if no address differs.
+  // They are for a buffer, a set's inline block, or the constants of a pipeline or shader.
+  const void* withAddresses(proto::Decoder& memory, const void* bytes, size_t size, uint64_t offset,
+                            const Object& target) const;
+  // A command copies these bytes to where the device may, or will not, look for addresses.
+  void noteUpload(Recording& recording, const Buffer& source, Interval bytes, bool plausible) const;
 
   Execution& execution;
   const DevicePlan& plan;
@@ -45,8 +52,7 @@ class ReplayDevice {
   ArgumentRewriter rewriter;
   AddressMap addresses;
   bool addressesChanged = false;
-  bool reportedPushedAddresses = false;  // the log ignores a repeat, but too slowly for each draw
-  bool reportedPushedIntegers = false;
+  bool reportedPushedAddresses = false;            // the log ignores a repeat, but too slowly for each draw
   std::vector<std::weak_ptr<HostShadow>> shadows;  // only if the trace uses addresses
   DeferredFrees deferredFrees;
   Allocator allocator;
@@ -56,8 +62,9 @@ class ReplayDevice {
     std::shared_ptr<Suballocation> memory;
     Unique<VkBuffer> buffer;
     VkDeviceSize size = 0;
-  } staging;            // for screenshots
-  Scheduler scheduler;  // last: held batches own objects
+  } staging;                                           // for screenshots
+  std::shared_ptr<RecordTranslator> recordTranslator;  // only if the trace has ray tracing
+  Scheduler scheduler;                                 // last: its batches own objects
 
  private:
   PFN_vkVoidFunction load(proto::CallId id);

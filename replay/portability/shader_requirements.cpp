@@ -57,6 +57,7 @@ void needCode(DeviceSupport& support, std::span<const uint32_t> code) {
   try {
     const spirv::Module module(code);
     needDeclarations(support, module);
+    support.addressHolders.add(spirv::findAddressSources(module));
     for (const auto& [set, binding] : spirv::findStores(module).bindings) support.writableBindings.insert(binding);
   } catch (const spirv::Unreadable& unreadable) {
     refuse(fmt::format("a shader is not SPIR-V: {}", unreadable.what()).c_str());

@@ -93,6 +93,17 @@ std::vector<const char*> extensionsForDriver(const VkDeviceCreateInfo& info) {
   return names;
 }
 
+// Those that are asked for, and that only the layer has.
+std::vector<VkBool32*> simulatedFeaturesIn(const void* chain) {
+  std::vector<VkBool32*> features;
+  if (auto* structures = findInChain<VkPhysicalDeviceAccelerationStructureFeaturesKHR>(
+          chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR)) {
+    features.push_back(&structures->accelerationStructureIndirectBuild);
+  }
+  std::erase_if(features, [](const VkBool32* feature) { return !*feature; });
+  return features;
+}
+
 VKAPI_ATTR VkResult VKAPI_CALL CreateDevice(VkPhysicalDevice physicalDevice, const VkDeviceCreateInfo* info,
                                             const VkAllocationCallbacks* allocator, VkDevice* handle) {
   for (const char* name : std::span(info->ppEnabledExtensionNames, info->enabledExtensionCount)) {
@@ -121,7 +132,11 @@ VKAPI_ATTR VkResult VKAPI_CALL CreateDevice(VkPhysicalDevice physicalDevice, con
   folded.ppEnabledExtensionNames = extensions.data();
   const auto create = reinterpret_cast<PFN_vkCreateDevice>(
       below.pfnNextGetInstanceProcAddr(instanceOf(physicalDevice).handle, "vkCreateDevice"));
-  if (const VkResult result = create(physicalDevice, &folded, allocator, handle); result != VK_SUCCESS) return result;
+  const std::vector<VkBool32*> simulated = simulatedFeaturesIn(info->pNext);
+  for (VkBool32* feature : simulated) *feature = VK_FALSE;
+  const VkResult result = create(physicalDevice, &folded, allocator, handle);
+  for (VkBool32* feature : simulated) *feature = VK_TRUE;
+  if (result != VK_SUCCESS) return result;
 
   device.handle = *handle;
   const auto getQueue = reinterpret_cast<PFN_vkGetDeviceQueue>(device.getProcAddr(*handle, "vkGetDeviceQueue"));
@@ -153,7 +168,7 @@ VKAPI_ATTR PFN_vkVoidFunction VKAPI_CALL GetDeviceProcAddr(VkDevice device, cons
 PFN_vkVoidFunction findHook(const std::string& name) {
   static const std::array kOwnHooks{HOOK(CreateDevice), HOOK(DestroyDevice), HOOK(GetDeviceProcAddr)};
   for (const auto hooks : {std::span<const Hook>(kOwnHooks), physicalDeviceHooks(), memoryHooks(), resourceHooks(),
-                           queueHooks(), commandHooks(), descriptorHooks(), descriptorMemoryHooks()}) {
+                           queueHooks(), commandHooks(), descriptorHooks(), descriptorMemoryHooks(), rayHooks()}) {
     for (const Hook& hook : hooks) {
       if (!name.starts_with(hook.name)) continue;
       const std::string_view suffix = std::string_view(name).substr(std::string_view(hook.name).size());

@@ -7,6 +7,7 @@
 //   wide-descriptors     descriptors in buffers and heaps are twice as large, with other offsets and alignments
 //   count-reads          destroying a device prints how many bytes of its mappings the host touched between submits
 //   no-host-import       no VK_EXT_external_memory_host
+//   slow                 work starts only when its fence is waited for; destroying a device prints how it was spread
 //   push-256             report 256 bytes of push constants (the driver still delivers only its own)
 //   strict-pools         descriptor pools hold exactly what was asked for
 //   no-push-descriptors  no VK_KHR_push_descriptor
@@ -99,6 +100,10 @@ std::span<const Hook> queueHooks();
 std::span<const Hook> commandHooks();
 std::span<const Hook> descriptorHooks();
 std::span<const Hook> descriptorMemoryHooks();
+std::span<const Hook> rayHooks();
+
+// Ray tracing has larger structures and alignments, other shader-group handles, and indirect builds.
+void disguiseRays(void* propertiesOrFeatures);
 
 template <class T>
 T* findInChain(const void* chain, VkStructureType type) {

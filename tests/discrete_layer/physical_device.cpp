@@ -46,6 +46,7 @@ VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceProperties2(VkPhysicalDevice gpu, Vk
   NEXT(gpu, GetPhysicalDeviceProperties2)(gpu, properties);
   disguise(properties->properties);
   widenDescriptors(properties->pNext);
+  disguiseRays(properties->pNext);
   if (auto* placed = findInChain<VkPhysicalDeviceMapMemoryPlacedPropertiesEXT>(
           properties->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_PROPERTIES_EXT)) {
     placed->minPlacedMemoryMapAlignment = kPageSize;
@@ -65,6 +66,7 @@ VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceFeatures(VkPhysicalDevice gpu, VkPhy
 VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceFeatures2(VkPhysicalDevice gpu, VkPhysicalDeviceFeatures2* features) {
   NEXT(gpu, GetPhysicalDeviceFeatures2)(gpu, features);
   disguise(features->features);
+  disguiseRays(features->pNext);
   if (auto* placed = findInChain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(
           features->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT)) {
     placed->memoryMapPlaced = placed->memoryUnmapReserve = VK_TRUE;

@@ -1,6 +1,7 @@
 // Several queues on top of the driver's one. A submission is held back until all that it waits for has gone down.
 #include <algorithm>
 #include <condition_variable>
+#include <cstdio>
 #include <functional>
 #include <list>
 #include <set>
@@ -43,6 +44,8 @@ std::map<VkSemaphore, uint64_t> timelines;  // the highest value that the driver
 std::list<Submission> held;                 // oldest first
 std::condition_variable released;
 std::function<void()> duringNextSubmit;
+std::set<VkQueue> busyQueues;
+size_t mostHeld = 0;
 
 uint32_t familyOf(VkQueue queue) { return reinterpret_cast<const Queue*>(queue)->family; }
 
@@ -102,6 +105,25 @@ void releaseAll() {
   while (releaseOne()) released.notify_all();
 }
 
+// With the switch `slow`: sends down a submission and what it has to follow, and nothing else.
+void releaseThrough(std::list<Submission>::iterator last) {
+  for (bool done = false; !done;) {
+    const auto next = std::ranges::find(held, last->queue, &Submission::queue);
+    for (size_t index = 0; index < next->waits.semaphores.size(); ++index) {
+      VkSemaphore semaphore = next->waits.semaphores[index];
+      while (timelines.at(semaphore) < next->waits.values[index]) {
+        const auto signaller = std::ranges::find_if(
+            held, [&](const Submission& other) { return std::ranges::count(other.signals.semaphores, semaphore); });
+        require(signaller != held.end() && signaller != next, "a submission waits for a signal that never comes");
+        releaseThrough(signaller);
+      }
+    }
+    done = next == last;
+    sendDown(*next);
+    held.erase(next);
+  }
+}
+
 VkResult enqueue(VkQueue queue, std::list<Submission> batch, VkFence fence) {
   const auto lock = lockState();
   if (batch.empty()) batch.push_back({queue});
@@ -114,7 +136,9 @@ VkResult enqueue(VkQueue queue, std::list<Submission> batch, VkFence fence) {
   if (const auto action = std::exchange(duringNextSubmit, {})) action();
   countTouches();
   held.splice(held.end(), batch);
-  releaseAll();
+  busyQueues.insert(queue);
+  mostHeld = std::max(mostHeld, held.size());
+  if (!switchedOn("slow")) releaseAll();
   return VK_SUCCESS;
 }
 
@@ -221,6 +245,10 @@ VkResult afterWait(VkResult result) {
 
 VKAPI_ATTR VkResult VKAPI_CALL WaitForFences(VkDevice device, uint32_t count, const VkFence* fences, VkBool32 all,
                                              uint64_t timeout) {
+  for (VkFence fence : std::span(fences, switchedOn("slow") ? count : 0)) {
+    const auto lock = lockState();
+    if (const auto last = std::ranges::find(held, fence, &Submission::fence); last != held.end()) releaseThrough(last);
+  }
   return afterWait(NEXT(device, WaitForFences)(device, count, fences, all, timeout));
 }
 
@@ -258,6 +286,11 @@ PFN_vkVoidFunction outsideFunction(std::string_view name) {
 
 void dropQueues(VkDevice device) {
   const auto lock = lockState();
+  if (switchedOn("slow")) {
+    require(held.empty(), "a device is destroyed before its work is done");
+    std::fprintf(stderr, "discrete GPU: %zu queues had work, and %zu submits were in flight\n", busyQueues.size(),
+                 mostHeld);
+  }
   held.remove_if([&](const Submission& submission) { return deviceOf(submission.queue).handle == device; });
   std::erase_if(queues, [&](const auto& entry) { return std::get<VkDevice>(entry.first) == device; });
 }

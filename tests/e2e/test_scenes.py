@@ -1,8 +1,10 @@
 """Every scene, captured on one device and replayed on it and on others, must give exactly the live pixels."""
 
+import re
+
 import pytest
 
-from scenes import Zoo, differing_frames, replay_frames
+from scenes import Zoo, differing_frames, read_frames, replay_frames
 
 PRESENT_NOTHING = {"ComputeOnly", "ListExtensions", "ReloadedBuffers", "SharedInt64Atomics",
                    "SubmitLongAfterDestroy", "SubmitSoonAfterDestroy", "WorkgroupNarrowed", "WorkgroupWideById",
@@ -13,6 +15,8 @@ TESTED_APART = {"ForgottenImages", "WrittenAtTightOffset"}
 TESTED_APART |= {"FreshMemory", "ImportedHostMemory", "MuchMapped", "PlacedMap", "ReadOnlyRingBesideStores",
                  "RingOfAnotherThread", "RingOfUnknownThread", "SharedThroughFiles", "SignalledFromOutside",
                  "SparseResources", "WalkQueries"}
+# test_addresses.py and test_ray_tracing.py have these, which need a certain device.
+TESTED_APART |= {scene for scene in Zoo.scenes() if scene.startswith(("Lookalikes", "AddressInDisguise", "Ray"))}
 SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING | TESTED_APART]
 
 # Debian 12's lavapipe cannot play these.
@@ -29,6 +33,7 @@ DIFFER_ON_DISCRETE = ["AddressInMemory", "AliasedBuffers", "CoherentMemory", "De
 NEWLY_INVALID = {"GarbageInPipelines"}
 
 HOSTILE = {"DISCRETE_GPU": "strict-pools,no-push-descriptors,no-d24,dedicated"}
+SLOW = {"DISCRETE_GPU": "slow"}
 
 
 def expect_live_pixels(pushtrace, live, env, *options):
@@ -57,6 +62,23 @@ def test_discrete_to_lavapipe(scene, pushtrace, zoo, lavapipe, discrete, current
 @pytest.mark.parametrize("scene", [scene for scene in SCENES if scene not in NEED_SWIFTSHADER | NOT_FOR_SWIFTSHADER])
 def test_lavapipe_to_swiftshader(scene, pushtrace, zoo, lavapipe, swiftshader):
     expect_live_pixels(pushtrace, zoo.capture(scene, lavapipe), swiftshader)
+
+
+@pytest.mark.parametrize("scene, queues", [("WaitBeforeSignal", 2), ("OwnershipTransfer", 2), ("Polls", 1),
+                                           ("PollMappedMemory", 1), ("GpuWrites", 1), ("RemappedMemory", 1)])
+def test_a_slow_gpu_is_waited_for_wherever_it_matters(scene, queues, pushtrace, zoo, discrete, tmp_path):
+    live = zoo.capture(scene, discrete | {"DISCRETE_GPU": "strict-pools,push-256"})
+    done = pushtrace("replay", live.trace, "--screenshots", tmp_path / "shots", env=discrete | SLOW)
+    assert differing_frames(live.frames, read_frames(tmp_path / "shots")) == []
+    assert f" {queues} queues had work" in done.stderr
+
+
+def test_frames_stay_in_flight_unless_the_replay_is_serial(pushtrace, zoo, lavapipe, discrete):
+    def most_in_flight(*options):
+        done = pushtrace("replay", zoo.capture("FramesInFlight", lavapipe).trace, *options, env=discrete | SLOW)
+        return int(re.search(r"(\d+) submits were in flight", done.stderr)[1])
+
+    assert most_in_flight("--serial") == 1 < most_in_flight()
 
 
 def test_a_new_set_holds_nothing_of_a_freed_one(pushtrace, zoo, lavapipe):

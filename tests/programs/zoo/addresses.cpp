@@ -112,6 +112,78 @@ SCENE(AddressInSpecialization) {
   });
 }
 
+// Texels, constants and perhaps pushed numbers that are equal to an address, and only shown. With `throughTable`, the
+// shader also loads a real address from a storage buffer, which a copy has filled.
+void showLookalikes(bool throughTable) {
+  Stage stage(withAddresses());
+  Gpu& gpu = stage.gpu;
+  const Buffer grids = gridPerFrame(gpu);
+  const Buffer texels = gpu.buffer(kGridBytes, kAddressUsage);
+  const Buffer constants = gpu.buffer(kGridBytes, VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT);
+  const Buffer staging = gpu.buffer(kGridBytes, VK_BUFFER_USAGE_TRANSFER_SRC_BIT);
+  const Buffer table = gpu.buffer(kGridBytes, kDataUsage, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+  gpu.name(VK_OBJECT_TYPE_BUFFER, staging.handle, "staged table");
+  const Image texture = gpu.image(kGridFormat, kGrid, kTextureUsage);
+  VkDescriptorSetLayout setLayout = gpu.setLayout({{0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, 1, kFragment},
+                                                   {1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, kFragment},
+                                                   {2, VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, 1, kFragment}});
+  VkDescriptorSet set = gpu.descriptorSet(setLayout);
+  gpu.writeBuffer(set, 0, VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER, {constants.handle, 0, kGridBytes});
+  gpu.writeBuffer(set, 1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, {table.handle, 0, kGridBytes});
+  const VkDescriptorImageInfo sampled{plainSampler(gpu), texture.view, VK_IMAGE_LAYOUT_GENERAL};
+  const VkWriteDescriptorSet write{VK_STRUCTURE_TYPE_WRITE_DESCRIPTOR_SET,    nullptr, set, 2, 0, 1,
+                                   VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER, &sampled};
+  vkUpdateDescriptorSets(gpu.device, 1, &write, 0, nullptr);
+  VkPipelineLayout layout = gpu.pipelineLayout({setLayout}, {{kFragment, 0, 16}});
+  const std::string word = throughTable ? "loaded.words[cell]" : "pushed.words[cell] + number.x * 3 + number.y";
+  VkPipeline pipeline = stage.pipeline(layout, kGridReference + R"(
+    layout(binding = 0) uniform Constants { uvec2 constant; };
+    layout(binding = 1) readonly buffer Table { Grid loaded; };
+    layout(binding = 2) uniform sampler2D picture;
+    layout(push_constant) uniform Push { Grid pushed; uvec2 number; };
+    void main() {
+      uint texel = packUnorm4x8(texelFetch(picture, ivec2(cell % 8, cell / 8), 0));
+      color = unpackUnorm4x8(texel * 5 + constant.x * 7 + )" +
+                                                   word + "); }");
+  stage.frames([&](VkCommandBuffer commands, uint32_t frame) {
+    const VkDeviceAddress address = grids.address + frame * kGridBytes;
+    for (const Buffer& each : {texels, constants, staging}) std::memcpy(each.data, &address, sizeof address);
+    upload(commands, texels.handle, texture.handle);
+    copyGrid(commands, staging.handle, table.handle);
+    const VkDeviceAddress pushed[] = {address, address};
+    vkCmdPushConstants(commands, layout, kFragment, 0, sizeof pushed, pushed);
+    bindSet(commands, layout, set);
+    stage.cover(commands, pipeline);
+  });
+}
+
+SCENE(LookalikesBesidePushedAddress) { showLookalikes(false); }
+SCENE(LookalikesBesideLoadedAddress) { showLookalikes(true); }
+
+// No guess can find this address.
+SCENE(AddressInDisguise) {
+  Stage stage(withAddresses());
+  Gpu& gpu = stage.gpu;
+  VkPipelineLayout layout = gpu.pipelineLayout({}, {{kFragment, 0, 8}});
+  VkPipeline pipeline = stage.pipeline(layout, kGridReference + R"(
+    layout(push_constant) uniform Push { uvec2 inverted; };
+    void main() { color = unpackUnorm4x8(Grid(~inverted).words[cell]); })");
+  for (uint32_t frame = 0; frame < kFrames; ++frame) {
+    const Buffer mapped = patternBuffer(gpu, frame, kAddressUsage);
+    const Buffer local = gpu.buffer(kGridBytes, kAddressUsage, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+    stage.frame([&](VkCommandBuffer commands) {
+      copyGrid(commands, mapped.handle, local.handle);
+      const VkDeviceAddress inverted = ~(frame % 2 == 0 ? mapped : local).address;
+      vkCmdPushConstants(commands, layout, kFragment, 0, sizeof inverted, &inverted);
+      stage.cover(commands, pipeline);
+    });
+    for (const Buffer& each : {mapped, local}) {  // the next frame's may get their addresses
+      gpu.destroyNow(each.handle);
+      gpu.destroyNow(each.memory);
+    }
+  }
+}
+
 // A shader writes mapped memory that no descriptor names, and the host then puts the first half back. `declarations`
 // define `grid`, and `pushed` gives the address to push for a buffer's.
 void writeThroughAddress(const std::string& declarations,

@@ -132,6 +132,26 @@ SCENE(Polls) {
   }
 }
 
+// The same, but no call shows how the host knows: it watches a word that the GPU writes.
+SCENE(PollMappedMemory) {
+  Stage stage;
+  Gpu& gpu = stage.gpu;
+  const Buffer input = gpu.buffer(kGridBytes, kDataUsage);
+  const Buffer progress = gpu.buffer(kGridBytes, VK_BUFFER_USAGE_TRANSFER_DST_BIT);
+  const Buffer shown = gpu.buffer(kGridBytes, kDataUsage, VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT);
+  for (uint32_t frame = 1; frame <= kFrames; ++frame) {
+    writePattern(input.data, frame);
+    submit(gpu.queue, record(gpu, [&](VkCommandBuffer commands) {
+             copyGrid(commands, input.handle, shown.handle);
+             vkCmdFillBuffer(commands, progress.handle, 0, 4, frame);
+             fullBarrier(commands);
+           }));
+    while (*static_cast<const volatile uint32_t*>(progress.data) != frame) std::this_thread::yield();
+    writePattern(input.data, 0);
+    stage.showFrame(shown.handle);
+  }
+}
+
 // Events set by the host and by the GPU, in both generations of the API.
 SCENE(Events) {
   GpuOptions options;

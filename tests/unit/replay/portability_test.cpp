@@ -200,6 +200,32 @@ TEST_CASE("memory types are ranked by their flags") {
   CHECK(rankMemoryTypes(device, 0b00101, true).empty());
 }
 
+TEST_CASE("queues stay apart as far as the device has them") {
+  constexpr VkQueueFlags kAll = VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT;
+  const VkQueueFamilyProperties captured[] = {
+      {kAll, 2, 64, {1, 1, 1}}, {VK_QUEUE_COMPUTE_BIT, 1, 64, {1, 1, 1}}, {VK_QUEUE_TRANSFER_BIT, 1, 0, {1, 1, 1}}};
+  const auto place = [&](std::vector<VkQueueFamilyProperties> families, bool hasTimelines = true) {
+    QueuePlan plan;
+    plan.describeCaptured(captured);
+    uint64_t serial = 0;
+    for (const uint32_t family : {0, 0, 1, 2}) {
+      plan.noteQueue(++serial, family);
+      plan.noteSubmit(serial);
+    }
+    MismatchLog log;
+    plan.finish({.queueFamilies = std::move(families)}, hasTimelines, log);
+    std::string places;
+    for (const auto& [queue, lane] : plan.map().byQueue) {
+      places += std::to_string(plan.map().queues[lane].family) + std::to_string(plan.map().queues[lane].index) + " ";
+    }
+    return places + (log.sorted().empty() ? "unchanged" : "adapted");
+  };
+  CHECK(place({captured[0], captured[1], captured[2]}) == "00 01 10 20 unchanged");
+  CHECK(place({captured[2], captured[0]}) == "10 11 10 00 adapted");
+  CHECK(place({captured[0], captured[1], {VK_QUEUE_TRANSFER_BIT, 1, 0, {8, 8, 8}}}) == "00 01 10 10 adapted");
+  CHECK(place({captured[0], captured[1], captured[2]}, false) == "00 00 00 00 adapted");
+}
+
 TEST_CASE("a folded ownership transfer changes the layout once") {
   const auto changesLayout = [](uint32_t source, uint32_t target, uint32_t recordedFor) {
     VkImageMemoryBarrier barrier{.oldLayout = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,

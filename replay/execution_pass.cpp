@@ -1,6 +1,6 @@
 
 #include "analyze/simulator/simulator.h"
-#include "replay/calls/calls.h"
+#include "replay/calls/lowered_calls.h"
 #include "replay/passes.h"
 #include "replay/portability/extra_pushes.h"
 
@@ -10,7 +10,7 @@ namespace {
 class ExecutionPass final : public TracePass {
  public:
   ExecutionPass(Execution& execution, const TracePlan& plan)
-      : TracePass(callTables().track), execution_(execution), plan_(plan) {
+      : TracePass(callTables().track), execute_(executionTableFor(plan)), execution_(execution), plan_(plan) {
     if (plan.usesAddresses || execution.experiment != Experiment::kNone) {
       simulator_ = std::make_unique<analyze::RecordTimeSimulator>();
     }
@@ -24,7 +24,7 @@ class ExecutionPass final : public TracePass {
   void onCall(DecodedCall& decoded) override {
     if (decoded.info->id == proto::CallId::kCreateDevice) {
       const DevicePlan& plan = plan_.devices.at(decoded.device->serial);
-      decoded.device->replayed = std::make_shared<ReplayDevice>(execution_, plan, calls_.rewrites);
+      decoded.device->replayed = std::make_shared<ReplayDevice>(execution_, plan, callTables().rewrites);
       return;
     }
     for (const auto& object : decoded.destroyed) object->device->replayed->onDestroyed(*object);
@@ -34,12 +34,12 @@ class ExecutionPass final : public TracePass {
       object->dropped = plan_.dropped.contains(object->serial);
       makesAnything = makesAnything || !object->dropped;
     }
-    if (decoded.created.empty() || makesAnything) calls_.execute.run(decoded);
+    if (decoded.created.empty() || makesAnything) execute_.run(decoded);
   }
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {
     if (simulator_) return simulate(decoded, record);
-    forEachCommand(record, [this, &decoded, &execute = calls_.execute](proto::CallId id, ByteSpan arguments) {
+    forEachCommand(record, [this, &decoded, &execute = execute_](proto::CallId id, ByteSpan arguments) {
       tracker().command(id, arguments);
       execute.find(id)(decoded);
     });
@@ -50,12 +50,12 @@ class ExecutionPass final : public TracePass {
       tracker().command(id, arguments);
       const analyze::Draw* draw = simulator_->feed(record.commandBuffer, {id, arguments});
       const bool pushed = draw != nullptr && pushBeforeDraw(decoded, *draw);
-      calls_.execute.run(decoded);
+      execute_.run(decoded);
       if (pushed) restoreAfterDraw(decoded, *draw);
     });
   }
 
-  const CallTables& calls_ = callTables();
+  CallTable execute_;
   Execution& execution_;
   const TracePlan& plan_;
   std::unique_ptr<analyze::RecordTimeSimulator> simulator_;  // only for experiments and addresses

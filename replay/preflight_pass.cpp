@@ -78,6 +78,7 @@ class PreflightPass final : public TracePass {
     if (decoded.created.empty()) return plan.blockIfUnmet();
     plan.dropIfUnmet(decoded.created);
     if (!plan_.dropped.empty()) looks_.fill(Look::kAlways);  // even a push may name what was dropped
+    if (!plan.support.lowering.splits.empty()) looks_[static_cast<size_t>(CallId::kCmdBindPipeline)] = Look::kAlways;
   }
 
   void onCommands(DecodedCall& decoded, const proto::Record& record) override {

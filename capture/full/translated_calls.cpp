@@ -1,5 +1,6 @@
 // The calls that a full trace holds in another form than the program's, or only names as missing.
 #include "capture/full/full_capture.h"
+#include "capture/full/opaque_addresses.h"
 #include "capture/full/ray_tracing.h"
 #include "capture/layer/command_buffer.h"
 #include "capture/layer/device.h"
@@ -99,6 +100,7 @@ TranslatedFunctions::TranslatedFunctions(const Device& device)
 
 PFN_vkVoidFunction translatedCallHook(std::string_view name) {
   if (const PFN_vkVoidFunction rayTracing = rayTracingHook(name)) return rayTracing;
+  if (const PFN_vkVoidFunction opaque = opaqueAddressHook(name)) return opaque;
   return findHook(name, {{"vkCreateDescriptorUpdateTemplate", createTemplate},
                          {"vkDestroyDescriptorUpdateTemplate", destroyTemplate},
                          {"vkUpdateDescriptorSetWithTemplate", updateWithTemplate},

@@ -1,6 +1,7 @@
 #include "capture/layer/device.h"
 
 #include "capture/full/full_capture.h"
+#include "capture/full/opaque_addresses.h"
 #include "capture/layer/command_buffer.h"
 #include "capture/layer/instance.h"
 #include "capture/os/process.h"

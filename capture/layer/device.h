@@ -16,6 +16,7 @@ namespace pushtrace::capture {
 
 class Device;
 class FullCapture;
+class OpaqueAddresses;
 struct Instance;
 
 // Keeps a CommandBuffer for each command buffer, for as long as its pool does.
@@ -94,7 +95,8 @@ class Device : private proto::EncodingContext {
   PFN_vkGetDeviceProcAddr getProcAddr = nullptr;
   CallLog* log = nullptr;
   CommandPools commandPools{*this};
-  std::unique_ptr<FullCapture> full;  // null in light capture
+  std::unique_ptr<OpaqueAddresses> opaqueAddresses;  // null unless full capture has the driver give them
+  std::unique_ptr<FullCapture> full;                 // null in light capture
 
  private:
   void loadFunctions(const Instance& instance, uint32_t apiVersion);

@@ -1,6 +1,7 @@
 #include "capture/layer/hooks.h"
 
 #include "capture/full/full_capture.h"
+#include "capture/full/opaque_addresses.h"
 #include "capture/layer/command_buffer.h"
 #include "proto/views/submits.h"
 
@@ -84,6 +85,8 @@ void conclude(Device& device, const Args& call, uint64_t ticket) {
   });
   if constexpr (requires { recordPoll(device, call); }) {
     recordPoll(device, call);
+  } else if constexpr (requires { recordCreation(device, call); }) {
+    recordCreation(device, call);
   } else if constexpr (Args::kTiming == Timing::kAfter) {
     device.record(call);
   } else if constexpr (Args::kTiming == Timing::kBoth) {

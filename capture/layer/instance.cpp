@@ -3,6 +3,7 @@
 #include <vulkan/vk_layer.h>
 
 #include "capture/full/full_capture.h"
+#include "capture/full/opaque_addresses.h"
 #include "capture/layer/device.h"
 #include "capture/os/process.h"
 
@@ -171,11 +172,14 @@ VkResult createDevice(VkPhysicalDevice physical, const VkDeviceCreateInfo* info,
     forDriver.enabledExtensionCount = static_cast<uint32_t>(extensions.size());
     forDriver.ppEnabledExtensionNames = extensions.data();
   }
+  ChainCopy chain;
+  const bool opaque = instance.settings.full && askForOpaqueAddresses(instance, physical, forDriver, chain);
   const VkResult result = create(physical, &forDriver, allocator, handle);
   if (result != VK_SUCCESS) return result;
 
   Device& device =
       Device::add(*handle, getProcAddr, instance, std::min(instance.apiVersion, physicalInfo.properties.apiVersion));
+  if (opaque) device.opaqueAddresses = std::make_unique<OpaqueAddresses>(device);
   if (instance.settings.full) {
     device.full = std::make_unique<FullCapture>(device, instance, physical, *info, physicalInfo.memory);
   }

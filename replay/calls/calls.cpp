@@ -80,7 +80,8 @@ CallTables makeTables() {
   for (const auto addTopic :
        {addDeviceCalls, addMemoryCalls, addSparseCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
         addDescriptorSetCalls, addPipelineCalls, addRenderPassCalls, addCommandBufferCalls, addPushConstantCalls,
-        addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls, addAccelerationStructureCalls, addRayTracingCalls}) {
+        addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls, addAccelerationStructureCalls,
+        addRayTracingCalls, addLoweringCalls}) {
     addTopic(calls);
   }
   for (const proto::CallInfo& call : proto::allCalls()) {

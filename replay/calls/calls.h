@@ -45,6 +45,7 @@ void addCopyCalls(CallTables& calls);
 void addSynchronizationCalls(CallTables& calls);
 void addAccelerationStructureCalls(CallTables& calls);
 void addRayTracingCalls(CallTables& calls);
+void addLoweringCalls(CallTables& calls);
 
 // Rewrites the arguments, hands them to the driver, and gives the handles that it makes to the new objects.
 void forward(DecodedCall& decoded);
@@ -127,6 +128,9 @@ void emulateBind(const DecodedCall& decoded, auto& resource) {
 // For a new sparse resource. The second is for a device that is not given the binds.
 void planSparse(const DecodedCall& decoded, const Resource& resource, bool aliased);
 void makeResident(const DecodedCall& decoded, Buffer& buffer);
+
+// Translates the addresses among the specialization constants that a struct leads to.
+void translateConstants(DecodedCall& decoded, const Object& owner, const proto::Message& message, void* value);
 
 // Throws Error for an image, or a swapchain's, that no device could make.
 void requireValidImage(const VkImageCreateInfo& info);

@@ -203,7 +203,8 @@ void planWrites(DecodedCall& decoded, Call& /*call*/) {
     const Descriptor& descriptor = found->second;
     if (descriptor.sampler) plan.support.needObject(*descriptor.sampler);
     if (!descriptor.resource) {
-      if (descriptor.type != VK_DESCRIPTOR_TYPE_SAMPLER) plan.support.needNullDescriptors();
+      if (descriptor.type != VK_DESCRIPTOR_TYPE_SAMPLER)
+        plan.support.needNullDescriptors(isUniformBuffer(descriptor.type));
       continue;
     }
     plan.support.needObject(*descriptor.resource);

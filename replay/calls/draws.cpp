@@ -19,7 +19,7 @@ template <class Call>
 void planBindVertexBuffers(DecodedCall& decoded, Call& call) {
   DeviceSupport& support = supportOf(decoded);
   for (const VkBuffer buffer : elements(call.pBuffers, call.bindingCount)) {
-    if (buffer == VK_NULL_HANDLE) support.needNullDescriptors();
+    if (buffer == VK_NULL_HANDLE) support.needNullDescriptors(true);
   }
   NEED_LIMIT(support, maxVertexInputBindings, uint64_t{call.firstBinding} + call.bindingCount);
 }

@@ -123,6 +123,9 @@ void needSampler(DeviceSupport& support, const VkSamplerCreateInfo& info) {
   if (info.anisotropyEnable != VK_FALSE && (tooFine || support.lacks("samplerAnisotropy"))) {
     support.log().adapt("feature", "samplerAnisotropy", "samplers get as much of it as the device has");
   }
+  if ((info.flags & VK_SAMPLER_CREATE_NON_SEAMLESS_CUBE_MAP_BIT_EXT) != 0 && support.lacks("nonSeamlessCubeMap")) {
+    support.log().adapt("feature", "nonSeamlessCubeMap", "the device lacks it, so cube maps are filtered across edges");
+  }
 }
 
 void needReduction(DeviceSupport& support, const VkSamplerReductionModeCreateInfo& info) {
@@ -133,6 +136,9 @@ void needReduction(DeviceSupport& support, const VkSamplerReductionModeCreateInf
 void rewriteSampler(const ArgumentRewriter& rewriter, VkSamplerCreateInfo& info) {
   const DeviceFeatures& offered = rewriter.plan().support.offered();
   if (!offered.hasFeature("samplerAnisotropy")) info.anisotropyEnable = VK_FALSE;
+  if (!offered.hasFeature("nonSeamlessCubeMap")) {
+    info.flags &= ~VkSamplerCreateFlags{VK_SAMPLER_CREATE_NON_SEAMLESS_CUBE_MAP_BIT_EXT};
+  }
   info.maxAnisotropy = std::min(info.maxAnisotropy, offered.limits().maxSamplerAnisotropy);
   const float bias = offered.limits().maxSamplerLodBias;
   info.mipLodBias = std::clamp(info.mipLodBias, -bias, bias);

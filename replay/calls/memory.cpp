@@ -18,6 +18,10 @@ void trackAllocateMemory(DecodedCall& decoded, args::AllocateMemory& call) {
   requireRange(*decoded.device, "memory types", memory.typeIndex, 1, decoded.device->memory.memoryTypeCount);
 }
 
+void planAllocateMemory(DecodedCall& decoded, args::AllocateMemory& call) {
+  supportOf(decoded).keptAddresses.noteAllocation(decoded.made<DeviceMemory>(), *call.pAllocateInfo);
+}
+
 void emulateAllocateMemory(DecodedCall& decoded, args::AllocateMemory& /*call*/) {
   ReplayDevice& device = replayDeviceOf(decoded);
   auto& memory = decoded.made<DeviceMemory>();
@@ -87,6 +91,7 @@ void trackCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
 void planCreateBuffer(DecodedCall& decoded, args::CreateBuffer& call) {
   const VkBufferCreateFlags flags = call.pCreateInfo->flags;
   const Buffer& buffer = decoded.made<Buffer>();
+  supportOf(decoded).keptAddresses.noteBuffer(buffer, *call.pCreateInfo);
   if (buffer.sparse) planSparse(decoded, buffer, (flags & VK_BUFFER_CREATE_SPARSE_ALIASED_BIT) != 0);
   if ((flags & VK_BUFFER_CREATE_PROTECTED_BIT) == 0) return;
   supportOf(decoded).addUnmet("memory", "protected buffers", "they are not replayed");
@@ -119,6 +124,7 @@ template <class Call>
 void planBindBuffers(DecodedCall& decoded, Call& call) {
   for (const auto& bind : bindsOf(call)) {
     const Buffer& buffer = *objectOf<Buffer>(bind.buffer);
+    supportOf(decoded).keptAddresses.noteBind(buffer);
     if (buffer.unmet.empty()) planBind(decoded, buffer, true, buffer.size, buffer.usage);
   }
 }
@@ -139,6 +145,7 @@ void planGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& call) {
   DevicePlan& plan = planOf(decoded);
   const Buffer& buffer = *objectOf<Buffer>(call.pInfo->buffer);
   plan.trace.usesAddresses = true;
+  plan.support.keptAddresses.noteAddress(buffer, call.result);
   plan.hasSmallAddresses = plan.hasSmallAddresses || AddressGuess::isSmall(call.result);
   if ((buffer.usage & VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR) != 0) {
     plan.rays.largestTableBuffer = std::max(plan.rays.largestTableBuffer, buffer.size);
@@ -255,8 +262,8 @@ void addMemoryCalls(CallTables& calls) {
   calls.track.add<trackAllocateMemory, trackWriteMemory, trackCreateBuffer, trackBindBuffers<args::BindBufferMemory>,
                   trackBindBuffers<args::BindBufferMemory2>, trackGetAddress, trackCreateBufferView>();
   calls.plan.add<planHostAccess<args::MapMemory>, planHostAccess<args::MapMemory2>, planHostAccess<args::WriteMemory>,
-                 planCreateBuffer, planBindBuffers<args::BindBufferMemory>, planBindBuffers<args::BindBufferMemory2>,
-                 planGetAddress, planCreateBufferView>();
+                 planAllocateMemory, planCreateBuffer, planBindBuffers<args::BindBufferMemory>,
+                 planBindBuffers<args::BindBufferMemory2>, planGetAddress, planCreateBufferView>();
   calls.requirements.add<needBufferView>("VkBufferViewCreateInfo");
   calls.execute.add<executeCreateBuffer, executeCreateBufferView>();
   calls.emulate.add<emulateAllocateMemory, emulateWriteMemory, emulateBindBuffers<args::BindBufferMemory>,

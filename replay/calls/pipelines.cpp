@@ -1,16 +1,33 @@
 // Pipelines, and their state, whether it is part of a pipeline or set by a command.
 
 #include "proto/views/pipelines.h"
-#include "common/spirv/workgroups.h"
+#include "common/spirv/module.h"
+#include "common/spirv/workgroup_split.h"
 #include "replay/calls/calls.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
 
 void planCreateShaderModule(DecodedCall& decoded, args::CreateShaderModule& call) {
-  const auto kept =
-      spirv::workgroupDeclarations(elements(call.pCreateInfo->pCode, call.pCreateInfo->codeSize / sizeof(uint32_t)));
-  decoded.made<ShaderModule>().workgroupDeclarations.assign(kept.begin(), kept.end());
+  const auto code = elements(call.pCreateInfo->pCode, call.pCreateInfo->codeSize / sizeof(uint32_t));
+  const auto kept = spirv::workgroupDeclarations(code);
+  auto& module = decoded.made<ShaderModule>();
+  module.workgroupDeclarations.assign(kept.begin(), kept.end());
+  try {
+    module.ignoresWorkgroups = !kept.empty() && spirv::ignoresWorkgroups(spirv::Module(code));
+  } catch (const spirv::Unreadable&) {
+    module.ignoresWorkgroups = false;
+  }
+}
+
+void planSplit(DeviceSupport& support, Pipeline& pipeline, const VkPipelineShaderStageCreateInfo& stage) {
+  const std::optional<WorkgroupSplit> split = findSplit(stage, support.limits());
+  if (!split) return;
+  pipeline.workgroupParts = split->parts;
+  support.lowering.splits.emplace(pipeline.serial, *split);
+  support.lowering.splitModules.insert(objectOf(stage.module)->serial);
+  support.log().adapt("limit", "workgroup size",
+                      "a shader's is too large for the device, and it cannot tell, so it runs in smaller workgroups");
 }
 
 template <class Call>
@@ -29,20 +46,14 @@ void planCreatePipelines(DecodedCall& decoded, Call& call) {
     if (decoded.created[i] == nullptr) continue;
     plan.support.needAllOf(*proto::findStruct(call.pCreateInfos[i].sType), edit(&call.pCreateInfos[i]));
     plan.dropIfUnmet({&decoded.created[i], 1});
+    if constexpr (requires { call.pCreateInfos->stage; }) {
+      planSplit(plan.support, *static_cast<Pipeline*>(decoded.created[i]), call.pCreateInfos[i].stage);
+    }
     if constexpr (requires { call.pCreateInfos->groupCount; }) {
       const auto& info = call.pCreateInfos[i];
       plan.rays.notePipeline(decoded.created[i]->serial, info.groupCount, proto::viewOf(info).libraries);
     }
   }
-}
-
-void translateConstants(DecodedCall& decoded, const Object& owner, const proto::Message& message, void* value) {
-  proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) {
-    if (std::string_view(inner.name) != "VkSpecializationInfo") return;
-    auto& constants = *static_cast<VkSpecializationInfo*>(each);
-    constants.pData =
-        replayDeviceOf(decoded).withAddresses(*decoded.decoder, constants.pData, constants.dataSize, 0, owner);
-  });
 }
 
 void executeCreateShaders(DecodedCall& decoded, args::CreateShadersEXT& call) {
@@ -75,11 +86,17 @@ void emulateCreatePipelines(DecodedCall& decoded, Call& call) {
 
 // Replay has no pipeline cache to hit and names no base pipeline.
 template <class Info>
-void rewritePipelineFlags(const ArgumentRewriter& /*rewriter*/, Info& info) {
+void rewritePipelineFlags(const ArgumentRewriter& rewriter, Info& info) {
   constexpr VkPipelineCreateFlags kCacheFlags = VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT |
                                                 VK_PIPELINE_CREATE_EARLY_RETURN_ON_FAILURE_BIT |
                                                 VK_PIPELINE_CREATE_DERIVATIVE_BIT;
   info.flags &= ~static_cast<decltype(Info::flags)>(kCacheFlags);
+  // Without the layout that goes with them, which is checked where it is used, these mean nothing.
+  constexpr VkPipelineCreateFlags kLoopFlags = VK_PIPELINE_CREATE_COLOR_ATTACHMENT_FEEDBACK_LOOP_BIT_EXT |
+                                               VK_PIPELINE_CREATE_DEPTH_STENCIL_ATTACHMENT_FEEDBACK_LOOP_BIT_EXT;
+  if (rewriter.plan().support.lacks("attachmentFeedbackLoopLayout")) {
+    info.flags &= ~static_cast<decltype(Info::flags)>(kLoopFlags);
+  }
 }
 
 void trackBindPipeline(DecodedCall& decoded, args::CmdBindPipeline& call) {
@@ -89,12 +106,14 @@ void trackBindPipeline(DecodedCall& decoded, args::CmdBindPipeline& call) {
   if (pipeline->bindPoint == VK_PIPELINE_BIND_POINT_GRAPHICS) return;
   Recording& recording = *decoded.recording;
   (pipeline->bindPoint == VK_PIPELINE_BIND_POINT_COMPUTE ? recording.computeShader : recording.rayPipeline) = pipeline;
+  if (pipeline->bindPoint == VK_PIPELINE_BIND_POINT_COMPUTE) recording.workgroupParts = pipeline->workgroupParts;
 }
 
 void trackBindShaders(DecodedCall& decoded, args::CmdBindShadersEXT& call) {
   for (uint32_t i = 0; i < call.stageCount; ++i) {
     if (call.pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT) continue;
     decoded.recording->computeShader = call.pShaders != nullptr ? objectOf(call.pShaders[i]) : nullptr;
+    decoded.recording->workgroupParts = {1, 1, 1};
   }
 }
 
@@ -247,6 +266,15 @@ void planSetColorState(DecodedCall& decoded, Call& call) {
 }
 
 }  // namespace
+
+void translateConstants(DecodedCall& decoded, const Object& owner, const proto::Message& message, void* value) {
+  proto::forEachStruct(message, value, [&](const proto::Message& inner, void* each) {
+    if (std::string_view(inner.name) != "VkSpecializationInfo") return;
+    auto& constants = *static_cast<VkSpecializationInfo*>(each);
+    constants.pData =
+        replayDeviceOf(decoded).withAddresses(*decoded.decoder, constants.pData, constants.dataSize, 0, owner);
+  });
+}
 
 void addPipelineCalls(CallTables& calls) {
   calls.track

@@ -145,6 +145,10 @@ constexpr bool isDynamic(VkDescriptorType type) {
   return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC || type == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC;
 }
 
+constexpr bool isUniformBuffer(VkDescriptorType type) {
+  return type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER || type == VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER_DYNAMIC;
+}
+
 struct DescriptorKey {
   uint32_t binding;
   uint32_t element;
@@ -196,10 +200,12 @@ struct PipelineLayout : Object {
 
 struct ShaderModule : Object {
   std::vector<uint32_t> workgroupDeclarations;  // pre-flight
+  bool ignoresWorkgroups = false;               // pre-flight
 };
 
 struct Pipeline : Object {
   VkPipelineBindPoint bindPoint = VK_PIPELINE_BIND_POINT_GRAPHICS;
+  std::array<uint32_t, 3> workgroupParts{1, 1, 1};  // what the device runs for each workgroup of the program
 };
 
 struct RenderPass : Object {
@@ -254,6 +260,7 @@ struct Recording {
   std::optional<VkExtent2D> renderExtent;  // of the latest render pass that it began
   uint32_t renderLayers = 0;
   size_t subpassesLeft = 0;
+  std::array<uint32_t, 3> workgroupParts{1, 1, 1};  // of the bound compute pipeline
   std::vector<std::shared_ptr<Object>> used;
   std::vector<std::shared_ptr<Recording>> secondaries;
   // Push descriptors, by bind point and set number.

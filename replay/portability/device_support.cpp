@@ -84,6 +84,30 @@ void DeviceSupport::describeCaptured(const Device& captured) {
   settledValues_.clear();
 }
 
+bool DeviceSupport::bakes(const BakeableState& state) {
+  // Shader objects have no pipeline, and bring these commands along.
+  if (!lacks(state.feature) || (askedFor("shaderObject") && !lacks("shaderObject"))) return false;
+  const uint32_t bit = 1U << (&state - bakeableStates().data());
+  if ((lowering.bakedStates & bit) != 0) return true;
+  lowering.bakedStates |= bit;
+  lowered_.emplace(state.feature);
+  for (const std::string_view provider : providersOf(proto::findCall(state.command)->name)) lowered_.emplace(provider);
+  log_.adapt("feature", "dynamic state",
+             "the device lacks some that the trace sets, so each draw gets a pipeline that is made with its values");
+  return true;
+}
+
+bool DeviceSupport::lowers(std::string_view call) {
+  for (const BakeableState& state : bakeableStates()) {
+    if (proto::findCall(state.command)->name == call) return bakes(state);
+  }
+  if ((call != "vkCmdDrawMultiEXT" && call != "vkCmdDrawMultiIndexedEXT") || !lacks("multiDraw")) return false;
+  lowering.multiDraws = true;
+  lowered_.insert({"multiDraw", VK_EXT_MULTI_DRAW_EXTENSION_NAME});
+  log_.adapt("extension", VK_EXT_MULTI_DRAW_EXTENSION_NAME, "the device lacks it, so the draws are made one by one");
+  return true;
+}
+
 const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Message& message) {
   const auto [found, isNew] = inspections_.try_emplace(&message);
   Inspection& inspection = found->second;
@@ -94,14 +118,15 @@ const DeviceSupport::Inspection& DeviceSupport::inspectionOf(const proto::Messag
   const bool standsAlone = proto::findCall(name) != nullptr || message.chainNumber != 0;
   const bool dispensable = isListed(proto::lists::kHintStructs, name) ||
                            isListed(proto::lists::kLeftOutStructs, name) || isListed(proto::lists::kLoweredCalls, name);
-  inspection.needsProvider = standsAlone && !core10 && !dispensable;
+  const bool lowered = lowers(name);
+  inspection.needsProvider = standsAlone && !core10 && !dispensable && !lowered;
   for (const proto::Field& field : message.fields) {
     if (field.output) continue;
     if (isListed(proto::lists::kEnumTypes, field.type)) inspection.enums.push_back(&field);
     if (field.kind == proto::Kind::kHandle) inspection.handles.push_back(&field);
   }
   for (const auto& [user, feature] : proto::lists::kNeededFeatures) {
-    if (user == name) inspection.features.emplace_back(feature);
+    if (user == name && !lowered) inspection.features.emplace_back(feature);
   }
   return inspection;
 }
@@ -134,6 +159,11 @@ void DeviceSupport::inspect(const proto::Message& message, void* value) {
 }
 
 void DeviceSupport::needValue(const proto::Field& field, uint32_t value) {
+  if (std::string_view(field.type) == "VkDynamicState") {
+    const auto isIt = [&](const BakeableState& each) { return static_cast<uint32_t>(each.state) == value; };
+    const auto row = std::ranges::find_if(bakeableStates(), isIt);
+    if (row != bakeableStates().end() && bakes(*row)) return;
+  }
   if (const char* extension = extensionOfValue(value)) needExtension(extension, std::string("a ") + field.type);
 }
 
@@ -308,9 +338,13 @@ std::string DeviceSupport::whyNoImage(const VkImageCreateInfo& info, VkFormat fo
   return {};
 }
 
-void DeviceSupport::needNullDescriptors() {
+void DeviceSupport::needNullDescriptors(bool replaceable) {
   require(askedFor("nullDescriptor"), "a descriptor or vertex buffer is null, which the program did not enable");
-  needFeature("nullDescriptor", "a null descriptor or vertex buffer");
+  if (!replaceable || !lacks("nullDescriptor")) return needFeature("nullDescriptor", "a null descriptor");
+  if (std::exchange(lowering.nullBuffers, true)) return;
+  lowered_.emplace("nullDescriptor");
+  enableFeature("robustBufferAccess");
+  log_.adapt("feature", "nullDescriptor", "the device lacks it, so null uniform and vertex buffers are one of zeros");
 }
 
 void DeviceSupport::addUnmet(std::string kind, std::string subject, std::string detail) {
@@ -327,6 +361,15 @@ void DeviceSupport::enableFeature(const std::string& feature) {
   if (const auto extension = offered_.extensionFor(feature); !extension.empty()) enabledExtensions_.emplace(extension);
 }
 
+void DeviceSupport::keepAddresses() {
+  if (!enables("bufferDeviceAddress")) return;
+  keptAddresses.finish(physical(), isCapturedDevice_, offered_.hasFeature("bufferDeviceAddressCaptureReplay"));
+  if (keptAddresses.way() == KeptAddresses::Way::kOpaque) enableFeature("bufferDeviceAddressCaptureReplay");
+  if (keptAddresses.way() == KeptAddresses::Way::kImport) {
+    enabledExtensions_.emplace(VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+  }
+}
+
 void DeviceSupport::finish() {
   const std::string unused = ", and no use of it was found";
   if (VK_API_VERSION_MINOR(capturedVersion_) > VK_API_VERSION_MINOR(physical().apiVersion)) {
@@ -334,16 +377,18 @@ void DeviceSupport::finish() {
               fmt::format("the device has {}, which is enough", shortVersion(physical().apiVersion))});
   }
   for (const std::string& name : askedExtensions_) {
-    if (offered_.hasExtension(name) || hasInCore(name) || hasInCore(khronosName(name))) continue;
+    if (offered_.hasExtension(name) || hasInCore(name) || hasInCore(khronosName(name)) || lowered_.contains(name))
+      continue;
     log_.add({Verdict::kDropped, "extension", name, whyAbsent(name) + unused});
   }
   for (const std::string& name : askedFeatures_) {
     if (!offered_.hasFeature(name)) {
-      log_.add({Verdict::kDropped, "feature", name, "the device lacks it" + unused});
+      if (!lowered_.contains(name)) log_.add({Verdict::kDropped, "feature", name, "the device lacks it" + unused});
       continue;
     }
     enableFeature(name);
   }
+  keepAddresses();
   queues.finish(physical(), offered_.hasFeature("timelineSemaphore"), log_);
   if (queues.map().queues.size() > 1) enableFeature("timelineSemaphore");
   for (const auto& [extension, feature] : kImpliedFeatures) {

@@ -6,6 +6,8 @@
 
 #include "replay/engine/decoded_call.h"
 #include "replay/portability/address_guess.h"
+#include "replay/portability/kept_addresses.h"
+#include "replay/portability/lowering.h"
 #include "replay/portability/queue_families.h"
 
 namespace pushtrace::replay::pixels {
@@ -61,7 +63,8 @@ class DeviceSupport {
     if (needed > offered) lackLimit(limit, needed, offered);
   }
   void needBufferFormat(VkFormat format, VkFormatFeatureFlags anyOf, const char* use);
-  void needNullDescriptors();
+  // A buffer of zeros can take the place of a `replaceable` one.
+  void needNullDescriptors(bool replaceable = false);
   // An object that the device cannot make passes the reasons on to whatever uses it.
   void needObject(const Object& object);
 
@@ -79,6 +82,8 @@ class DeviceSupport {
 
   std::set<uint32_t> writableBindings;  // of the storage buffers that any shader may write
   AddressHolders addressHolders;
+  KeptAddresses keptAddresses;
+  Lowering lowering;
   QueuePlan queues;
 
  private:
@@ -99,6 +104,10 @@ class DeviceSupport {
   void inspect(const proto::Message& message, void* value);
   void inspectInCommand(size_t type, const proto::Message& message, void* value);
   void enableFeature(const std::string& feature);
+  void keepAddresses();
+  // These return whether the device lacks it, and replay does without.
+  bool bakes(const BakeableState& state);
+  bool lowers(std::string_view call);
   void needValue(const proto::Field& field, uint32_t value);
   void lackLimit(std::string_view limit, uint64_t needed, uint64_t offered);
   void needProvider(std::string_view structOrCall);
@@ -123,6 +132,7 @@ class DeviceSupport {
   NameSet askedFeatures_;
   NameSet enabledExtensions_;
   NameSet enabledFeatures_;
+  NameSet lowered_;  // features and extensions
   std::vector<Mismatch> unmet_;
   std::unordered_map<const proto::Message*, Inspection> inspections_;
   // What commands have used and that needs no second look.

@@ -1,5 +1,7 @@
 #include "replay/portability/replay_device.h"
 
+#include "replay/portability/address_keeper.h"
+
 namespace pushtrace::replay::pixels {
 namespace {
 
@@ -27,6 +29,7 @@ ReplayDevice::ReplayDevice(Execution& execution, const DevicePlan& plan, const A
       binder(handle(), allocator, plan.trace.aliases, rewriter.absentBufferUsage(), execution.log),
       scheduler(handle(), plan.support.queues.map(), execution) {
   addresses.guess = {execution, plan.support.addressHolders};
+  if (plan.support.keptAddresses.way() != KeptAddresses::Way::kNone) keeper = std::make_shared<AddressKeeper>(*this);
 }
 
 PFN_vkVoidFunction ReplayDevice::load(proto::CallId id) {
@@ -55,11 +58,13 @@ void ReplayDevice::adopt(Object& object, uint64_t handle) {
 
 void ReplayDevice::onBound(Buffer& buffer) const {
   if (plan.trace.usesAddresses && buffer.memory && buffer.memory->shadow) buffer.memory->shadow->addBuffer(buffer);
+  if (keeper) keeper->bind(buffer);
 }
 
 void ReplayDevice::onDestroyed(Object& object) {
   if (object.type == VK_OBJECT_TYPE_DEVICE) return scheduler.finish();
   scheduler.keepWhileRunning(object);
+  if (keeper && object.type == VK_OBJECT_TYPE_DEVICE_MEMORY) keeper->free(static_cast<DeviceMemory&>(object));
   if (object.type == VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR) addresses.remove(object.serial);
   if (object.type != VK_OBJECT_TYPE_BUFFER && object.type != VK_OBJECT_TYPE_IMAGE) return;
   auto& resource = static_cast<Resource&>(object);

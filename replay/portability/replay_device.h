@@ -6,6 +6,7 @@
 
 namespace pushtrace::replay::pixels {
 
+class AddressKeeper;
 class RecordTranslator;
 
 class ReplayDevice {
@@ -64,6 +65,8 @@ class ReplayDevice {
     VkDeviceSize size = 0;
   } staging;                                           // for screenshots
   std::shared_ptr<RecordTranslator> recordTranslator;  // only if the trace has ray tracing
+  std::shared_ptr<AddressKeeper> keeper;               // only if an allocation can keep its address
+  std::shared_ptr<Buffer> zeros;                       // in place of null buffers
   Scheduler scheduler;                                 // last: its batches own objects
 
  private:

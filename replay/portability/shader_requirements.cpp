@@ -49,6 +49,10 @@ void needDeclarations(DeviceSupport& support, const spirv::Module& module) {
   needSpirv(support, (module.version() >> 8U) & 0xFFU);
   for (const spirv::Instruction& each : module.instructions()) {
     if (each.opcode == spv::Op::OpCapability) needEnabler(support, proto::lists::kSpirvCapabilities, each[0]);
+    if (each.opcode == spv::Op::OpDecorate && each[1] == static_cast<uint32_t>(spv::Decoration::BuiltIn) &&
+        each[2] == static_cast<uint32_t>(spv::BuiltIn::DrawIndex)) {
+      support.lowering.readsDrawIndex = true;
+    }
     if (each.opcode == spv::Op::OpExtension) needEnabler(support, proto::lists::kSpirvExtensions, each.text(0));
   }
 }
@@ -82,6 +86,7 @@ void shaderModule(DeviceSupport& support, const VkShaderModuleCreateInfo& info) 
 
 void stageCode(DeviceSupport& support, const VkPipelineShaderStageCreateInfo& info) {
   if (const ShaderModule* module = objectOf<ShaderModule>(info.module)) {
+    if (findSplit(info, support.limits())) return;
     return needWorkgroup(support, module->workgroupDeclarations, info);
   }
   const auto* chained = findInChain<VkShaderModuleCreateInfo>(info.pNext, VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO);

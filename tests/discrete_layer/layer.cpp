@@ -100,6 +100,7 @@ std::vector<VkBool32*> simulatedFeaturesIn(const void* chain) {
           chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR)) {
     features.push_back(&structures->accelerationStructureIndirectBuild);
   }
+  if (VkBool32* captureReplay = captureReplayIn(chain)) features.push_back(captureReplay);
   std::erase_if(features, [](const VkBool32* feature) { return !*feature; });
   return features;
 }

@@ -8,6 +8,7 @@
 //   count-reads          destroying a device prints how many bytes of its mappings the host touched between submits
 //   no-host-import       no VK_EXT_external_memory_host
 //   slow                 work starts only when its fence is waited for; destroying a device prints how it was spread
+//   capture-replay       bufferDeviceAddressCaptureReplay, as most real drivers have
 //   push-256             report 256 bytes of push constants (the driver still delivers only its own)
 //   strict-pools         descriptor pools hold exactly what was asked for
 //   no-push-descriptors  no VK_KHR_push_descriptor
@@ -111,6 +112,17 @@ T* findInChain(const void* chain, VkStructureType type) {
     if (link->sType == type) return reinterpret_cast<T*>(const_cast<VkBaseInStructure*>(link));
   }
   return nullptr;
+}
+
+// Null if the chain has no such feature.
+inline VkBool32* captureReplayIn(const void* chain) {
+  auto* version =
+      findInChain<VkPhysicalDeviceVulkan12Features>(chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES);
+  auto* alone = findInChain<VkPhysicalDeviceBufferDeviceAddressFeatures>(
+      chain, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES);
+  return version ? &version->bufferDeviceAddressCaptureReplay
+         : alone ? &alone->bufferDeviceAddressCaptureReplay
+                 : nullptr;
 }
 
 constexpr VkDeviceSize roundUp(VkDeviceSize value, VkDeviceSize step) { return (value + step - 1) / step * step; }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdio>
 #include <cstring>
+#include <optional>
 
 #include "tests/discrete_layer/layer.h"
 #include "tests/discrete_layer/pages.h"
@@ -36,11 +37,15 @@ VkResult allocateShared(VkDevice device, VkMemoryAllocateInfo info, Allocation& 
   return NEXT(device, MapMemory)(device, *memory, 0, VK_WHOLE_SIZE, 0, reinterpret_cast<void**>(&allocation.bytes));
 }
 
-VkResult allocateInOwnPages(VkDevice device, Allocation& allocation, VkDeviceMemory* memory) {
-  allocation.shift = kImageAlignment * (1 + allocations.size() % 3);
+// With capture-replay, the opaque address is that of the pages. 0 asks for a new one.
+VkResult allocateInOwnPages(VkDevice device, Allocation& allocation, std::optional<uint64_t> opaque,
+                            VkDeviceMemory* memory) {
+  allocation.shift = kImageAlignment * (opaque ? 1 : 1 + allocations.size() % 3);
   const size_t size = allocation.shift + roundUp(allocation.size, kPageSize);
-  std::byte* pages = allocation.size <= kHeapSize ? allocatePages(size) : nullptr;
-  if (!pages) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+  std::byte* pages = allocation.size > kHeapSize ? nullptr
+                     : opaque                    ? allocateLastingPages(size, *opaque)
+                                                 : allocatePages(size);
+  if (!pages) return opaque.value_or(0) != 0 ? VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS : VK_ERROR_OUT_OF_DEVICE_MEMORY;
   allocation.pages = {pages, size};
   allocation.bytes = pages + allocation.shift;
   const VkMemoryAllocateFlagsInfo withAddress{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, nullptr,
@@ -70,13 +75,31 @@ VKAPI_ATTR VkResult VKAPI_CALL AllocateMemory(VkDevice device, const VkMemoryAll
   allocation.handleType = host ? host->handleType : file ? file->handleType : 0;
   allocation.dedicatedTo = dedicated ? dedicated->image : VK_NULL_HANDLE;
   allocation.addressable = flags && (flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
+  const auto* again = findInChain<VkMemoryOpaqueCaptureAddressAllocateInfo>(
+      chain, VK_STRUCTURE_TYPE_MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO);
+  std::optional<uint64_t> opaque;
+  if (flags && (flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT))
+    opaque = again ? again->opaqueCaptureAddress : 0;
+  require(!opaque || switchedOn("capture-replay"), "an allocation asks for capture-replay, which was not offered");
 
   const VkResult result = host || file || exported ? allocateShared(device, *info, allocation, memory)
-                                                   : allocateInOwnPages(device, allocation, memory);
+                                                   : allocateInOwnPages(device, allocation, opaque, memory);
   if (result != VK_SUCCESS) return result;
   if (!host && !file) std::memset(allocation.bytes, kGarbage, std::min(allocation.size, kMaxGarbageBytes));
   allocations[*memory] = std::move(allocation);
   return VK_SUCCESS;
+}
+
+VKAPI_ATTR uint64_t VKAPI_CALL GetDeviceMemoryOpaqueCaptureAddress(VkDevice /*device*/,
+                                                                   const VkDeviceMemoryOpaqueCaptureAddressInfo* info) {
+  const auto lock = lockState();
+  return reinterpret_cast<uintptr_t>(allocations.at(info->memory).pages.data());
+}
+
+// A buffer's address follows from its memory's.
+VKAPI_ATTR uint64_t VKAPI_CALL GetBufferOpaqueCaptureAddress(VkDevice /*device*/,
+                                                             const VkBufferDeviceAddressInfo* /*info*/) {
+  return 0;
 }
 
 VKAPI_ATTR void VKAPI_CALL FreeMemory(VkDevice device, VkDeviceMemory memory,
@@ -209,6 +232,8 @@ std::span<const Hook> memoryHooks() {
   static const std::array kHooks{
       HOOK(AllocateMemory),
       HOOK(FreeMemory),
+      HOOK(GetDeviceMemoryOpaqueCaptureAddress),
+      HOOK(GetBufferOpaqueCaptureAddress),
       HOOK(GetMemoryHostPointerPropertiesEXT),
       HOOK(MapMemory),
       HOOK(MapMemory2),

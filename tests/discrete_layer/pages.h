@@ -10,6 +10,8 @@ inline constexpr size_t kPageSize = 4096;
 
 // Zeroed; null if there is no room. With `small-addresses` they lie below 4 GiB. Lavapipe's addresses are its pointers.
 std::byte* allocatePages(size_t size);
+// In a range that nothing else uses, so that another process can have the same `address`. 0 takes any.
+std::byte* allocateLastingPages(size_t size, uint64_t address);
 // A second mapping of pages from allocatePages(), at `place` unless that is null.
 std::byte* mapAgain(std::byte* pages, size_t size, void* place);
 // `reserve` keeps the range from others.

@@ -9,20 +9,32 @@
 #include "tests/discrete_layer/pages.h"
 
 namespace discrete {
+namespace {
+
+std::byte* mapAt(uint64_t address, size_t size, int flags) {
+  void* pages = mmap(reinterpret_cast<void*>(address), size, PROT_READ | PROT_WRITE,
+                     MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0);
+  return pages == MAP_FAILED ? nullptr : static_cast<std::byte*>(pages);
+}
+
+std::byte* mapFirstFree(uint64_t first, uint64_t end, size_t size) {
+  constexpr uint64_t kStep = 0x10000;
+  for (uint64_t address = first; address + size <= end; address += kStep) {
+    if (std::byte* pages = mapAt(address, size, MAP_FIXED_NOREPLACE)) return pages;
+  }
+  return nullptr;
+}
+
+}  // namespace
 
 std::byte* allocatePages(size_t size) {
   constexpr uint64_t kFirstSmallAddress = 0xb7d0000;
-  constexpr uint64_t kStep = 0x10000;
-  const auto mapAt = [&](uint64_t address, int flags) {
-    void* pages = mmap(reinterpret_cast<void*>(address), size, PROT_READ | PROT_WRITE,
-                       MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0);
-    return pages == MAP_FAILED ? nullptr : static_cast<std::byte*>(pages);
-  };
-  if (!switchedOn("small-addresses")) return mapAt(0, 0);
-  for (uint64_t address = kFirstSmallAddress; address + size <= UINT32_MAX; address += kStep) {
-    if (std::byte* pages = mapAt(address, MAP_FIXED_NOREPLACE)) return pages;
-  }
-  return nullptr;
+  return switchedOn("small-addresses") ? mapFirstFree(kFirstSmallAddress, UINT32_MAX, size) : mapAt(0, size, 0);
+}
+
+std::byte* allocateLastingPages(size_t size, uint64_t address) {
+  constexpr uint64_t kFirst = uint64_t{1} << 45U;
+  return address != 0 ? mapAt(address, size, MAP_FIXED_NOREPLACE) : mapFirstFree(kFirst, kFirst + 2 * kHeapSize, size);
 }
 
 // The place is claimed with mmap() first, which tells a sanitizer that the range has a new owner.

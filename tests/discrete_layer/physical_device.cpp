@@ -67,6 +67,7 @@ VKAPI_ATTR void VKAPI_CALL GetPhysicalDeviceFeatures2(VkPhysicalDevice gpu, VkPh
   NEXT(gpu, GetPhysicalDeviceFeatures2)(gpu, features);
   disguise(features->features);
   disguiseRays(features->pNext);
+  if (VkBool32* captureReplay = captureReplayIn(features->pNext)) *captureReplay = switchedOn("capture-replay");
   if (auto* placed = findInChain<VkPhysicalDeviceMapMemoryPlacedFeaturesEXT>(
           features->pNext, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT)) {
     placed->memoryMapPlaced = placed->memoryUnmapReserve = VK_TRUE;

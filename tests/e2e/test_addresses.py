@@ -1,6 +1,7 @@
 """What replay takes for a buffer's address, what it says about that, and where it need not guess."""
 
 import json
+import os
 
 import pytest
 
@@ -41,3 +42,21 @@ def test_the_guess_can_be_switched_off(pushtrace, zoo, lavapipe, discrete, tmp_p
                             env=discrete)
     assert result["guessed_addresses"] == []
     assert differing_frames(live.frames, read_frames(tmp_path / "shots")) == []
+
+
+def expect_kept_addresses(pushtrace, live, env, tmp_path):
+    result = pushtrace.json("replay", live.trace, "--screenshots", tmp_path / "shots", env=env)
+    assert result["guessed_addresses"] == []
+    assert len(live.frames) == 4
+    assert differing_frames(live.frames, read_frames(tmp_path / "shots")) == []
+
+
+@pytest.mark.skipif(bool(os.environ.get("PUSHTRACE_SANITIZE")), reason="a sanitizer has those addresses")
+def test_the_capturing_gpu_gives_its_addresses_again(pushtrace, zoo, discrete, tmp_path):
+    card = discrete | {"DISCRETE_GPU": "capture-replay,no-host-import"}
+    expect_kept_addresses(pushtrace, zoo.capture("AddressInDisguise", card), card, tmp_path)
+
+
+@pytest.mark.parametrize("scene", ["AddressInDisguise", "LookalikesBesideLoadedAddress"])
+def test_a_software_driver_takes_any_captured_address(scene, pushtrace, zoo, small, lavapipe, tmp_path):
+    expect_kept_addresses(pushtrace, zoo.capture(scene, small), lavapipe, tmp_path)

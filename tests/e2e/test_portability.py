@@ -29,11 +29,21 @@ def test_what_was_never_used_is_dropped(pushtrace, zoo, lavapipe, swiftshader, t
 
 def test_every_blocking_mismatch_is_listed_and_nothing_runs(pushtrace, zoo, lavapipe, swiftshader, tmp_path):
     trace = zoo.capture("DrawExtensions", lavapipe).trace
-    blocking = {"VK_EXT_multi_draw", "VK_EXT_conditional_rendering", "drawIndirectCount"}
+    blocking = {"VK_EXT_conditional_rendering", "drawIndirectCount"}
     assert subjects(pushtrace.json("replay", trace, "--check", env=swiftshader, ok=(2,)), "blocking") >= blocking
     done = pushtrace("replay", trace, "--screenshots", tmp_path / "shots", env=swiftshader, ok=(2,))
     assert [subject for subject in blocking if subject not in done.stdout] == []
     assert not list(tmp_path.glob("shots/*"))
+
+
+@pytest.mark.parametrize("scene, lowered", [
+    ("DynamicBlending", {"dynamic state", "VK_EXT_multi_draw", "nullDescriptor"}),
+    ("WideWorkgroups", {"workgroup size"}),
+])
+def test_what_plainer_means_can_do_is_adapted(scene, lowered, pushtrace, zoo, lavapipe, swiftshader):
+    result = pushtrace.json("replay", zoo.capture(scene, lavapipe).trace, "--validate", env=swiftshader, ok=(0,))
+    assert subjects(result, "adapted") >= lowered
+    assert subjects(result, "dropped") & lowered == set()
 
 
 def test_a_capability_needs_the_feature_that_the_program_enabled_for_it(pushtrace, zoo, lavapipe, swiftshader):
@@ -77,8 +87,8 @@ def test_a_workgroup_is_measured_as_specialized(scene, fits, pushtrace, zoo, lav
 
 
 @pytest.mark.parametrize("scene, guessed", [("AddressPassedOn", True), ("AddressAsVector", False)])
-def test_an_address_that_a_shader_only_passes_on_is_called_a_guess(scene, guessed, pushtrace, zoo, lavapipe):
-    result = pushtrace.json("replay", zoo.capture(scene, lavapipe).trace, env=lavapipe)
+def test_an_address_that_a_shader_only_passes_on_is_called_a_guess(scene, guessed, pushtrace, zoo, lavapipe, discrete):
+    result = pushtrace.json("replay", zoo.capture(scene, lavapipe).trace, env=discrete)
     assert any("guess" in mismatch["detail"] for mismatch in result["mismatches"]) == guessed
 
 

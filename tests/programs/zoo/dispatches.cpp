@@ -136,7 +136,8 @@ void dispatchWorkgroup(const char* target, uint32_t declared, std::optional<uint
   Gpu gpu(options);
   const Kernels kernels(gpu);
   const std::string source =
-      "#version 460\nlayout(local_size_x = " + std::to_string(declared) + ", local_size_x_id = 7) in; void main() {}";
+      "#version 460\nlayout(local_size_x = " + std::to_string(declared) +
+      ", local_size_x_id = 7) in; shared uint last; void main() { last = gl_LocalInvocationIndex; }";
   const VkSpecializationMapEntry entry{7, 0, sizeof(uint32_t)};
   const uint32_t width = specialized.value_or(0);
   const VkSpecializationInfo constants{1, &entry, sizeof width, &width};

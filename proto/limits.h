@@ -16,6 +16,7 @@ inline constexpr size_t kPatchWindow = 16 * kMiB;
 inline constexpr size_t kMaxNesting = 16;
 inline constexpr size_t kMaxChainLength = 512;
 inline constexpr size_t kMaxUnfinishedCalls = 4096;
+inline constexpr size_t kMaxDescriptorBytes = 1024;  // of one in a heap or a descriptor buffer
 
 // All that a file unpacks to may be kFreeExpansion, plus kMaxExpansion times the bytes of it read so far.
 inline constexpr uint64_t kFreeExpansion = 1024 * kMiB;

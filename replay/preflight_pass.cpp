@@ -50,6 +50,7 @@ class PreflightPass final : public TracePass {
       device.formats.finish(device.support);
       device.alignment.finish(device.support, shaderWrites);
       device.support.finish();
+      device.descriptors.finish(device.support, plan_.hostMemories);
     }
     plan_.aliases = std::exchange(plan_.aliasFinder, {}).finish();
     plan_.frames = frames();

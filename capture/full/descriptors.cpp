@@ -9,6 +9,12 @@ namespace {
 namespace args = proto::args;
 using proto::elements;
 
+constexpr size_t kMostListedRanges = 64;  // of a binding, or of a buffer in one
+
+Interval bytesOf(const BufferRange& range) {
+  return {range.offset, range.offset + std::min(range.size, UINT64_MAX - range.offset)};
+}
+
 // The entry's elements side by side, whatever its stride and alignment.
 template <class Element>
 const Element* gather(const VkDescriptorUpdateTemplateEntry& entry, const uint8_t* first, TemplateWrites& out) {
@@ -31,6 +37,45 @@ StorageDescriptor storageDescriptor(const VkWriteDescriptorSet& write, uint32_t 
   const VkDescriptorBufferInfo& info = write.pBufferInfo[index];
   return {.range = {info.buffer, info.offset, info.range},
           .dynamic = write.descriptorType == VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC};
+}
+
+bool hostMaySee(Buffers& buffers, VkBuffer buffer) {
+  return buffers.locate({buffer}).allocation != AllocationId::kNone;
+}
+
+void RangesByBuffer::add(const BufferRange& range) {
+  Ranges& ranges = buffers_[range.buffer];
+  const Interval bytes = bytesOf(range);
+  const bool first = ranges.total++ == 0;
+  ranges.hull =
+      first ? bytes : Interval{std::min(ranges.hull.begin, bytes.begin), std::max(ranges.hull.end, bytes.end)};
+  if (first || !ranges.counts.empty()) ++ranges.counts[bytes];
+  if (ranges.counts.size() > kMostListedRanges) ranges.counts.clear();
+}
+
+void RangesByBuffer::remove(const BufferRange& range) {
+  Ranges& ranges = buffers_.at(range.buffer);
+  if (--ranges.total == 0) return forget(range.buffer);
+  const auto listed = ranges.counts.find(bytesOf(range));
+  if (listed != ranges.counts.end() && --listed->second == 0) ranges.counts.erase(listed);
+}
+
+void RangesByBuffer::list(std::vector<BufferRange>& ranges) const {
+  for (const auto& [buffer, own] : buffers_) {
+    if (own.counts.empty()) ranges.push_back({buffer, own.hull.begin, own.hull.size()});
+    for (const auto& [bytes, count] : own.counts) ranges.push_back({buffer, bytes.begin, bytes.size()});
+  }
+}
+
+// Dynamic descriptors are few on any device, and each bind moves them, so they are not summed up.
+void StorageDescriptors::Set::put(Place place, const StorageDescriptor* descriptor) {
+  const auto count = counts->find(place.first);
+  const bool large = count != counts->end() && count->second > kMostListedRanges;
+  if (const auto old = descriptors.extract(place); old && large && !old.mapped().dynamic)
+    arrays[place.first].remove(old.mapped().range);
+  if (descriptor == nullptr) return;
+  descriptors.emplace(place, *descriptor);
+  if (large && !descriptor->dynamic) arrays[place.first].add(descriptor->range);
 }
 
 // An update that runs past the end of a binding goes on in the next.
@@ -91,11 +136,12 @@ void StorageDescriptors::before(const args::UpdateDescriptorSets& call) {
     Set& set = found->second;
     for (uint32_t i = 0; i < write.descriptorCount; ++i) {
       const Place place = set.place(write.dstBinding, write.dstArrayElement + i);
-      if (isStorage(write.descriptorType)) {
-        set.descriptors[place] = storageDescriptor(write, i);
-      } else {
-        set.descriptors.erase(place);  // a mutable descriptor becomes something else
-      }
+      // A mutable descriptor may become something else.
+      StorageDescriptor descriptor =
+          isStorage(write.descriptorType) ? storageDescriptor(write, i) : StorageDescriptor{};
+      if (descriptor.view != VK_NULL_HANDLE) descriptor = {buffers_.ofView(descriptor.view)};
+      VkBuffer buffer = descriptor.range.buffer;
+      set.put(place, buffer != VK_NULL_HANDLE && hostMaySee(buffers_, buffer) ? &descriptor : nullptr);
     }
   }
   for (const VkCopyDescriptorSet& each : elements(call.pDescriptorCopies, call.descriptorCopyCount)) copy(each);
@@ -108,23 +154,27 @@ void StorageDescriptors::copy(const VkCopyDescriptorSet& copy) {
   for (uint32_t i = 0; i < copy.descriptorCount; ++i) {
     const auto source = from->second.descriptors.find(from->second.place(copy.srcBinding, copy.srcArrayElement + i));
     const Place place = to->second.place(copy.dstBinding, copy.dstArrayElement + i);
-    if (source != from->second.descriptors.end()) {
-      to->second.descriptors[place] = source->second;
-    } else {
-      to->second.descriptors.erase(place);
-    }
+    const bool found = source != from->second.descriptors.end();
+    const StorageDescriptor descriptor = found ? source->second : StorageDescriptor{};
+    to->second.put(place, found ? &descriptor : nullptr);
   }
 }
 
 std::vector<StorageDescriptor> StorageDescriptors::find(VkDescriptorSet set, uint32_t binding) {
   std::vector<StorageDescriptor> found;
   const std::lock_guard lock(mutex_);
-  if (const auto entry = sets_.find(set); entry != sets_.end()) {
-    const auto& descriptors = entry->second.descriptors;
-    for (auto each = descriptors.lower_bound({binding, 0}); each != descriptors.end() && each->first.first == binding;
-         ++each) {
-      found.push_back(each->second);
-    }
+  const auto entry = sets_.find(set);
+  if (entry == sets_.end()) return found;
+  if (const auto array = entry->second.arrays.find(binding); array != entry->second.arrays.end()) {
+    std::vector<BufferRange> ranges;
+    array->second.list(ranges);
+    for (const BufferRange& range : ranges) found.push_back({range});
+    return found;
+  }
+  const auto& descriptors = entry->second.descriptors;
+  for (auto each = descriptors.lower_bound({binding, 0}); each != descriptors.end() && each->first.first == binding;
+       ++each) {
+    found.push_back(each->second);
   }
   return found;
 }

@@ -8,6 +8,9 @@
 #include <unordered_map>
 #include <vector>
 
+#include "capture/full/address_commands.h"
+#include "capture/full/buffer_addresses.h"
+#include "capture/full/descriptor_bytes.h"
 #include "capture/full/descriptors.h"
 #include "capture/full/losses.h"
 #include "capture/full/pending_work.h"
@@ -82,6 +85,8 @@ class FullCapture {
         enablesHidden(enablesHiddenExtension(info)),
         steering(device, instance, physical, info),
         losses(device),
+        addressCommands(loadAddressCommands(device)),
+        descriptorBytes(device),
         memory(device, losses, properties),
         buffers(memory),
         images(device, memory),
@@ -93,6 +98,8 @@ class FullCapture {
   void forEachObserver(const Visit& visit) {
     visit(renderPasses);
     visit(shaderStores);
+    visit(bufferAddresses);
+    visit(descriptorBytes);
     visit(storageDescriptors);
     visit(losses);
     visit(memory);
@@ -108,12 +115,15 @@ class FullCapture {
   const bool enablesHidden;
   Steering steering;
   Losses losses;
+  const std::vector<PFN_vkVoidFunction> addressCommands;
+  BufferAddresses bufferAddresses;
+  DescriptorBytes descriptorBytes;
   UpdateTemplates templates;
   RenderPasses renderPasses;
   ShaderStores shaderStores;
-  StorageDescriptors storageDescriptors;
   MappedMemory memory;
   Buffers buffers;
+  StorageDescriptors storageDescriptors{buffers};
   Images images;
   PendingWork pendingWork;
   SharedSignals sharedSignals;

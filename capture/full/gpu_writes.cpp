@@ -54,6 +54,7 @@ struct FoundWrites {
   std::vector<MemoryRange> possible;
   std::vector<MemoryRange> contested;
   bool byLoadedAddress = false;
+  bool byDescriptor = false;
 };
 
 // Saves asking the device's tables, and taking their locks, for the same few objects at every draw.
@@ -173,6 +174,7 @@ class ShaderWrites {
   }
 
   void draw(const BindPoint& point, const Stores& stores) {
+    if (!stores.bindings.empty()) found_.byDescriptor = true;
     for (const auto& [set, binding] : stores.bindings) {
       if (const Binding* bound = point.sets[set % kMostSets]) writeThroughSet(*bound, binding);
     }
@@ -257,6 +259,15 @@ void addOwnWrites(FullCapture& full, const CommandEffects& effects, uint64_t dra
   if (full.shaderStores.any() && !effects.bindings.items().empty()) ShaderWrites(full, effects, writes).collect(draws);
 }
 
+// Which descriptors of a heap or a descriptor buffer a shader reaches is not followed: it may reach any.
+void addStorageInDescriptorMemory(FullCapture& full, FoundWrites& writes) {
+  std::vector<BufferRange> byThisThread;
+  std::vector<BufferRange> byOthers;
+  full.descriptorBytes.listStorage(byThisThread, byOthers);
+  for (const BufferRange& range : byThisThread) keep(writes.possible, full.buffers.locate(range));
+  for (const BufferRange& range : byOthers) keep(writes.contested, full.buffers.locate(range));
+}
+
 }  // namespace
 
 void CommandEffects::clear() {
@@ -334,6 +345,14 @@ void CommandEffects::note(const args::CmdPushConstants2& command, uint64_t draws
   }
 }
 
+void CommandEffects::note(const args::CmdPushDataEXT& command, uint64_t draws) {
+  const VkPushDataInfoEXT* info = command.pPushDataInfo;
+  if (info == nullptr || info->data.size > proto::kMaxPushBytes) return;
+  note(args::CmdPushConstants{command.commandBuffer, VK_NULL_HANDLE, VK_SHADER_STAGE_ALL, info->offset,
+                              static_cast<uint32_t>(info->data.size), info->data.address},
+       draws);
+}
+
 void CommandEffects::note(const args::CmdExecuteCommands& command) {
   for (VkCommandBuffer each : elements(command.pCommandBuffers, command.commandBufferCount))
     secondaries.push_back(each);
@@ -404,6 +423,7 @@ GpuWrites findGpuWrites(FullCapture& full, std::span<const VkCommandBuffer> comm
     std::ranges::copy(effects.setEvents, std::back_inserter(writes.setEvents));
     std::ranges::copy(effects.hostEvents, std::back_inserter(writes.hostEvents));
   });
+  if (found.byDescriptor) addStorageInDescriptorMemory(full, found);
   if (found.byLoadedAddress) full.buffers.listAddressed(found.possible, found.contested);
   writes.certain = byAllocation(full.buffers, std::move(found.certain));
   writes.possible = byAllocation(full.buffers, std::move(found.possible));

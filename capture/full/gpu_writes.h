@@ -91,7 +91,8 @@ class CommandEffects {
   template <class Args>
   [[nodiscard]] bool wants(const Args& /*command*/) const {
     using namespace proto::args;
-    if (std::is_same_v<Args, CmdPushConstants> || std::is_same_v<Args, CmdPushConstants2>) {
+    if (std::is_same_v<Args, CmdPushConstants> || std::is_same_v<Args, CmdPushConstants2> ||
+        std::is_same_v<Args, CmdPushDataEXT>) {
       return shadersStoreByAddress_.load(std::memory_order_relaxed);
     }
     const bool barrier = std::is_same_v<Args, CmdPipelineBarrier> || std::is_same_v<Args, CmdPipelineBarrier2>;
@@ -128,6 +129,7 @@ class CommandEffects {
   void note(const proto::args::CmdPushDescriptorSet2& command, uint64_t draws);
   void note(const proto::args::CmdPushConstants& command, uint64_t draws);
   void note(const proto::args::CmdPushConstants2& command, uint64_t draws);
+  void note(const proto::args::CmdPushDataEXT& command, uint64_t draws);
 
   void note(const proto::args::CmdPipelineBarrier& command) { noteBarriers(command); }
   void note(const proto::args::CmdPipelineBarrier2& command) { noteBarriers(*command.pDependencyInfo); }

@@ -13,6 +13,30 @@ Stores ofCode(const void* code, size_t size) {
   return spirv::findStores(elements(static_cast<const uint32_t*>(code), size / 4));
 }
 
+// With descriptor heaps, a binding may stand for an address and not for a descriptor.
+Stores withMappings(Stores stores, const void* chain) {
+  const auto* info = proto::findInChain<VkShaderDescriptorSetAndBindingMappingInfoEXT>(
+      chain, VK_STRUCTURE_TYPE_SHADER_DESCRIPTOR_SET_AND_BINDING_MAPPING_INFO_EXT);
+  if (info == nullptr) return stores;
+  for (const VkDescriptorSetAndBindingMappingEXT& mapping : elements(info->pMappings, info->mappingCount)) {
+    const bool pushed = mapping.source == VK_DESCRIPTOR_MAPPING_SOURCE_PUSH_ADDRESS_EXT;
+    const bool loaded = mapping.source == VK_DESCRIPTOR_MAPPING_SOURCE_INDIRECT_ADDRESS_EXT ||
+                        mapping.source == VK_DESCRIPTOR_MAPPING_SOURCE_SHADER_RECORD_ADDRESS_EXT;
+    const auto isMapped = [&](const std::pair<uint32_t, uint32_t>& place) {
+      return place.first == mapping.descriptorSet && place.second >= mapping.firstBinding &&
+             place.second - mapping.firstBinding < mapping.bindingCount;
+    };
+    if ((!pushed && !loaded) || std::ranges::none_of(stores.bindings, isMapped)) continue;
+    stores.byAddress = true;
+    if (loaded) stores.byLoadedAddress = true;
+    if (pushed) {
+      const uint64_t offset = mapping.sourceData.pushAddressOffset;
+      stores.pushedAddresses.add({offset, offset + sizeof(VkDeviceAddress)});
+    }
+  }
+  return stores;
+}
+
 }  // namespace
 
 void ShaderStores::after(const args::CreateShaderModule& call) {
@@ -35,7 +59,8 @@ void ShaderStores::after(const args::CreateRayTracingPipelinesKHR& call) {
 
 void ShaderStores::addPipeline(const proto::PipelineView& view, VkPipeline pipeline) {
   Stores stores;
-  for (const VkPipelineShaderStageCreateInfo& stage : view.stages) stores.add(ofStage(stage));
+  for (const VkPipelineShaderStageCreateInfo& stage : view.stages)
+    stores.add(withMappings(ofStage(stage), stage.pNext));
   for (VkPipeline library : view.libraries) {
     if (const auto own = find(VK_OBJECT_TYPE_PIPELINE, handleValue(library))) stores.add(*own);
   }
@@ -46,7 +71,8 @@ void ShaderStores::after(const args::CreateShadersEXT& call) {
   for (uint32_t i = 0; i < call.createInfoCount; ++i) {
     const VkShaderCreateInfoEXT& info = call.pCreateInfos[i];
     if (info.codeType != VK_SHADER_CODE_TYPE_SPIRV_EXT) continue;
-    keep(VK_OBJECT_TYPE_SHADER_EXT, handleValue(call.pShaders[i]), ofCode(info.pCode, info.codeSize));
+    keep(VK_OBJECT_TYPE_SHADER_EXT, handleValue(call.pShaders[i]),
+         withMappings(ofCode(info.pCode, info.codeSize), info.pNext));
   }
 }
 

@@ -17,6 +17,8 @@ PFN_vkVoidFunction deviceLevelHook(std::string_view name, bool full) {
       findHook(name, {{"vkGetDeviceProcAddr", getDeviceProcAddr}, {"vkDestroyDevice", destroyDevice}});
   if (own != nullptr) return own;
   if (const PFN_vkVoidFunction translated = full ? translatedCallHook(name) : nullptr) return translated;
+  if (const PFN_vkVoidFunction descriptors = full ? descriptorBytesHook(name) : nullptr) return descriptors;
+  if (const PFN_vkVoidFunction lowered = full ? addressCommandHook(name) : nullptr) return lowered;
   const proto::CallInfo* call = proto::findCall(name);
   if (call == nullptr) return unknownCommandHook(name);
   if (!full && !call->light) return nullptr;

@@ -34,7 +34,7 @@ void warnIfBehindSteamOverlay(const Settings& settings, const VkLayerInstanceLin
       "to leave them out, set DISABLE_VK_LAYER_VALVE_steam_overlay_1=1");
 }
 
-void loadFunctions(Instance& instance) {
+void loadFunctions(Instance& instance, const VkLayerInstanceLink& link) {
   const auto load = [&]<class Function>(Function& function, const char* name) {
     if (function == nullptr) function = reinterpret_cast<Function>(instance.getProcAddr(instance.handle, name));
   };
@@ -62,6 +62,13 @@ void loadFunctions(Instance& instance) {
   load(next.getProperties, "vkGetPhysicalDeviceProperties");
   load(next.getMemoryProperties, "vkGetPhysicalDeviceMemoryProperties");
   load(next.getQueueFamilies, "vkGetPhysicalDeviceQueueFamilyProperties");
+  constexpr const char* kDescriptorSize = "vkGetPhysicalDeviceDescriptorSizeEXT";
+  load(next.getDescriptorSize, kDescriptorSize);
+  // A loader that is older than the function finds it only this way.
+  if (next.getDescriptorSize == nullptr && instance.settings.full && link.pfnNextGetPhysicalDeviceProcAddr != nullptr) {
+    next.getDescriptorSize = reinterpret_cast<decltype(next.getDescriptorSize)>(
+        link.pfnNextGetPhysicalDeviceProcAddr(instance.handle, kDescriptorSize));
+  }
   for (const proto::CallInfo& call : proto::allCalls()) {
     if (call.is(proto::Trait::kDebugUtils)) load(next.debugUtils[call.id], call.name);
   }
@@ -110,6 +117,7 @@ void startRecording(Device& device, Instance& instance, const args::CreateDevice
                                      &physicalInfo.memory, static_cast<uint32_t>(physicalInfo.queueFamilies.size()),
                                      physicalInfo.queueFamilies.data()});
   recordPushLimits(device, instance, creation);
+  if (device.full) device.full->descriptorBytes.describeDevice(instance, creation);
   if (device.full) reportHidden(device, instance, creation.physicalDevice, *creation.pCreateInfo);
 }
 
@@ -132,7 +140,7 @@ VkResult createInstance(const VkInstanceCreateInfo* info, const VkAllocationCall
   const VkApplicationInfo application =
       info->pApplicationInfo != nullptr ? *info->pApplicationInfo : VkApplicationInfo{};
   instance->apiVersion = std::max(instance->apiVersion, application.apiVersion);
-  loadFunctions(*instance);
+  loadFunctions(*instance, *link);
   const args::CreateInstance creation{info, allocator, handle, result};
   proto::appendCall(instance->creation, creation.kId, &creation, {});
   instance->settings.tellLauncher(StatusEntry::Kind::kInstance,

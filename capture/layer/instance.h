@@ -29,6 +29,7 @@ struct InstanceFunctions {
   PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR getSurface;
   PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR getSurface2;
   PFN_vkGetPhysicalDeviceSurfacePresentModesKHR getPresentModes;
+  PFN_vkGetPhysicalDeviceDescriptorSizeEXT getDescriptorSize;
   // VK_EXT_debug_utils belongs to the instance, and some loaders and layers offer its device calls only there.
   std::map<proto::CallId, PFN_vkVoidFunction> debugUtils;
 };

@@ -12,6 +12,8 @@
 namespace pushtrace::spirv {
 namespace {
 
+constexpr BindingSet::value_type kWholeHeap{UINT32_MAX, UINT32_MAX};  // no real binding
+
 bool mayBeWritableBuffer(const Module& module, const Descriptor& descriptor) {
   if (descriptor.kind == VK_SPIRV_RESOURCE_TYPE_READ_WRITE_IMAGE_BIT_EXT) {
     return static_cast<spv::Dim>(module.at(descriptor.type)[1]) == spv::Dim::Buffer;
@@ -116,6 +118,15 @@ bool storesByAddress(const Module& module, const Instruction& instruction) {
   return std::ranges::any_of(instruction.operands, [&](Id id) { return module.find(id) && mayBeAddress(module, id); });
 }
 
+// For a shader that indexes the heaps itself, and so has no variable for a buffer.
+bool mayStoreThroughHeap(const Module& module, const Instruction& instruction) {
+  if (instruction.opcode == Op::OpImageWrite) return true;
+  if (!instruction.known() || instruction.operands.empty() || !storesThrough(instruction, instruction[0])) return false;
+  const Instruction* pointer = module.typeOf(instruction[0]);
+  return pointer == nullptr || pointsInto(spv::StorageClass::StorageBuffer, pointer) ||
+         pointsInto(spv::StorageClass::Image, pointer);
+}
+
 // `holders` has the types declared so far that can hold one.
 bool canHoldAddress(const Module& module, const Instruction& type, const std::unordered_set<Id>& holders) {
   switch (type.opcode) {
@@ -161,6 +172,10 @@ void Stores::add(const Stores& other) {
 
 Stores findStores(const Module& module) {
   Stores stores{writtenBindings(module)};
+  const auto throughHeap = [&](const Instruction& each) { return mayStoreThroughHeap(module, each); };
+  if (module.has(spv::Capability::DescriptorHeapEXT) && std::ranges::any_of(module.instructions(), throughHeap)) {
+    stores.bindings.insert(kWholeHeap);
+  }
   if (!module.has(spv::Capability::PhysicalStorageBufferAddresses)) return stores;
   std::vector<Id> pointers;
   for (const Instruction& each : module.instructions()) {

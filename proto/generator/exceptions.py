@@ -11,6 +11,12 @@ UNRECORDED_CALLS = [
     r"vkCmdBuildAccelerationStructures(Indirect)?KHR",  # recorded as ptCmdBuildAccelerationStructures
     r"vk(Build|Copy|Write).*AccelerationStructure.*",  # full capture hides accelerationStructureHostCommands
     r".*DeferredOperation.*",  # the layer lets no call be deferred
+    r"vkWaitForPresent2KHR|vkSetSwapchainPresentTimingQueueSizeEXT|vkAntiLagUpdateAMD|vkCmdSetCheckpointNV",  # likewise
+    r"vkWrite(Sampler|Resource)DescriptorsEXT",  # recorded as ptDescribeDescriptor, and so is vkGetDescriptorEXT
+    # VK_KHR_device_address_commands. The layer records the older calls that take buffers.
+    r"vkCmd(Draw|Dispatch)\w*Indirect\w*2(KHR|EXT)|vkCmdBind(IndexBuffer|VertexBuffers)3KHR",
+    r"vkCmd((Copy|Update|Fill)Memory(ToImage)?|Copy(Image|QueryPoolResults)ToMemory)KHR|vkCmdWriteMarkerToMemoryAMD",
+    r"vkCmd\w+(TransformFeedback(Buffers)?|ConditionalRendering)2EXT|vkCreateAccelerationStructure2KHR",
     r"vkCopyMemoryToImage",  # recorded as ptCopyMemoryToImage, which knows the size of the pixels
 ]
 # They say which code a pipeline means when it later gives an identifier in its place.
@@ -79,13 +85,19 @@ REPLAY_LISTS = {
         # Likewise for whatever the program shared memory and signals with, and for where it mapped memory.
         r"VK_\w+_(external_(memory|semaphore|fence)_(fd|host|dma_buf|acquire_unmodified)|queue_family_foreign)",
         r"VK_EXT_map_memory_placed|memory(Map(Range)?Placed|UnmapReserve)",
+        r"VK_\w+_(device_fault|device_diagnostics?_\w+|(binding|memory)_report|anti_lag|display_timing|present_\w+)",
+        r"VK_EXT_image_compression_control_swapchain|imageCompressionControlSwapchain",
+        r"deviceFault\w*|diagnosticsConfig|deviceMemoryReport|reportAddressBinding|antiLag",
+        r"VK_KHR_device_address_commands|deviceAddressCommands",  # the trace holds none of its calls
     ],
     # About where the program's memory, devices and windows were. A replay has its own, and leaves these out.
-    "LeftOutStructs": [r"Vk\w*(DeviceGroup|ExternalMemory|OpaqueCapture|Swapchain)\w*|VkDebugUtils\w+"],
+    "LeftOutStructs": [r"Vk\w*(DeviceGroup|ExternalMemory|OpaqueCapture|Swapchain)\w*|VkDebugUtils\w+",
+                       r"VkMemoryRangeBarriersInfoKHR"],
     # The picture is the same without these, so they are left out where the device does not know them.
-    "HintStructs": [r"VkImageFormatListCreateInfo|VkPipelineRobustnessCreateInfo"],
+    "HintStructs": [r"VkImageFormatListCreateInfo|VkPipelineRobustnessCreateInfo|VkRenderPassCreationControlEXT",
+                    r"VkImage(Compression|Alignment|Tiling)Control\w+|VkPipelineCompilerControlCreateInfoAMD"],
     # Made through their Vulkan 1.0 forms, or through ordinary descriptor sets, so any device will do.
-    "LoweredCalls": [r"vkCmd(PushConstants2|BindDescriptorSets2|PushDescriptorSet2?)"],
+    "LoweredCalls": [r"vkCmd(PushConstants2|BindDescriptorSets2|PushDescriptorSet2?|EndRendering2KHR)"],
     # Their formats are those of buffers, and only images get substitutes.
     "BufferFormatStructs": [r"VkBufferViewCreateInfo|VkVertexInputAttributeDescription(2EXT)?",
                             r"VkAccelerationStructureGeometryTrianglesDataKHR"],
@@ -106,6 +118,11 @@ NEEDED_FEATURES = {
     r"vkTransitionImageLayout": "hostImageCopy",
     r"VkGraphicsPipelineLibraryCreateInfoEXT": "graphicsPipelineLibrary",
     r"VkMutableDescriptorTypeCreateInfoEXT": "mutableDescriptorType",
+    r"vkCmdBind(Sampler|Resource)HeapEXT|vkCmdPushDataEXT": "descriptorHeap",
+    r"vkCmdBindDescriptorBuffersEXT": "descriptorBuffer",
+    r"vkCmdSetPrimitiveRestartIndexEXT": "primitiveRestartIndex",
+    r"vkCmdBeginCustomResolveEXT": "customResolve",
+    r"VkAttachmentFeedbackLoopInfoEXT": "unifiedImageLayouts",
     r"VkSamplerCustomBorderColorCreateInfoEXT": "customBorderColors",
 }
 # A device must not be given both one of these and the structs that it replaces.
@@ -120,12 +137,15 @@ HOT_CALLS = """vkCmdPushConstants vkCmdDraw vkCmdDrawIndexed vkCmdBindPipeline v
 HARMLESS_STRUCTS = [
     r"VkDebugUtilsMessengerCreateInfoEXT|VkPipelineCreationFeedbackCreateInfo|VkBindMemoryStatus",
     r"VkDevicePrivateDataCreateInfo|VkPresent(RegionsKHR|TimesInfoGOOGLE|IdKHR)",
+    r"VkPresent(Id2KHR|TimingsInfoEXT)|VkSetPresentConfigNV|VkDeviceDeviceMemoryReportCreateInfoEXT",
+    r"VkRenderPass(Creation|Subpass)FeedbackCreateInfoEXT",
 ]
 
 # Members that are not recorded: host pointers, and data that means nothing to another driver.
 DROPPED = [
     r".*\.(pAllocator|ppData|pHostPointer|pTag)",
     r".*\.(fd|pFd|pPlacedAddress)",
+    r"VkOpaqueCaptureDescriptorDataCreateInfoEXT\.opaqueCaptureDescriptorData",
     r"VkPipelineCacheCreateInfo\.(initialDataSize|pInitialData)",
     r"VkPresentInfoKHR\.pResults|vkGetQueryPoolResults\.pData|VkFrameBoundaryEXT\.tagSize",
     r"VkDeviceCreateInfo\.(enabledLayerCount|ppEnabledLayerNames)",  # no longer read by anyone
@@ -197,6 +217,18 @@ LIVE = {
         "scope.pipeline.rasterization && " + static("DISCARD_RECTANGLE_EXT"),
     "VkPipelineSampleLocationsStateCreateInfoEXT.sampleLocationsInfo": static("SAMPLE_LOCATIONS_EXT") + (
         " && (s.sampleLocationsEnable != 0 || scope.pipeline.dynamic(VK_DYNAMIC_STATE_SAMPLE_LOCATIONS_ENABLE_EXT))"),
+    "VkPipelineViewportWScalingStateCreateInfoNV.pViewportWScalings":
+        "s.viewportWScalingEnable != 0 && " + static("VIEWPORT_W_SCALING_NV"),
+    "VkPipelineViewportSwizzleStateCreateInfoNV.pViewportSwizzles": static("VIEWPORT_SWIZZLE_NV"),
+    "VkPipelineViewportExclusiveScissorStateCreateInfoNV.pExclusiveScissors": static("EXCLUSIVE_SCISSOR_NV"),
+    "VkPipelineCoverageModulationStateCreateInfoNV.pCoverageModulationTable":
+        "s.coverageModulationTableEnable != 0 && " + static("COVERAGE_MODULATION_TABLE_NV"),
+    "VkImageCompressionControlEXT.pFixedRateFlags": "(s.flags & VK_IMAGE_COMPRESSION_FIXED_RATE_EXPLICIT_EXT) != 0",
+    "VkCommandBufferInheritanceViewportScissorInfoNV.pViewportDepths": "s.viewportScissor2D != 0",
+    "VkAttachmentSampleCountInfoAMD.pColorAttachmentSamples":
+        "scope.pipeline.renderingFormats || scope.inheritsRendering",
+    "VkCustomResolveCreateInfoEXT.pColorAttachmentFormats":
+        "scope.pipeline.renderingFormats || scope.inheritsRendering",
     "VkPipelineViewportDepthClampControlCreateInfoEXT.pDepthClampRange":
         "s.depthClampMode == VK_DEPTH_CLAMP_MODE_USER_DEFINED_RANGE_EXT && " + static("DEPTH_CLAMP_RANGE_EXT"),
     "vkCmdSetDepthClampRangeEXT.pDepthClampRange": "s.depthClampMode == VK_DEPTH_CLAMP_MODE_USER_DEFINED_RANGE_EXT",

@@ -62,6 +62,38 @@
       <param len="subresourceCount">const <type>VkImageSubresource</type>* <name>pSubresources</name></param>
       <param len="subresourceCount">const <type>VkSubresourceLayout</type>* <name>pLayouts</name></param>
     </command>
+    <command comment="Follows ptDescribeDevice if descriptor heaps or buffers are enabled. The other's members are 0.">
+      <proto><type>void</type> <name>ptDescribeDescriptorSizes</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param>const <type>VkPhysicalDeviceDescriptorHeapPropertiesEXT</type>* <name>pHeaps</name></param>
+      <param>const <type>VkPhysicalDeviceDescriptorBufferPropertiesEXT</type>* <name>pBuffers</name></param>
+    </command>
+    <command comment="How the captured device lays out a set in a descriptor buffer. It follows the layout's creation.">
+      <proto><type>void</type> <name>ptDescribeSetLayout</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param><type>VkDescriptorSetLayout</type> <name>layout</name></param>
+      <param><type>VkDeviceSize</type> <name>size</name></param>
+      <param><type>uint32_t</type> <name>bindingCount</name></param>
+      <param len="bindingCount" comment="In the order of pBindings">const <type>VkDeviceSize</type>* <name>pOffsets</name></param>
+    </command>
+    <command comment="A descriptor that the driver wrote to the program's memory. A null one names no resource.">
+      <proto><type>void</type> <name>ptDescribeDescriptor</name></proto>
+      <param><type>VkDevice</type> <name>device</name></param>
+      <param><type>VkDescriptorType</type> <name>type</name></param>
+      <param comment="Otherwise it is for descriptor buffers"><type>VkBool32</type> <name>forHeap</name></param>
+      <param optional="true" comment="That holds the address which the program gave"><type>VkBuffer</type> <name>buffer</name></param>
+      <param><type>VkDeviceSize</type> <name>offset</name></param>
+      <param><type>VkDeviceSize</type> <name>range</name></param>
+      <param comment="Of a texel buffer"><type>VkFormat</type> <name>format</name></param>
+      <param comment="Of an acceleration structure"><type>VkDeviceAddress</type> <name>address</name></param>
+      <param optional="true"><type>VkSampler</type> <name>sampler</name></param>
+      <param optional="true"><type>VkImageView</type> <name>imageView</name></param>
+      <param><type>VkImageLayout</type> <name>layout</name></param>
+      <param optional="true" comment="For a heap, in place of the sampler">const <type>VkSamplerCreateInfo</type>* <name>pSampler</name></param>
+      <param optional="true" comment="For a heap, in place of the view">const <type>VkImageViewCreateInfo</type>* <name>pView</name></param>
+      <param><type>uint32_t</type> <name>dataSize</name></param>
+      <param len="dataSize">const <type>void</type>* <name>pData</name></param>
+    </command>
     <command comment="One region of a vkCopyMemoryToImage, with the pixels that its pHostPointer led to.">
       <proto><type>void</type> <name>ptCopyMemoryToImage</name></proto>
       <param><type>VkDevice</type> <name>device</name></param>

@@ -89,7 +89,7 @@ class Model:
         full = registry.core_versions(exceptions.NEWEST_VERSION) + of_kind("full")
         self._provide(full, full)
         self._in_full = set(self._providers)
-        self._provide(of_kind("light"), full + of_kind("light"))
+        self._provide(full + of_kind("light"), full + of_kind("light"))
         chainable = set(self._providers)
         everything = full + of_kind("light") + of_kind("commands")
         self._provide(everything, everything, lambda name: matches(exceptions.LIGHT_CALLS, name))

@@ -77,11 +77,28 @@ CallTables makeTables() {
       calls.emulate.ignore(call.id);
     calls.execute.set(call.id, kForwarders[static_cast<size_t>(call.id)]);
   }
-  for (const auto addTopic :
-       {addDeviceCalls, addMemoryCalls, addSparseCalls, addImageCalls, addSwapchainCalls, addDescriptorLayoutCalls,
-        addDescriptorSetCalls, addPipelineCalls, addRenderPassCalls, addCommandBufferCalls, addPushConstantCalls,
-        addDrawCalls, addQueryCalls, addCopyCalls, addSynchronizationCalls, addAccelerationStructureCalls,
-        addRayTracingCalls, addLoweringCalls}) {
+  for (const auto addTopic : {addDeviceCalls,
+                              addMemoryCalls,
+                              addSparseCalls,
+                              addImageCalls,
+                              addSwapchainCalls,
+                              addDescriptorLayoutCalls,
+                              addDescriptorSetCalls,
+                              addDescriptorByteCalls,
+                              addDescriptorHeapCalls,
+                              addDescriptorBufferCalls,
+                              addFlagCalls,
+                              addPipelineCalls,
+                              addRenderPassCalls,
+                              addCommandBufferCalls,
+                              addPushConstantCalls,
+                              addDrawCalls,
+                              addQueryCalls,
+                              addCopyCalls,
+                              addSynchronizationCalls,
+                              addAccelerationStructureCalls,
+                              addRayTracingCalls,
+                              addLoweringCalls}) {
     addTopic(calls);
   }
   for (const proto::CallInfo& call : proto::allCalls()) {

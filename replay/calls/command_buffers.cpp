@@ -2,7 +2,7 @@
 // no submit reaches the driver as it is: see engine/scheduler.h.
 
 #include "proto/views/submits.h"
-#include "replay/calls/calls.h"
+#include "replay/calls/descriptor_memory.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -39,6 +39,10 @@ void trackBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
   requireRange(pass, "subpasses", inherited->subpass, 1, pass.subpasses.size());
 }
 
+void planBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
+  if (decoded.recording->secondary) planInheritedHeaps(decoded, call.pBeginInfo->pInheritanceInfo->pNext);
+}
+
 void executeBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
   Recording& recording = *decoded.recording;
   recording.commands = replayDeviceOf(decoded).scheduler.takeCommandBuffer(recording.secondary, recording.queueFamily);
@@ -46,6 +50,7 @@ void executeBegin(DecodedCall& decoded, args::BeginCommandBuffer& call) {
   // Some programs submit such a recording twice.
   info.flags &= ~VkCommandBufferUsageFlags{VK_COMMAND_BUFFER_USAGE_ONE_TIME_SUBMIT_BIT};
   if (!recording.secondary) info.pInheritanceInfo = nullptr;
+  if (recording.secondary) bindInheritedHeaps(decoded, info.pInheritanceInfo->pNext);
   forward(decoded);
 }
 
@@ -115,7 +120,7 @@ void addCommandBufferCalls(CallTables& calls) {
   calls.track.add<trackCreateCommandPool, trackAllocateCommandBuffers, trackResetCommandPool, trackResetCommandBuffer,
                   trackBegin, trackEnd, trackExecuteCommands, trackSubmit<args::QueueSubmit>,
                   trackSubmit<args::QueueSubmit2>>();
-  calls.plan.add<planExecuteCommands, planSubmit<args::QueueSubmit>, planSubmit<args::QueueSubmit2>>();
+  calls.plan.add<planBegin, planExecuteCommands, planSubmit<args::QueueSubmit>, planSubmit<args::QueueSubmit2>>();
   calls.execute.add<executeBegin>();
   calls.emulate.add<emulateSubmit<args::QueueSubmit>, emulateSubmit<args::QueueSubmit2>>();
   calls.emulate.ignore<args::CreateCommandPool, args::ResetCommandPool, args::TrimCommandPool,

@@ -2,6 +2,7 @@
 // those into a buffer with shifted copies (portability/offset_alignment.h) go to each copy.
 
 #include "replay/calls/calls.h"
+#include "replay/portability/descriptor_memory.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -44,6 +45,18 @@ void trackCopyBuffer(DecodedCall& /*decoded*/, Call& call) {
   }
 }
 
+BufferPlace placeIn(VkBuffer buffer, VkDeviceSize offset) { return {share(objectOf<Buffer>(buffer)), offset}; }
+
+template <class Call>
+void planCopyBuffer(DecodedCall& decoded, Call& call) {
+  DescriptorPlan& descriptors = planOf(decoded).descriptors;
+  if (!descriptors.enabled) return;
+  auto& copy = parametersOf(call);
+  for (const auto& region : regionsOf(copy))
+    descriptors.noteTransfer(placeIn(copy.srcBuffer, region.srcOffset), placeIn(copy.dstBuffer, region.dstOffset),
+                             region.size);
+}
+
 template <class Call>
 void executeCopyBuffer(DecodedCall& decoded, Call& call) {
   auto& copy = parametersOf(call);
@@ -58,6 +71,10 @@ void executeCopyBuffer(DecodedCall& decoded, Call& call) {
       device.noteUpload(*decoded.recording, *objectOf<Buffer>(copy.srcBuffer),
                         {region.srcOffset, region.srcOffset + region.size}, true);
     }
+  }
+  for (const auto& region : device.descriptors ? regions : regions.first(0)) {
+    device.descriptors->onCopy(*decoded.recording, placeIn(copy.srcBuffer, region.srcOffset),
+                               placeIn(copy.dstBuffer, region.dstOffset), region.size);
   }
   std::vector<typename decltype(regions)::value_type> repeated;
   if (target.shifted != nullptr) {
@@ -78,12 +95,34 @@ void trackFillBuffer(DecodedCall& /*decoded*/, args::CmdFillBuffer& call) {
   call.size = requireBytes(call.dstBuffer, call.dstOffset, call.size) / sizeof(uint32_t) * sizeof(uint32_t);
 }
 
+// The bytes that the command brings, and how many it writes by repeating them.
+std::pair<ByteSpan, VkDeviceSize> patternOf(const args::CmdUpdateBuffer& call) {
+  return {{static_cast<const uint8_t*>(call.pData), call.dataSize}, call.dataSize};
+}
+std::pair<ByteSpan, VkDeviceSize> patternOf(const args::CmdFillBuffer& call) {
+  return {{reinterpret_cast<const uint8_t*>(&call.data), sizeof call.data}, call.size};
+}
+
+template <class Call>
+void planWriteBuffer(DecodedCall& decoded, Call& call) {
+  DescriptorPlan& descriptors = planOf(decoded).descriptors;
+  if (descriptors.enabled)
+    descriptors.noteTransfer({}, placeIn(call.dstBuffer, call.dstOffset), patternOf(call).second);
+}
+
 template <class Call>
 void executeWriteBuffer(DecodedCall& decoded, Call& call) {
   const ShiftedCopies* shifted = objectOf<Buffer>(call.dstBuffer)->shifted;
+  DescriptorMemory* descriptors = replayDeviceOf(decoded).descriptors.get();
+  const auto [pattern, size] = patternOf(call);
+  if (descriptors != nullptr)
+    descriptors->onWrite(*decoded.recording, pattern, placeIn(call.dstBuffer, call.dstOffset), size);
   if constexpr (requires { call.pData; }) {
     call.pData = replayDeviceOf(decoded).withAddresses(*decoded.decoder, call.pData, call.dataSize, call.dstOffset,
                                                        *objectOf(call.dstBuffer));
+    if (descriptors != nullptr)
+      call.pData =
+          descriptors->withDescriptors(*decoded.decoder, pattern, call.pData, placeIn(call.dstBuffer, call.dstOffset));
   }
   if (shifted == nullptr) return forward(decoded);
   const Call original = call;
@@ -300,6 +339,8 @@ void addCopyCalls(CallTables& calls) {
   calls.track.add<trackCopyImage<args::CopyImageToImage>, trackCopyFromHost, trackCopyToHost, trackHostTransition>();
   calls.track.add<trackUpdateBuffer, trackFillBuffer, trackClearImage<args::CmdClearColorImage>,
                   trackClearImage<args::CmdClearDepthStencilImage>>();
+  calls.plan.add<planCopyBuffer<args::CmdCopyBuffer>, planCopyBuffer<args::CmdCopyBuffer2>,
+                 planWriteBuffer<args::CmdUpdateBuffer>, planWriteBuffer<args::CmdFillBuffer>>();
   calls.plan.add<planCopyBufferToImage<args::CmdCopyBufferToImage>, planCopyBufferToImage<args::CmdCopyBufferToImage2>,
                  planCopyImageToBuffer<args::CmdCopyImageToBuffer>, planCopyImageToBuffer<args::CmdCopyImageToBuffer2>,
                  planCopyImage<args::CmdCopyImage>, planCopyImage<args::CmdCopyImage2>, planCopyFromHost>();

@@ -1,7 +1,7 @@
 // Descriptor set layouts and pipeline layouts, and the limits on what they hold.
 #include <fmt/core.h>
 
-#include "replay/calls/calls.h"
+#include "replay/calls/descriptor_memory.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -48,7 +48,8 @@ void needBindingFlags(DeviceSupport& support, const VkDescriptorSetLayoutBinding
 }
 
 // Push descriptors are emulated where the device lacks them; see descriptor_sets.cpp.
-void planCreateSetLayout(DecodedCall& decoded, args::CreateDescriptorSetLayout& /*call*/) {
+void planCreateSetLayout(DecodedCall& decoded, args::CreateDescriptorSetLayout& call) {
+  planBufferLayout(decoded, *call.pCreateInfo);
   const auto& layout = decoded.made<DescriptorSetLayout>();
   DeviceSupport& support = supportOf(decoded);
   if (!layout.pushed()) return;

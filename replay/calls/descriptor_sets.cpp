@@ -5,7 +5,7 @@
 #include <type_traits>
 
 #include "proto/codec/scope.h"
-#include "replay/calls/calls.h"
+#include "replay/calls/descriptor_layouts.h"
 #include "replay/portability/descriptor_pools.h"
 
 namespace pushtrace::replay::pixels {
@@ -294,17 +294,6 @@ void emulateUpdateSets(DecodedCall& decoded, args::UpdateDescriptorSets& call) {
   const std::vector<VkWriteDescriptorSet> writes = writesOf(decoded);
   device.call(args::UpdateDescriptorSets{device.handle(), static_cast<uint32_t>(writes.size()), writes.data()});
   updateInlineBlocks(decoded, call);
-}
-
-// A set layout of a command's pipeline layout.
-DescriptorSetLayout* setLayoutOf(const auto& parameters, uint64_t index) {
-  if (const PipelineLayout* layout = objectOf<PipelineLayout>(parameters.layout)) {
-    requireRange(*layout, "sets", index, 1, layout->sets.size());
-    return layout->sets[index];
-  }
-  const VkPipelineLayoutCreateInfo* info = chainedLayoutOf(parameters);
-  require(info != nullptr && index < info->setLayoutCount, "the call has no layout with that many sets");
-  return objectOf<DescriptorSetLayout>(info->pSetLayouts[index]);
 }
 
 void requireBindPoint(VkPipelineBindPoint point) {

@@ -4,7 +4,8 @@
 // and the host's writes reach it through a shadow of the allocation (portability/host_shadow.h).
 
 #include "proto/views/sharing.h"
-#include "replay/calls/calls.h"
+#include "replay/calls/descriptor_memory.h"
+#include "replay/portability/descriptor_memory.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -25,9 +26,11 @@ void planAllocateMemory(DecodedCall& decoded, args::AllocateMemory& call) {
 void emulateAllocateMemory(DecodedCall& decoded, args::AllocateMemory& /*call*/) {
   ReplayDevice& device = replayDeviceOf(decoded);
   auto& memory = decoded.made<DeviceMemory>();
-  if (!device.plan.trace.hostMemories.contains(memory.serial)) return;
-  memory.shadow = std::make_shared<HostShadow>(memory.size, device.addresses);
-  if (device.plan.trace.usesAddresses) device.shadows.push_back(memory.shadow);
+  if (device.plan.trace.hostMemories.contains(memory.serial)) {
+    memory.shadow = std::make_shared<HostShadow>(memory.size, device.addresses);
+    if (device.plan.trace.usesAddresses) device.shadows.push_back(memory.shadow);
+  }
+  if (device.descriptors) device.descriptors->onAllocated(memory);
 }
 
 template <class Call>
@@ -137,8 +140,9 @@ void emulateBindBuffers(DecodedCall& decoded, Call& call) {
   }
 }
 
-void trackGetAddress(DecodedCall& /*decoded*/, args::GetBufferDeviceAddress& call) {
+void trackGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& call) {
   requireBound(*objectOf<Buffer>(call.pInfo->buffer));
+  trackDescriptorAddress(*decoded.device, *objectOf<Buffer>(call.pInfo->buffer), call.result);
 }
 
 void planGetAddress(DecodedCall& decoded, args::GetBufferDeviceAddress& call) {

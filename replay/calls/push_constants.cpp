@@ -26,11 +26,29 @@ void executePush(DecodedCall& decoded, Call& call) {
                                      push.pValues});
 }
 
+void planPushData(DecodedCall& decoded, args::CmdPushDataEXT& call) {
+  const VkPushDataInfoEXT& push = *call.pPushDataInfo;
+  require(push.data.size <= proto::kMaxPushBytes, "the push has no values");
+  DevicePlan& plan = planOf(decoded);
+  plan.descriptors.offeredBy(plan.support);
+  plan.support.needLimit("maxPushDataSize", push.offset + push.data.size, plan.descriptors.pushDataLimit);
+}
+
+void executePushData(DecodedCall& decoded, args::CmdPushDataEXT& call) {
+  ReplayDevice& device = replayDeviceOf(decoded);
+  VkPushDataInfoEXT& push = *edit(call.pPushDataInfo);
+  require(push.data.address != nullptr && push.offset + push.data.size <= device.plan.descriptors.pushDataLimit,
+          "the push has no values, or ends past this device's maxPushDataSize");
+  push.pNext = nullptr;
+  device.call(args::CmdPushDataEXT{decoded.recording->commands.get(), &push});
+}
+
 }  // namespace
 
 void addPushConstantCalls(CallTables& calls) {
   calls.track.add<trackPush<args::CmdPushConstants>, trackPush<args::CmdPushConstants2>>();
-  calls.execute.add<executePush<args::CmdPushConstants>, executePush<args::CmdPushConstants2>>();
+  calls.plan.add<planPushData>();
+  calls.execute.add<executePush<args::CmdPushConstants>, executePush<args::CmdPushConstants2>, executePushData>();
 }
 
 }  // namespace pushtrace::replay::pixels

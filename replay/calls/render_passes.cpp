@@ -159,9 +159,16 @@ void needClearAttachment(DeviceSupport& support, const VkClearAttachment& clear)
   NEED_LIMIT(support, maxColorAttachments, uint64_t{clear.colorAttachment} + 1);
 }
 
+// Only its chain sets it apart from the older form.
+void executeEndRendering(DecodedCall& decoded, args::CmdEndRendering2KHR& call) {
+  if (call.pRenderingEndInfo != nullptr && call.pRenderingEndInfo->pNext != nullptr) return forward(decoded);
+  replayDeviceOf(decoded).call(args::CmdEndRendering{decoded.recording->commands.get()});
+}
+
 }  // namespace
 
 void addRenderPassCalls(CallTables& calls) {
+  calls.execute.add<executeEndRendering>();
   calls.track
       .add<trackCreateRenderPass<args::CreateRenderPass>, trackCreateRenderPass<args::CreateRenderPass2>,
            trackCreateFramebuffer, trackBeginRenderPass<args::CmdBeginRenderPass>,

@@ -131,6 +131,25 @@ void emulateDeviceWaitIdle(DecodedCall& decoded, args::DeviceWaitIdle& /*call*/)
   replayDeviceOf(decoded).scheduler.finish();
 }
 
+// Barriers on address ranges become part of one on all memory, which takes the place of the first of them.
+void rewriteRangeBarriers(const ArgumentRewriter& /*rewriter*/, VkDependencyInfo& info) {
+  static_assert(sizeof(VkMemoryRangeBarrierKHR) >= sizeof(VkMemoryBarrier2));
+  const auto* ranges =
+      findInChain<VkMemoryRangeBarriersInfoKHR>(info.pNext, VK_STRUCTURE_TYPE_MEMORY_RANGE_BARRIERS_INFO_KHR);
+  if (ranges == nullptr || ranges->pMemoryRangeBarriers == nullptr || ranges->memoryRangeBarrierCount == 0) return;
+  VkMemoryBarrier2 all{VK_STRUCTURE_TYPE_MEMORY_BARRIER_2};
+  const auto add = [&](const auto& barrier) {
+    all.srcStageMask |= barrier.srcStageMask;
+    all.srcAccessMask |= barrier.srcAccessMask;
+    all.dstStageMask |= barrier.dstStageMask;
+    all.dstAccessMask |= barrier.dstAccessMask;
+  };
+  std::ranges::for_each(elements(ranges->pMemoryRangeBarriers, ranges->memoryRangeBarrierCount), add);
+  std::ranges::for_each(elements(info.pMemoryBarriers, info.memoryBarrierCount), add);
+  info.pMemoryBarriers = new (edit(ranges->pMemoryRangeBarriers)) VkMemoryBarrier2(all);
+  info.memoryBarrierCount = 1;
+}
+
 }  // namespace
 
 void addSynchronizationCalls(CallTables& calls) {
@@ -145,6 +164,7 @@ void addSynchronizationCalls(CallTables& calls) {
   calls.emulate.ignore<args::CreateSemaphore, args::CreateFence, args::ResetFences>();
   calls.rewrites.add<rewriteSharing<VkBufferCreateInfo>>("VkBufferCreateInfo");
   calls.rewrites.add<rewriteSharing<VkImageCreateInfo>>("VkImageCreateInfo");
+  calls.rewrites.add<rewriteRangeBarriers>("VkDependencyInfo");
   calls.rewrites.add<rewriteBarrier<VkBufferMemoryBarrier>>("VkBufferMemoryBarrier");
   calls.rewrites.add<rewriteBarrier<VkBufferMemoryBarrier2>>("VkBufferMemoryBarrier2");
   calls.rewrites.add<rewriteBarrier<VkImageMemoryBarrier>>("VkImageMemoryBarrier");

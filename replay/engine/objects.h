@@ -27,6 +27,7 @@ class HostShadow;
 class OwnBuffer;
 class ReplayDevice;
 class SparsePages;
+struct DescriptorUses;
 struct DevicePlan;
 struct MappedRange;
 struct ShiftedCopies;
@@ -265,6 +266,7 @@ struct Recording {
   std::vector<std::shared_ptr<Recording>> secondaries;
   // Push descriptors, by bind point and set number.
   std::map<std::pair<VkPipelineBindPoint, uint32_t>, DescriptorSet> pushedSets;
+  std::shared_ptr<DescriptorUses> descriptorUses;  // of heaps and descriptor buffers
 
   // The rest is set only in the execution pass.
   uint64_t alteredDraws = 0;
@@ -309,6 +311,8 @@ struct Device : Object {
   bool hasReclaimed = false;   // execution: the memory of any resource
   VkPhysicalDeviceProperties properties{};
   VkPhysicalDeviceMemoryProperties memory{};
+  // The buffers that may be heaps or descriptor buffers, by captured address and serial. Some may be destroyed.
+  std::map<std::pair<VkDeviceAddress, uint64_t>, std::weak_ptr<Buffer>> descriptorMemory;
   DevicePlan* plan = nullptr;              // pre-flight
   std::shared_ptr<ReplayDevice> replayed;  // execution: declared before the objects, so that it outlives them
   ObjectTable objects;

@@ -157,6 +157,7 @@ void Scheduler::start(uint64_t queue, Batch batch) {
     execution_.alteredDraws += recording.alteredDraws;
     readsBack = readsBack || !recording.readbacks.empty();
   });
+  if (beforeEachBatch && !batch.recordings.empty()) beforeEachBatch(batch);
   for (const auto& primary : batch.recordings) execution_.draws += primary->draws;
 
   Running& running = running_.emplace_back(Running{std::move(batch), queue, lane});

@@ -89,6 +89,8 @@ class Scheduler {
   void beforeHostWrite(const DeviceMemory& memory, const IntervalSet& bytes);
   void keepWhileRunning(Object& destroyed);
 
+  std::function<void(const Batch&)> beforeEachBatch;  // of the program's; may be empty
+
  private:
   using HostWrites = std::map<uint64_t, IntervalSet>;  // by allocation
 

@@ -6,6 +6,7 @@
 
 #include "replay/engine/decoded_call.h"
 #include "replay/portability/address_guess.h"
+#include "replay/portability/heap_use.h"
 #include "replay/portability/kept_addresses.h"
 #include "replay/portability/lowering.h"
 #include "replay/portability/queue_families.h"
@@ -33,6 +34,7 @@ class DeviceSupport {
   // The same model of GPU, with the same driver.
   [[nodiscard]] bool isCapturedDevice() const { return isCapturedDevice_; }
 
+  [[nodiscard]] bool askedFor(std::string_view feature) const { return askedFeatures_.contains(feature); }
   // The program enabled it, and the device does not have it.
   [[nodiscard]] bool lacks(std::string_view feature) const {
     return askedFor(feature) && !offered_.hasFeature(feature);
@@ -84,6 +86,7 @@ class DeviceSupport {
   AddressHolders addressHolders;
   KeptAddresses keptAddresses;
   Lowering lowering;
+  HeapUse heapUse;
   QueuePlan queues;
 
  private:
@@ -113,7 +116,6 @@ class DeviceSupport {
   void needProvider(std::string_view structOrCall);
   void lackProvider(std::string_view provider, std::string_view use);
   bool enableInstead(std::string_view extension, std::string_view wanted);
-  [[nodiscard]] bool askedFor(std::string_view feature) const { return askedFeatures_.contains(feature); }
   [[nodiscard]] bool wasAvailable(std::string_view provider) const;
   [[nodiscard]] bool hasInCore(std::string_view extension) const;
   [[nodiscard]] bool enablesProviderOf(std::string_view structOrCall) const;

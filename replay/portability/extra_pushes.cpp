@@ -24,7 +24,7 @@ void forEachWord(const ByteSet& bytes, const auto& visit) {
 
 // None unless the stage's own pushes define the word.
 std::optional<uint32_t> valueAt(const analyze::Draw& draw, const analyze::Shader& shader, uint32_t offset) {
-  const analyze::Run& run = analyze::runAt(draw.state->bank(shader.stage), offset);
+  const analyze::Run& run = analyze::runAt(draw.state->bank(shader), offset);
   if (run.write == nullptr || !run.write->known() || offset + kPushWord > run.bytes.end) return std::nullopt;
   return proto::load<uint32_t>(run.write->valuesOf({offset, offset + kPushWord}).data());
 }
@@ -113,7 +113,7 @@ void addGuessedAddresses(const DecodedCall& decoded, const analyze::Draw& draw, 
 }
 
 bool isUsable(const analyze::Layout* layout, const ReplayDevice& device) {
-  return layout != nullptr && layout->wellFormed && layout->end <= device.pushLimit;
+  return layout != nullptr && layout->wellFormed && (layout->pushData || layout->end <= device.pushLimit);
 }
 
 // Layouts with equal ranges are compatible for pushes, so one without sets stands for the program's, which may be gone.
@@ -141,9 +141,20 @@ VkShaderStageFlags stagesAt(const analyze::Layout& layout, uint32_t offset) {
   return stages;
 }
 
-void pushWords(DecodedCall& decoded, const analyze::Layout& layout, const PushWords& words) {
+// `layout` says whether the values are push constants or push data.
+void pushRange(DecodedCall& decoded, const analyze::Layout& layout, const analyze::Range& range, const void* values) {
   ReplayDevice& device = replayDeviceOf(decoded);
-  const VkPipelineLayout handle = layoutWith(device, layout);
+  const VkCommandBuffer commands = decoded.recording->commands.get();
+  if (!layout.pushData) {
+    device.call(
+        args::CmdPushConstants{commands, layoutWith(device, layout), range.stages, range.offset, range.size, values});
+  } else if (range.bytes().end <= device.plan.descriptors.pushDataLimit) {
+    const VkPushDataInfoEXT info{VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT, nullptr, range.offset, {values, range.size}};
+    device.call(args::CmdPushDataEXT{commands, &info});
+  }
+}
+
+void pushWords(DecodedCall& decoded, const analyze::Layout& layout, const PushWords& words) {
   for (auto at = words.begin(); at != words.end();) {
     const uint32_t first = at->first;
     const VkShaderStageFlags stages = stagesAt(layout, first);
@@ -154,7 +165,7 @@ void pushWords(DecodedCall& decoded, const analyze::Layout& layout, const PushWo
     }
     if (stages == 0) continue;
     const auto size = static_cast<uint32_t>(run.size() * kPushWord);
-    device.call(args::CmdPushConstants{decoded.recording->commands.get(), handle, stages, first, size, run.data()});
+    pushRange(decoded, layout, {stages, first, size}, run.data());
   }
 }
 
@@ -193,16 +204,16 @@ bool pushBeforeDraw(DecodedCall& decoded, const analyze::Draw& draw) {
 void restoreAfterDraw(DecodedCall& decoded, const analyze::Draw& draw) {
   ReplayDevice& device = replayDeviceOf(decoded);
   std::map<uint64_t, const analyze::Write*> writes;
-  for (unsigned stage = 0; stage < kStageCount; ++stage) {
-    for (const analyze::Run& run : draw.state->bank(1U << stage)) {
+  const analyze::Storage& storage = draw.state->storage({draw.pipeline->layout->pushData});
+  for (unsigned stage = 0; stage < (storage.pushData() ? 1 : kStageCount); ++stage) {
+    for (const analyze::Run& run : storage.bank(1U << stage)) {
       if (run.write != nullptr && run.write->known()) writes[run.write->push] = run.write;
     }
   }
   for (const auto& [number, write] : writes) {
     const analyze::PushCall& call = *write->call;
     if (!isUsable(call.layout, device) || write->values.size() != call.range.size) continue;
-    device.call(args::CmdPushConstants{decoded.recording->commands.get(), layoutWith(device, *call.layout),
-                                       call.range.stages, call.range.offset, call.range.size, write->values.data()});
+    pushRange(decoded, *call.layout, call.range, write->values.data());
   }
 }
 

@@ -83,6 +83,7 @@ void HostShadow::detach(MappedRange& range) {
   range.forEachPiece(0, range.size, [&](VkDeviceSize from, VkDeviceSize to, VkDeviceSize length) {
     std::memcpy(bytes_.get() + range.offset + from, range.suballocation->mapped + to, length);
   });
+  replaced_.undoIn(bytes_.get(), {range.offset, range.offset + range.size});
   // The shadow holds captured addresses, so those that the device left alone are put back.
   for (const auto& [offset, address] : captured) {
     if (wordAt(offset) == pointers_.at(offset).held) {
@@ -95,10 +96,16 @@ void HostShadow::detach(MappedRange& range) {
 
 void HostShadow::write(VkDeviceSize offset, std::span<const uint8_t> bytes) {
   if (bytes.empty()) return;
+  if (beforeWrite) beforeWrite(offset, bytes);
   std::memcpy(bytes_.get() + offset, bytes.data(), bytes.size());
+  const Interval restored = replaced_.drop({offset, offset + bytes.size()});
   VkDeviceSize end = offset + bytes.size();
   if (!addresses_.wasAlwaysEmpty() && !addresses_.guess.isOff()) notePointers(offset, end);
-  forward(offset, end);
+  forward(std::min(offset, restored.begin), std::max(end, restored.end));
+}
+
+void HostShadow::replace(VkDeviceSize offset, std::span<const uint8_t> bytes) {
+  if (replaced_.put(offset, this->bytes().subspan(offset, bytes.size()), bytes)) forward(offset, offset + bytes.size());
 }
 
 // A write may hold only the changed bytes of a pointer, so the range grows to the whole of any that it touches.
@@ -172,6 +179,7 @@ void HostShadow::forwardTo(const MappedRange& range, VkDeviceSize begin, VkDevic
     for (auto at = pointers_.lower_bound(source); at != pointers_.end() && at->first + kWord <= source + length; ++at) {
       proto::store(target + (at->first - source), at->second.held);
     }
+    replaced_.applyTo(target, {source, source + length});
   });
 }
 

@@ -5,6 +5,7 @@
 #include "replay/portability/addresses.h"
 #include "replay/portability/allocator.h"
 #include "replay/portability/offset_alignment.h"
+#include "replay/portability/replaced_bytes.h"
 
 namespace pushtrace::replay::pixels {
 
@@ -53,6 +54,11 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   void attach(MappedRange& range);
   void write(VkDeviceSize offset, std::span<const uint8_t> bytes);
 
+  [[nodiscard]] std::span<const uint8_t> bytes() const { return {bytes_.get(), size_}; }
+  // Has the device see these in place of the program's bytes, until the host writes to any of those.
+  void replace(VkDeviceSize offset, std::span<const uint8_t> bytes);
+  std::function<void(VkDeviceSize offset, std::span<const uint8_t> bytes)> beforeWrite;  // may be empty
+
   // A new buffer may have the captured address of an old one. The program's pointer to it is then the same as before,
   // so the trace holds no write, but the replay's pointer differs.
   void refreshAddresses();
@@ -92,6 +98,7 @@ class HostShadow : public std::enable_shared_from_this<HostShadow> {
   const AddressMap& addresses_;
   std::map<VkDeviceSize, Pointer> pointers_;
   IntervalMap<BoundBuffer> buffers_;
+  ReplacedBytes replaced_;
   IntervalMap<MappedRange*> mappedRanges_;
 };
 

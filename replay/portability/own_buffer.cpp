@@ -12,6 +12,7 @@ OwnBuffer::OwnBuffer(ReplayDevice& device, VkDeviceSize size, VkBufferUsageFlags
   check(vkCreateBuffer(device.handle(), &info, nullptr, buffer_.out()), "vkCreateBuffer");
   MemoryRequest request = device.allocator.requestFor(handle());
   request.forHost = forHost;
+  request.requirements.size = std::max(request.requirements.size, info.size);  // a null driver may ask for less
   request.requirements.alignment = std::max(request.requirements.alignment, kAlignment);
   memory_ = device.allocator.allocate(request);
   check(vkBindBufferMemory(device.handle(), handle(), memory_->memory, memory_->offset), "vkBindBufferMemory");

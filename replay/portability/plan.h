@@ -1,6 +1,7 @@
 // What the pre-flight decides, for the execution to follow. Objects go by their serial numbers.
 #pragma once
 
+#include "replay/portability/descriptor_plan.h"
 #include "replay/portability/formats.h"
 #include "replay/portability/offset_alignment.h"
 #include "replay/portability/placement.h"
@@ -16,6 +17,7 @@ struct DevicePlan {
   DeviceSupport support;
   FormatPlan formats;
   AlignmentPlan alignment;
+  DescriptorPlan descriptors;
   RayPlan rays;
   bool hasSmallAddresses = false;
   bool emulatesPushDescriptors = false;

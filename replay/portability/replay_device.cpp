@@ -1,6 +1,7 @@
 #include "replay/portability/replay_device.h"
 
 #include "replay/portability/address_keeper.h"
+#include "replay/portability/descriptor_memory.h"
 
 namespace pushtrace::replay::pixels {
 namespace {
@@ -30,6 +31,9 @@ ReplayDevice::ReplayDevice(Execution& execution, const DevicePlan& plan, const A
       scheduler(handle(), plan.support.queues.map(), execution) {
   addresses.guess = {execution, plan.support.addressHolders};
   if (plan.support.keptAddresses.way() != KeptAddresses::Way::kNone) keeper = std::make_shared<AddressKeeper>(*this);
+  if (!plan.descriptors.used()) return;
+  descriptors = std::make_shared<DescriptorMemory>(*this);
+  scheduler.beforeEachBatch = [this](const Batch& batch) { descriptors->beforeBatch(batch); };
 }
 
 PFN_vkVoidFunction ReplayDevice::load(proto::CallId id) {
@@ -65,6 +69,7 @@ void ReplayDevice::onDestroyed(Object& object) {
   if (object.type == VK_OBJECT_TYPE_DEVICE) return scheduler.finish();
   scheduler.keepWhileRunning(object);
   if (keeper && object.type == VK_OBJECT_TYPE_DEVICE_MEMORY) keeper->free(static_cast<DeviceMemory&>(object));
+  if (descriptors) descriptors->onDestroyed(object);
   if (object.type == VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR) addresses.remove(object.serial);
   if (object.type != VK_OBJECT_TYPE_BUFFER && object.type != VK_OBJECT_TYPE_IMAGE) return;
   auto& resource = static_cast<Resource&>(object);

@@ -7,6 +7,7 @@
 namespace pushtrace::replay::pixels {
 
 class AddressKeeper;
+class DescriptorMemory;
 class RecordTranslator;
 
 class ReplayDevice {
@@ -67,6 +68,7 @@ class ReplayDevice {
   std::shared_ptr<RecordTranslator> recordTranslator;  // only if the trace has ray tracing
   std::shared_ptr<AddressKeeper> keeper;               // only if an allocation can keep its address
   std::shared_ptr<Buffer> zeros;                       // in place of null buffers
+  std::shared_ptr<DescriptorMemory> descriptors;       // only if the trace has heaps or descriptor buffers
   Scheduler scheduler;                                 // last: its batches own objects
 
  private:

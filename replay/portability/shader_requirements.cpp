@@ -62,7 +62,10 @@ void needCode(DeviceSupport& support, std::span<const uint32_t> code) {
     const spirv::Module module(code);
     needDeclarations(support, module);
     support.addressHolders.add(spirv::findAddressSources(module));
-    for (const auto& [set, binding] : spirv::findStores(module).bindings) support.writableBindings.insert(binding);
+    const spirv::Stores stores = spirv::findStores(module);
+    for (const auto& [set, binding] : stores.bindings) support.writableBindings.insert(binding);
+    if (stores.byAddress) support.heapUse.storesByAddress = true;
+    if (module.has(spv::Capability::DescriptorHeapEXT)) support.heapUse.indexedByShaders = true;
   } catch (const spirv::Unreadable& unreadable) {
     refuse(fmt::format("a shader is not SPIR-V: {}", unreadable.what()).c_str());
   }

@@ -84,18 +84,15 @@ def test_what_cannot_be_recorded_is_hidden_and_named(pushtrace, null_driver, tmp
     assert set(pushtrace.json("info", trace, env=NO_DRIVER)["hidden"]) == hidden
 
 
-@pytest.mark.parametrize("driver", ["null_driver", "lavapipe"])
-def test_hidden_extensions_have_no_features_or_properties(pushtrace, request, driver):
-    env = request.getfixturevalue(driver)
-    bare = run(HOST, "heaps", 0, env=env, ok=[0, EXIT_UNSUPPORTED])
-    *values, name = bare.stdout.splitlines()[0].split(" ", 3)
-    if driver == "lavapipe" and values == ["0", "0", "0"]:
-        pytest.skip("this lavapipe has neither descriptor heaps nor ray tracing")
-    assert values != ["0", "0", "0"] and name
-    pushtrace.capture(HOST, "heaps", 0, env=env, ok=[bare.returncode])
+def test_hidden_extensions_have_no_features_or_properties(pushtrace, heap_driver):
+    command = HOST, "generated-commands", 0
+    bare = run(*command, env=heap_driver)
+    *values, name = bare.stdout.splitlines()[0].split(" ", 2)
+    assert "0" not in values and name
+    pushtrace.capture(*command, env=heap_driver)
     assert pushtrace.captured.stdout == bare.stdout
-    pushtrace.capture(HOST, "heaps", 0, env=env, full=True, ok=[EXIT_UNSUPPORTED])
-    assert pushtrace.captured.stdout == f"0 0 0 {name}\n"
+    pushtrace.capture(*command, env=heap_driver, full=True, ok=[EXIT_UNSUPPORTED])
+    assert pushtrace.captured.stdout == f"0 0 {name}\n"
 
 
 def answers(pushtrace, trace, lavapipe):

@@ -17,6 +17,8 @@ TESTED_APART |= {"FreshMemory", "ImportedHostMemory", "MuchMapped", "PlacedMap",
                  "SparseResources", "WalkQueries"}
 # test_addresses.py and test_ray_tracing.py have these, which need a certain device.
 TESTED_APART |= {scene for scene in Zoo.scenes() if scene.startswith(("Lookalikes", "AddressInDisguise", "Ray"))}
+# test_descriptor_memory.py has those that need a recent driver.
+TESTED_APART |= {scene for scene in Zoo.scenes() if scene.startswith(("Heap", "DescriptorBuffer", "New"))}
 SCENES = [scene for scene in Zoo.scenes() if scene not in PRESENT_NOTHING | TESTED_APART]
 
 # Debian 12's lavapipe cannot play these.

@@ -243,26 +243,25 @@ void callByName(uint32_t /*unused*/) {
   });
 }
 
-// Prints what it learns of descriptor heaps without looking at the list of extensions, and of core Vulkan beside them.
-void askForHeaps(uint32_t /*unused*/) {
+// Prints what it learns of generated commands without looking at the list of extensions, and of core Vulkan beside
+// them.
+void askForGeneratedCommands(uint32_t /*unused*/) {
   const Gpu gpu;
-  VkPhysicalDeviceDescriptorHeapFeaturesEXT feature{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_FEATURES_EXT};
+  VkPhysicalDeviceDeviceGeneratedCommandsFeaturesEXT feature{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_GENERATED_COMMANDS_FEATURES_EXT};
   VkPhysicalDeviceFeatures2 features{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2, &feature};
   vkGetPhysicalDeviceFeatures2(gpu.physical, &features);
 
   VkPhysicalDeviceDriverProperties driver{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES};
-  VkPhysicalDeviceDescriptorHeapPropertiesEXT heaps{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DESCRIPTOR_HEAP_PROPERTIES_EXT,
-                                                    &driver};
-  VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays{
-      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR, &heaps};
-  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &rays};
+  VkPhysicalDeviceDeviceGeneratedCommandsPropertiesEXT limits{
+      VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DEVICE_GENERATED_COMMANDS_PROPERTIES_EXT, &driver};
+  VkPhysicalDeviceProperties2 properties{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PROPERTIES_2, &limits};
   vkGetPhysicalDeviceProperties2(gpu.physical, &properties);
-  if (properties.pNext != &rays || rays.pNext != &heaps || heaps.pNext != &driver) fail("the chain was changed");
-  std::printf("%u %u %u %s\n", feature.descriptorHeap, static_cast<uint32_t>(heaps.maxPushDataSize),
-              rays.shaderGroupHandleSize, driver.driverName);
+  if (properties.pNext != &limits || limits.pNext != &driver) fail("the chain was changed");
+  std::printf("%u %u %s\n", feature.deviceGeneratedCommands, limits.maxIndirectSequenceCount, driver.driverName);
   std::fflush(stdout);
 
-  const Gpu withHeaps({.extensions = {VK_EXT_DESCRIPTOR_HEAP_EXTENSION_NAME}});
+  const Gpu withThem({.extensions = {VK_EXT_DEVICE_GENERATED_COMMANDS_EXTENSION_NAME}});
 }
 
 // Dispatches a pipeline that is made from a module's identifier, and pushes nothing.
@@ -335,7 +334,7 @@ int main(int argc, char** argv) {
       {"thread-exit", endsMainThread},
       {"look-up", lookUp},
       {"call-by-name", callByName},
-      {"heaps", askForHeaps},
+      {"generated-commands", askForGeneratedCommands},
       {"identifier", fromIdentifier},
       {"vkd3d", asVkd3d},
       {"at-exit", drawsAtExit}};

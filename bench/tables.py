@@ -25,7 +25,7 @@ class Stream:
     objects: int
     threads: int = 1
     env: dict[str, str] = field(default_factory=dict)
-    peer_runs: str | None = None  # in its place, because neither the peer nor full capture can record it
+    peer_runs: str | None = None  # in its place, because the peer cannot record it
 
     def command(self) -> list[object]:
         return [BUILD / "bench" / "stream", self.name, self.frames, self.objects, self.threads]
@@ -72,10 +72,9 @@ def measure_round(bench: Bench, stream: Stream, pairs: Pairs) -> None:
 
     add("Analysis", from_start, bench.run([PUSHTRACE, "analyze", bench.trace], {}),
         bench.run(["gfxrecon-info", bench.peer_trace], {}))
-    if not stream.peer_runs:
-        add("Full capture", in_loop, bench.ours(stream.command(), env, full=True), peer, bare)
-        add("Replay", from_start, bench.run([PUSHTRACE, "replay", bench.trace], env),
-            bench.run(["gfxrecon-replay", bench.peer_trace], env))
+    add("Full capture", in_loop, bench.ours(stream.command(), env, full=True), peer, bare)
+    add("Replay", from_start, bench.run([PUSHTRACE, "replay", bench.trace], env),
+        bench.run(["gfxrecon-replay", bench.peer_trace], env))
 
 
 def stream_tables(bench: Bench, names: list[str], repeats: int) -> None:
@@ -115,6 +114,15 @@ def mapped_table(bench: Bench) -> None:
         row(name, f"{in_loop(run) * stream.objects / 1e6:.1f} ms", f"{run.size / MIB:.1f} MiB")
 
 
+def bindless_table(bench: Bench) -> None:
+    null = bench.null_driver
+    heading("Descriptors, 100 written per frame", "No capture", "Full capture", "GFXReconstruct")
+    for descriptors in (1_000, 1_000_000):
+        command = Stream("bindless", 200, descriptors).command()
+        runs = (bench.run(command, null), bench.ours(command, null, full=True), bench.peer(command, null))
+        row(f"{descriptors:,}", *(f"{in_loop(run) / 1e3:.0f} µs" for run in runs))
+
+
 def growth_table(bench: Bench) -> None:
     city, null = STREAMS["city"], bench.null_driver
     heading("Draws", "Trace", "Disk at most", "Full capture", "Memory added", "Analysis", "Its memory", "Replay",
@@ -132,7 +140,8 @@ def growth_table(bench: Bench) -> None:
 
 
 def main() -> None:
-    others = {"reference": reference_table, "mapped": mapped_table, "growth": growth_table}
+    others = {"reference": reference_table, "mapped": mapped_table, "growth": growth_table,
+              "bindless": bindless_table}
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--only", action="append", choices=[*STREAMS, *others],
                         help="a stream or table to measure; all by default")

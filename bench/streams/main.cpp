@@ -9,7 +9,8 @@
 namespace pushtrace::bench {
 namespace {
 
-constexpr const char* kUsage = "usage: stream city|secondaries|push-data|storm|mapped|compute FRAMES OBJECTS THREADS";
+constexpr const char* kUsage =
+    "usage: stream city|secondaries|push-data|storm|mapped|compute|bindless FRAMES OBJECTS THREADS";
 
 std::unique_ptr<Stream> makeStream(const std::string& name, Size size) {
   if (name == "city") return makeCity(size, CityStyle::kPrimaries);
@@ -17,6 +18,7 @@ std::unique_ptr<Stream> makeStream(const std::string& name, Size size) {
   if (name == "push-data") return makeCity(size, CityStyle::kPushData);
   if (name == "storm" || name == "mapped") return makeStorm(size, name == "mapped");
   if (name == "compute") return makeCompute(size);
+  if (name == "bindless") return makeBindless(size);
   test::fail(kUsage);
 }
 

@@ -13,7 +13,7 @@ add_custom_command(
 file(GENERATE OUTPUT "${generated}/registry.txt" CONTENT "${VULKAN_REGISTRY}")  # for the test of the generator
 add_custom_target(update-schema COMMAND ${generate} --update COMMENT "Appending to vulkan.proto" VERBATIM)
 
-# Everything but dump/. It goes into the layer, so it must not use libprotobuf.
+# Everything but dump/ and trim/. It goes into the layer, so it must not use libprotobuf.
 file(GLOB sources CONFIGURE_DEPENDS codec/*.cpp trace/*.cpp views/*.cpp wire/*.cpp)
 add_library(pushtrace_proto STATIC ${sources} "${generated}/calls.h" "${generated}/tables.cpp")
 target_link_libraries(pushtrace_proto PUBLIC pushtrace_base)
@@ -26,6 +26,10 @@ endif()
 if(PUSHTRACE_LAYER_ONLY)
   return()
 endif()
+
+file(GLOB sources CONFIGURE_DEPENDS trim/*.cpp)
+add_library(pushtrace_trim STATIC ${sources})
+target_link_libraries(pushtrace_trim PUBLIC pushtrace_proto)
 
 add_custom_command(
   OUTPUT "${generated}/descriptor_set.cpp"

@@ -37,5 +37,6 @@ endif()
 
 file(GLOB sources CONFIGURE_DEPENDS launch/*.cpp symbols/*.cpp)
 add_library(pushtrace_capture STATIC ${sources} os/child_posix.cpp)
-target_link_libraries(pushtrace_capture PUBLIC pushtrace_capture_shared pushtrace_proto PRIVATE ${PUSHTRACE_ELFUTILS})
+target_link_libraries(pushtrace_capture PUBLIC pushtrace_capture_shared pushtrace_proto
+                      PRIVATE pushtrace_trim ${PUSHTRACE_ELFUTILS})
 add_dependencies(pushtrace_capture pushtrace_layer)

@@ -13,6 +13,10 @@ std::string environment::value(const char* name, const char* fallback) {
   return text != nullptr && *text != '\0' ? text : fallback;
 }
 
+std::string piecePath(const std::string& trace, uint64_t captureId, uint64_t offset) {
+  return trace + ".piece-" + std::to_string(captureId % 1'000'000) + "-" + std::to_string(offset);
+}
+
 Settings Settings::fromEnvironment() {
   Settings settings;
   const std::string output = environment::value(environment::kOutput);
@@ -37,6 +41,7 @@ Settings Settings::fromEnvironment() {
   if (!frames.empty() && (parsed.ec != std::errc() || *parsed.ptr != '\0')) {
     settings.error = std::string(environment::kFrames) + " must be a whole number, not '" + frames + "'";
   }
+  settings.pieceSeconds = std::strtoul(environment::value(environment::kPieceSeconds).c_str(), nullptr, 10);
   return settings;
 }
 

@@ -94,11 +94,11 @@ void appendSeen(proto::Buffer& out, const Sighting& sighting) {
   });
 }
 
-Sightings readSightings(const std::string& path) {
+Sightings readSightings(const std::string& path, uint64_t from) {
   const File file = File::openToRead(path);
-  std::vector<uint8_t> bytes(static_cast<size_t>(file.size()));
-  bytes.resize(file.readAt(0, bytes));
-  Sightings sightings;
+  std::vector<uint8_t> bytes(static_cast<size_t>(std::max(file.size(), from) - from));
+  bytes.resize(file.readAt(from, bytes));
+  Sightings sightings{.end = from};
   proto::WireReader entries(bytes);
   try {
     for (proto::WireField entry; entries.next(entry);) {
@@ -107,6 +107,7 @@ Sightings readSightings(const std::string& path) {
       if (entry.number == kModuleEntry) {
         sightings.modules.push_back({takeText(in), in.varint(), takeText(in), in.varint()});
       }
+      sightings.end = from + bytes.size() - entries.rest().size();
     }
   } catch (const Error&) {
     return sightings;  // the program died while it wrote the last

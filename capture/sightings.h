@@ -50,6 +50,7 @@ struct Sighting {
 struct Sightings {
   std::vector<SeenModule> modules;
   std::vector<Sighting> sites;
+  uint64_t end = 0;  // of their entries in the file
 };
 
 inline std::string sightingsPath(const std::string& trace) { return trace + ".sites"; }
@@ -58,6 +59,6 @@ void appendSeen(proto::Buffer& out, const SeenModule& module);
 void appendSeen(proto::Buffer& out, const Sighting& sighting);
 
 // Up to the last whole entry. Throws Error if the file cannot be read.
-Sightings readSightings(const std::string& path);
+Sightings readSightings(const std::string& path, uint64_t from = 0);
 
 }  // namespace pushtrace::capture

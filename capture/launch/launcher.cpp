@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <map>
 
 #include "capture/launch/collect_traces.h"
 #include "capture/launch/layer_setup.h"
+#include "capture/launch/ticker.h"
+#include "capture/launch/trace_window.h"
 #include "capture/settings.h"
 #include "capture/status_file.h"
 #include "common/error.h"
@@ -111,6 +114,51 @@ bool waitForChildren(os::Child& child, const StatusFile& statusFile, const Launc
   }
 }
 
+// What is done with the traces while they grow.
+class GrowingTraces {
+ public:
+  GrowingTraces(const StatusFile& statusFile, const LaunchOptions& options)
+      : statusFile_(statusFile), options_(options), windowed_(TraceWindow::pieceSeconds(options) != 0) {
+    if (!windowed_ && !options.whileRunning) return;
+    ticker_.emplace([this] {
+      const std::vector<std::string> traces = findTraces();
+      bool busy = options_.whileRunning && options_.whileRunning(traces);
+      for (auto& [trace, window] : windows_) busy |= window.advance();
+      return busy;
+    });
+  }
+
+  void finish(std::vector<std::string>& warnings) {
+    ticker_.reset();
+    findTraces();
+    for (auto& [trace, window] : windows_) {
+      try {
+        window.finish();
+      } catch (const Error& error) {
+        warnings.emplace_back(error.what());
+      }
+    }
+    windows_.clear();
+  }
+
+ private:
+  std::vector<std::string> findTraces() {
+    std::vector<std::string> traces;
+    for (const StatusEntry& entry : statusFile_.read()) {
+      if (entry.kind != Kind::kTrace) continue;
+      traces.push_back(entry.text);
+      if (windowed_) windows_.try_emplace(entry.text, entry.text, options_);
+    }
+    return traces;
+  }
+
+  const StatusFile& statusFile_;
+  const LaunchOptions& options_;
+  bool windowed_;
+  std::map<std::string, TraceWindow> windows_;
+  std::optional<Ticker> ticker_;
+};
+
 }  // namespace
 
 LaunchResult launch(const LaunchOptions& options) {
@@ -119,6 +167,7 @@ LaunchResult launch(const LaunchOptions& options) {
   const std::filesystem::path output = chooseOutput(options);
   const StatusFile statusFile = statusFileBeside(output, options.outputOption);
   os::Child child(options.command, layer.variables(options, output, statusFile.path()));
+  GrowingTraces growing(statusFile, options);  // after the child, so that its thread blocks the same signals
   const os::ExitStatus status = child.wait();
   LaunchResult result{status.code, status.signal};
   if (!waitForChildren(child, statusFile, options)) {
@@ -127,6 +176,7 @@ LaunchResult launch(const LaunchOptions& options) {
                               " s; if a game is yet to start, give it longer with --wait");
   }
   for (const os::Signal& signal : child.requestsToStop()) result.requestsToStop.insert(signal.number);
+  growing.finish(result.warnings);
 
   const std::vector<StatusEntry> entries = statusFile.read();
   collectTraces(entries, output, options.output && findEntry(entries, Kind::kFailure) == nullptr, options.debugFiles,

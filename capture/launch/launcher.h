@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "capture/symbols/resolve.h"
+#include "common/intervals.h"
 
 namespace pushtrace::capture {
 
@@ -22,9 +23,14 @@ struct LaunchOptions {
   std::string origins = "on";  // as PUSHTRACE_ORIGINS
   DebugFiles debugFiles = DebugFiles::kLocal;
   uint64_t frames = 0;  // stop recording after this many; 0 for no limit
+  // Only for light capture.
+  IntervalSet keptFrames = kEverything;
+  std::chrono::seconds last{0};  // if not 0, only that much of the end is kept
   // For a process that the program left running to begin recording, from the end of the program or of a recording.
   std::chrono::seconds waitLimit{10};
   std::function<void()> onLongWait;  // called once, if such processes hold up the end
+  // Called often on another thread, with the traces so far. It returns whether it has more to do at once.
+  std::function<bool(const std::vector<std::string>& traces)> whileRunning;
 };
 
 struct CapturedTrace {

@@ -1,5 +1,6 @@
 #include "capture/launch/layer_setup.h"
 
+#include "capture/launch/trace_window.h"
 #include "capture/settings.h"
 #include "common/error.h"
 
@@ -38,6 +39,7 @@ os::EnvironmentChanges LayerSetup::variables(const LaunchOptions& options, const
       {environment::kOutput, output.string()},
       {environment::kFull, options.full ? "1" : "0"},
       {environment::kFrames, std::to_string(options.frames)},
+      {environment::kPieceSeconds, std::to_string(TraceWindow::pieceSeconds(options))},
       {environment::kOrigins, options.origins},
       {environment::kStatusFile, statusFile},
   };

@@ -20,7 +20,7 @@ File createTrace(const std::string& wanted) {
 }  // namespace
 
 TraceFiles::TraceFiles(const Settings& settings)
-    : header_{.full = settings.full, .captureId = os::randomNumber() | 1U} {
+    : header_{.full = settings.full, .captureId = os::randomNumber() | 1U}, pieceTime_(settings.pieceSeconds) {
   File file = createTrace(settings.output);
   path_ = file.path();
   try {
@@ -131,10 +131,24 @@ proto::CompressionEffort TraceFiles::chooseEffort() {
   return behind ? proto::CompressionEffort::kLeast : proto::CompressionEffort::kNormal;
 }
 
+// Only for a batch that is about to be written, so that the time in which a program does nothing takes up no piece.
+void TraceFiles::startPiece() {
+  const std::string path = piecePath(path_, header_.captureId, writer_->position().fileSize);
+  std::optional<File> piece = File::createNew(path);
+  if (!piece) throw Error("cannot replace " + path);
+  writer_->continueIn(std::move(*piece));
+  pieceEnd_ = std::chrono::steady_clock::now() + pieceTime_;
+}
+
 void TraceFiles::writeBatch() {
+  if (pieceTime_.count() != 0 && writer_->pendingBytes() != 0 && !hasEnd_ &&
+      std::chrono::steady_clock::now() >= pieceEnd_) {
+    startPiece();
+  }
   writer_->flush(chooseEffort());
   journal().control.checkpoint({writer_->position(), taken_});
   tail_.store(taken_, std::memory_order_release);
+  hasEnd_ = ended_;
   if (ended_) writer_->end(journal().control.totals());
 }
 

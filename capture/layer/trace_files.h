@@ -40,6 +40,7 @@ class TraceFiles {
   void mapJournal();
   bool takeRing(uint64_t goal = UINT64_MAX);
   proto::CompressionEffort chooseEffort();
+  void startPiece();
   void writeBatch();
   template <class Step>
   void locked(const Step& step);
@@ -55,7 +56,10 @@ class TraceFiles {
   std::string failure_;  // why there is no writer any more
   uint64_t taken_ = 0;   // the ring position up to which the writer has its records
   std::chrono::steady_clock::time_point lastBatch_;
+  std::chrono::seconds pieceTime_;  // 0 if the trace is one file
+  std::chrono::steady_clock::time_point pieceEnd_;
   bool ended_ = false;
+  bool hasEnd_ = false;  // which the next batch must overwrite
   proto::Buffer unwrapped_;
 };
 

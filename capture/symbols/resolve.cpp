@@ -30,9 +30,17 @@ proto::HostLanguage languageOf(const Die& type) {
   }
 }
 
+}  // namespace
+
 class Resolver {
  public:
-  explicit Resolver(const Sightings& sightings) {
+  explicit Resolver(DebugFiles debugFiles, bool growing = false) {
+    // libdw asks the servers in this variable, which some distributions set for everyone. The program has had its copy.
+    if (debugFiles == DebugFiles::kLocal) unsetenv("DEBUGINFOD_URLS");
+    origins_.growing = growing;
+  }
+
+  void add(const Sightings& sightings) {
     for (const SeenModule& module : sightings.modules) modules_.emplace_back(module);
     for (const Sighting& sighting : sightings.sites) addSite(sighting);
   }
@@ -110,22 +118,40 @@ class Resolver {
   std::map<std::tuple<uint32_t, const DebugModule*, uint64_t>, uint32_t> frameNumbers_;
 };
 
-}  // namespace
-
 std::vector<std::string> resolveOrigins(const std::filesystem::path& trace, DebugFiles debugFiles) {
   const std::string path = sightingsPath(trace);
   if (!File::exists(path) || proto::isBeingCaptured(trace)) return {};
-  // libdw asks the servers in this variable, which some distributions set for everyone. The program has had its copy.
-  if (debugFiles == DebugFiles::kLocal) unsetenv("DEBUGINFOD_URLS");
   try {
     const Sightings sightings = readSightings(path);
     File::remove(path);
-    const Resolver resolver(sightings);
+    Resolver resolver(debugFiles);
+    resolver.add(sightings);
     proto::addOrigins(trace, resolver.origins());
     return resolver.warnings();
   } catch (const Error& error) {
     return {std::string(error.what()) + "; findings will name no lines"};
   }
+}
+
+struct OriginsSoFar::State {
+  State(std::string sightings, DebugFiles debugFiles) : path(std::move(sightings)), resolver(debugFiles, true) {}
+
+  std::string path;
+  Resolver resolver;
+  uint64_t read = 0;
+};
+
+OriginsSoFar::OriginsSoFar(const std::filesystem::path& trace, DebugFiles debugFiles)
+    : state_(std::make_unique<State>(sightingsPath(trace), debugFiles)) {}
+OriginsSoFar::~OriginsSoFar() = default;
+
+const proto::Origins* OriginsSoFar::update() try {
+  const Sightings sightings = readSightings(state_->path, state_->read);
+  if (std::exchange(state_->read, sightings.end) == sightings.end) return nullptr;
+  state_->resolver.add(sightings);
+  return &state_->resolver.origins();
+} catch (const Error&) {
+  return nullptr;  // there is no such file: origins are off, or have gone into the trace
 }
 
 }  // namespace pushtrace::capture

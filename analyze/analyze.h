@@ -9,6 +9,7 @@
 
 #include "analyze/report/report.h"
 #include "analyze/simulator/simulator.h"
+#include "analyze/suppression.h"
 
 namespace pushtrace::analyze {
 
@@ -20,6 +21,7 @@ struct Options {
   IntervalSet frames = kEverything;
   std::filesystem::path baseline;  // an earlier JSON report, or empty
   Progress progress;
+  std::vector<Suppression> suppressions;
 };
 
 // Throws Error for a bad target, rule or baseline. analyze() does so too; this is for asking before a capture.

@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include "analyze/limits.h"
+#include "analyze/report/report.h"
 #include "analyze/simulator/values.h"
+#include "analyze/summary.h"
 #include "common/error.h"
 #include "common/text.h"
 
@@ -104,6 +106,7 @@ class Picker final : public Observer {
     Snapshot snapshot{draw.index, draw.frame, proto::findCall(draw.call)->name, "", draw.state->label()};
     if (draw.pipeline) {
       snapshot.pipeline = draw.pipeline->title();
+      snapshot.about = aboutText(*draw.pipeline);
       snapshot.origin = originOf(*draw.pipeline->device->origins, draw.site);
       const Layout* layout = draw.pipeline->layout;
       snapshot.deviceLimit = layout ? layout->limit() : draw.pipeline->device->pushLimit;
@@ -134,11 +137,15 @@ ShowResult show(const std::filesystem::path& trace, const Selection& selection,
   };
   ShowResult result{.warnings = simulator.run(trace, progress, done).warnings};
   result.shown = picker.shown();
-  if (result.shown == 0) {
+  if (result.shown == 0 && !selection.mayBeEmpty) {
+    const uint64_t leftOut = simulator.model().facts().skipped.draws;
     result.warnings.insert(
         result.warnings.begin(),
-        fmt::format("{} has no such draw: it holds {} and {}, numbered from 0", trace.string(),
-                    counted(simulator.position().draw, "draw"), counted(simulator.position().frame, "frame")));
+        fmt::format("{} has no such draw: it holds {} and {}, {}", trace.string(),
+                    counted(simulator.position().draw - leftOut, "draw"), heldFramesText(simulator.model()),
+                    leftOut == 0
+                        ? "numbered from 0"
+                        : fmt::format("with their first numbers; the last is {}", simulator.position().draw - 1)));
     throw Error(join(result.warnings, "; "));
   }
   for (const Device& device : simulator.model().devices()) {

@@ -60,12 +60,14 @@ struct Snapshot {
   uint64_t deviceLimit = 0;
   Origin origin;
   std::vector<StageSnapshot> stages;  // one for each shader
+  std::string about;                  // what tells its pipeline, if that has no name
 };
 
 // A draw is chosen if it is in both sets.
 struct Selection {
   IntervalSet draws = kEverything;
   IntervalSet frames = kEverything;
+  bool mayBeEmpty = false;
 };
 
 struct ShowResult {

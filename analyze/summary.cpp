@@ -1,5 +1,7 @@
 #include "analyze/summary.h"
 
+#include "analyze/report/report.h"
+
 namespace pushtrace::analyze {
 namespace {
 
@@ -8,7 +10,16 @@ class Counter final : public Observer {
   bool wants(const Position& /*start*/, const Totals& /*totals*/) override { return false; }
 };
 
+IntervalSet heldFramesOf(const Model& model) {
+  return IntervalSet({0, std::max(model.frame(), model.facts().drawnFrames)}) - model.facts().skipped.frames;
+}
+
 }  // namespace
+
+std::string heldFramesText(const Model& model) {
+  if (!model.facts().skipped.frames.empty()) return frameListText(heldFramesOf(model));
+  return framesText(model.frame(), model.facts().drawnFrames > model.frame());
+}
 
 Summary summarize(const std::filesystem::path& trace, const Progress& progress) {
   Counter counter;
@@ -22,9 +33,11 @@ Summary summarize(const std::filesystem::path& trace, const Progress& progress) 
   summary.facts = model.facts();
   summary.devices.assign(model.devices().begin(), model.devices().end());
   for (Device& device : summary.devices) device.buffers.reset();  // they would outlive the model's budget
-  summary.frames = simulator.position().frame;
-  summary.draws = simulator.position().draw;
-  summary.pushes = simulator.position().push;
+  summary.heldFrames = heldFramesOf(model);
+  summary.openFrame = summary.facts.drawnFrames > model.frame();
+  summary.frames = summary.heldFrames.count() - (summary.openFrame ? 1 : 0);
+  summary.draws = simulator.position().draw - summary.facts.skipped.draws;
+  summary.pushes = simulator.position().push - summary.facts.skipped.pushes;
   for (const Layout& layout : model.layouts()) summary.layouts += layout.creations - layout.shaderObjects;
   for (const Pipeline& pipeline : model.pipelines()) {
     if (pipeline.kind == Pipeline::Kind::kShaderSet) continue;

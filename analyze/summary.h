@@ -16,8 +16,10 @@ struct Summary {
   TraceStatus status;
   TraceFacts facts;
   std::vector<Device> devices;
-  // Executed.
+  IntervalSet heldFrames;  // with the last, if it has draws and no present
+  // Executed, of what it holds.
   uint64_t frames = 0;
+  bool openFrame = false;  // there is one more, which no present ends
   uint64_t draws = 0;
   uint64_t pushes = 0;
   // Created.
@@ -25,6 +27,9 @@ struct Summary {
   uint64_t pipelines = 0;
   uint64_t shaderObjects = 0;
 };
+
+// "30 frames", or of a trimmed trace "frames 10-19".
+std::string heldFramesText(const Model& model);
 
 Summary summarize(const std::filesystem::path& trace, const Progress& progress = {});
 

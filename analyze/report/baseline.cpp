@@ -1,5 +1,6 @@
 #include "analyze/report/formats.h"
 
+#include <algorithm>
 #include <cerrno>
 #include <cstring>
 #include <fstream>
@@ -50,17 +51,28 @@ std::string asciiOf(const std::string& bytes) {
   return text;
 }
 
+// People prune a baseline by hand, and say why in comments.
+nlohmann::json parse(const std::string& text, const std::filesystem::path& path) try {
+  return nlohmann::json::parse(text, nullptr, true, true);
+} catch (const nlohmann::json::parse_error& error) {
+  const auto line = 1 + std::ranges::count(std::string_view(text).substr(0, error.byte), '\n');
+  refuse(path, text.empty() ? "is not JSON" : "is not JSON at line " + std::to_string(line));
+} catch (const nlohmann::json::exception&) {
+  refuse(path, "is not JSON");
+}
+
 }  // namespace
 
 std::set<std::string> readBaseline(const std::filesystem::path& path) {
-  const auto report = nlohmann::json::parse(asciiOf(readFile(path)), nullptr, false);
-  if (report.is_discarded()) refuse(path, "is not JSON");
+  const nlohmann::json report = parse(asciiOf(readFile(path)), path);
   const auto findings = report.find("findings");
   if (findings == report.end() || !findings->is_array()) refuse(path, "is not a report of pushtrace");
   std::set<std::string> identities;
   for (const auto& finding : *findings) {
     const auto id = finding.find("id");
     if (id == finding.end() || !id->is_string()) refuse(path, "has a finding without an \"id\"");
+    // Or taking a suppression away would change nothing.
+    if (const auto reason = finding.find("suppressed"); reason != finding.end() && !reason->is_null()) continue;
     identities.insert(id->get<std::string>());
   }
   return identities;

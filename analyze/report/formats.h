@@ -21,6 +21,8 @@ struct TextStyle {
 
 // Each ends with a line end.
 std::string toText(const Report& report, TextStyle style = {});
+// With a blank line after it, and without its number. `draws` is the total so far.
+std::string toText(const Finding& finding, uint64_t draws, TextStyle style = {});
 std::string toText(const Snapshot& snapshot, TextStyle style = {});
 std::string toText(const Summary& summary, TextStyle style = {});
 
@@ -33,7 +35,7 @@ std::string toJson(const Summary& summary);
 
 // The report as one web page that needs no network. The page itself is in html/; html.cpp fills in its data.
 
-// Reads report.trace again, for the draws around each finding. The page stays under 10 MB, and says what it left out.
+// Reads report.file again, for the draws around each finding. The page stays under 10 MB, and says what it left out.
 std::string toHtml(const Report& report, const Progress& progress = {});
 
 // SARIF 2.1.0, for code scanning.

@@ -131,12 +131,15 @@ Json toData(const Finding& finding) {
   const OriginFrame* named = namedFrame(finding.origin);
   std::vector<std::string> stack;
   for (const OriginFrame& frame : finding.origin) stack.push_back((&frame == named ? "> " : "  ") + frameText(frame));
-  return {{"rule", ruleInfo(finding.rule).name},
-          {"about", ruleInfo(finding.rule).summary},
+  return {{"rule", finding.name()},
+          {"number", finding.title.empty() ? Json(finding.number) : Json()},
+          {"predictedBy", finding.predictedBy ? Json(*finding.predictedBy) : Json()},
+          {"about", finding.title.empty() ? ruleInfo(finding.rule).summary : "The driver handed a shader other bytes."},
           {"severity", severityName(finding.severity)},
           {"id", finding.id},
           {"message", text(finding.message)},
           {"where", text(whereText(finding))},
+          {"pipeline", finding.about.empty() ? "" : text(finding.first.object + ": " + finding.about)},
           {"source", source.file.empty() || source.line == 0 ? text(source.file)
                                                              : text(source.file) + ":" + std::to_string(source.line)},
           {"origin", named ? text(frameText(*named)) : ""},
@@ -152,6 +155,7 @@ Json toData(const Finding& finding) {
           {"map", firstOf(finding.map, kMaxParts)},
           {"fix", text(finding.fix)},
           {"fixCode", firstOf(finding.fixCode, kMaxParts)},
+          {"suppressed", text(finding.suppressed)},
           {"known", finding.inBaseline}};
 }
 
@@ -164,9 +168,14 @@ Json toData(const LayoutReport& layout) {
 }
 
 Json toData(const PipelineStatistics& pipeline) {
-  return {{"title", text(pipeline.title)},       {"stages", stagesText(pipeline.stages)}, {"draws", pipeline.draws},
-          {"pushes", pipeline.pushes},           {"pushed", pipeline.bytesPushed},        {"read", pipeline.bytesRead},
-          {"redundant", pipeline.bytesRedundant}};
+  return {{"title", text(pipeline.title)},
+          {"stages", stagesText(pipeline.stages)},
+          {"draws", pipeline.draws},
+          {"pushes", pipeline.pushes},
+          {"pushed", pipeline.bytesPushed},
+          {"read", pipeline.bytesRead},
+          {"redundant", pipeline.bytesRedundant},
+          {"about", text(pipeline.about)}};
 }
 
 // {"total": N, "items": [as many of the first as fit]}
@@ -208,7 +217,7 @@ std::string drawsAroundFindings(const Report& report, const Progress& progress) 
   if (wanted.empty() || report.draws == 0) {
     return "[]";
   }
-  Selection selection{.draws = {}};
+  Selection selection{.draws = {}, .mayBeEmpty = true};
   for (const auto& [draw, importance] : wanted) {
     selection.draws.add({draw, draw + 1});
   }
@@ -221,7 +230,7 @@ std::string drawsAroundFindings(const Report& report, const Progress& progress) 
       keptBytes -= kept.extract(std::prev(kept.end())).mapped().size();
     }
   };
-  show(report.trace, selection, take, progress);
+  show(report.file, selection, take, progress);
 
   std::string list;
   for (const auto& [importance, data] : kept) {
@@ -236,7 +245,8 @@ std::string toHtml(const Report& report, const Progress& progress) {
   const Json summary = {{"version", PUSHTRACE_VERSION},
                         {"trace", text(std::filesystem::path(report.trace).filename().string())},
                         {"program", text(report.program)},
-                        {"frames", report.frames},
+                        {"frames", framesText(report.frames, report.openFrame)},
+                        {"probe", text(report.probe)},
                         {"draws", report.draws},
                         {"pushes", report.pushes},
                         {"incomplete", incompleteText(report)},

@@ -90,6 +90,9 @@ Json findingJson(const Finding& finding) {
       .add("source", sourceJson(finding.source))
       .add("id", finding.id)
       .add("in_baseline", finding.inBaseline)
+      .add("suppressed", orNull(finding.suppressed))
+      .add("number", finding.number)
+      .add("about", orNull(finding.about))
       .add("trace", orNull(finding.otherTrace))
       .take();
 }
@@ -117,6 +120,7 @@ Json pipelineJson(const PipelineStatistics& pipeline) {
       .add("bytes_pushed", pipeline.bytesPushed)
       .add("bytes_read", pipeline.bytesRead)
       .add("bytes_redundant", pipeline.bytesRedundant)
+      .add("about", orNull(pipeline.about))
       .take();
 }
 
@@ -215,6 +219,7 @@ std::string toJson(const Snapshot& snapshot) {
                   .add("frame", snapshot.frame)
                   .add("command", snapshot.command)
                   .add("pipeline", orNull(snapshot.pipeline))
+                  .add("about", orNull(snapshot.about))
                   .add("label", orNull(snapshot.label))
                   .add("origin", arrayOf(snapshot.origin, frameJson))
                   .add("stages", arrayOf(snapshot.stages, stageJson))
@@ -237,6 +242,8 @@ std::string toJson(const Summary& summary) {
                   .add("engine", orNull(facts.engine))
                   .add("devices", arrayOf(summary.devices, deviceJson))
                   .add("summary", countsJson(summary.frames, summary.draws, summary.pushes))
+                  .add("held_frames", bytesJson(summary.heldFrames))
+                  .add("left_out", countsJson(facts.skipped.frames.count(), facts.skipped.draws, facts.skipped.pushes))
                   .add("records", summary.status.records)
                   .add("submits", summary.status.submits)
                   .add("layouts", summary.layouts)

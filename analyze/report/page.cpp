@@ -34,7 +34,7 @@ void Page::endLine() {
   text_ += '\n';
 }
 
-void Page::table(const std::vector<std::vector<Cell>>& rows, size_t indent, size_t firstRight) {
+void Page::table(const std::vector<std::vector<Cell>>& rows, size_t indent, Interval numbers) {
   std::vector<size_t> widths;
   for (const std::vector<Cell>& row : rows) {
     widths.resize(std::max(widths.size(), row.size()));
@@ -44,9 +44,9 @@ void Page::table(const std::vector<std::vector<Cell>>& rows, size_t indent, size
     write(std::string(indent, ' '));
     for (size_t i = 0; i < row.size(); ++i) {
       const std::string padding(widths[i] - widthOf(row[i].text), ' ');
-      write(i >= firstRight ? padding : "")
+      write(numbers.contains(i) ? padding : "")
           .write(row[i].text, row[i].ink)
-          .write(i >= firstRight ? "" : padding)
+          .write(numbers.contains(i) ? "" : padding)
           .write("  ");
     }
     endLine();

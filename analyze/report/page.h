@@ -27,8 +27,8 @@ class Page {
   void endLine();
   void line(std::string_view text, Ink ink = Ink::kPlain) { write(text, ink).endLine(); }
 
-  // Lines up the columns. Those from `firstRight` on are numbers.
-  void table(const std::vector<std::vector<Cell>>& rows, size_t indent, size_t firstRight = SIZE_MAX);
+  // Lines up the columns. Those in `numbers` go to the right.
+  void table(const std::vector<std::vector<Cell>>& rows, size_t indent, Interval numbers = {});
 
   std::string take() { return std::move(text_); }
 

@@ -75,6 +75,18 @@ std::string framesText(uint64_t presented, bool openFrame) {
   return counted(presented + 1, "frame") + (presented == 0 ? " (not presented)" : " (the last not presented)");
 }
 
+std::string frameListText(const IntervalSet& frames) {
+  constexpr size_t kMostListed = 8;
+  std::vector<std::string> parts;
+  for (const Interval run : frames) {
+    parts.push_back(run.size() == 1 ? std::to_string(run.begin) : fmt::format("{}-{}", run.begin, run.end - 1));
+    if (parts.size() <= kMostListed) continue;
+    parts.back() = fmt::format("and more up to {}", frames.hull().end - 1);
+    break;
+  }
+  return frames.empty() ? "no frame" : (frames.count() == 1 ? "frame " : "frames ") + join(parts, ", ");
+}
+
 std::string aboutText(const Pipeline& pipeline) {
   constexpr size_t kMostShaders = 5;
   if (!pipeline.name.empty()) return "";
@@ -90,7 +102,7 @@ std::string aboutText(const Pipeline& pipeline) {
   std::string text = join(shaders, " + ");
   const Origin origin = originOf(*pipeline.device->origins, pipeline.site);
   if (const OriginFrame* frame = namedFrame(origin)) {
-    text += (text.empty() ? "created at " : ", created at ") + frameText(*frame);
+    text += (text.empty() ? "created at " : ", created at ") + placeText(*frame);
   }
   return text;
 }

@@ -145,6 +145,8 @@ struct Report {
 std::string whereText(const Finding& finding, uint64_t totalDraws = 0);
 // "30 frames", "1 frame (not presented)".
 std::string framesText(uint64_t presented, bool openFrame);
+// "frame 3", "frames 0, 10-19".
+std::string frameListText(const IntervalSet& frames);
 // What tells an unnamed pipeline: "sky.vert + sky.frag, created at src/sky.cpp:40". Empty for a named one.
 std::string aboutText(const Pipeline& pipeline);
 // The fix, with its code on indented lines below it.

@@ -96,6 +96,7 @@ Json locate(const Finding& finding, const Report& report) {
 
 Json toResult(const Finding& finding, const Report& report, bool hasBaseline) {
   std::vector<std::string> lines = {finding.message, whereText(finding, report.draws)};
+  if (!finding.about.empty()) lines.push_back(finding.first.object + ": " + finding.about);
   lines.insert(lines.end(), finding.details.begin(), finding.details.end());
   if (!finding.fix.empty()) {
     lines.push_back("fix: " + finding.fix);
@@ -151,7 +152,8 @@ std::string toSarif(const Report& report) {
   const bool hasBaseline = std::ranges::any_of(report.findings, &Finding::inBaseline);
   Json results = Json::array();
   for (const Finding& finding : report.findings) {
-    results.push_back(toResult(finding, report, hasBaseline));
+    // GitHub ignores SARIF's own `suppressions`, and would raise an alert.
+    if (finding.suppressed.empty()) results.push_back(toResult(finding, report, hasBaseline));
   }
   const Json driver = {{"name", "pushtrace"}, {"semanticVersion", PUSHTRACE_VERSION}, {"rules", describeRules()}};
   const Json run = {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <map>
 
 #include "analyze/report/page.h"
 #include "common/text.h"
@@ -24,6 +25,16 @@ char coverage(const ByteSet& bytes, Interval word) {
   return count == 0 ? '.' : count == word.size() ? '#' : '+';
 }
 
+// "vertex|geometry|fragment|compute range" gives "vertex|geometry|2 more range". The text above a map has them all.
+std::string shortLabel(const std::string& title) {
+  constexpr size_t kLongestStages = 24;
+  const size_t stagesEnd = title.find(' ', title.rfind('|'));
+  const size_t cut = title.rfind('|', kLongestStages);
+  if (stagesEnd == std::string::npos || stagesEnd <= kLongestStages + 8 || cut == std::string::npos) return title;
+  const std::string_view rest = std::string_view(title).substr(cut, stagesEnd - cut);
+  return fmt::format("{}|{} more{}", title.substr(0, cut), std::ranges::count(rest, '|'), title.substr(stagesEnd));
+}
+
 void writeMap(Page& page, const Finding& finding) {
   if (finding.map.empty() || finding.bytes.empty()) return;
   uint64_t end = finding.bytes.hull().end;
@@ -31,7 +42,7 @@ void writeMap(Page& page, const Finding& finding) {
   const ByteMap map(end, finding.bytes.hull().begin);
   Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}};
   for (const MapRow& row : finding.map) {
-    rows.push_back({{row.title}, {map.row([&](Interval word) { return coverage(row.bytes, word); })}});
+    rows.push_back({{shortLabel(row.title)}, {map.row([&](Interval word) { return coverage(row.bytes, word); })}});
   }
   const auto mark = [&](Interval word) { return finding.bytes.intersects(word) ? '^' : ' '; };
   rows.push_back({{""}, {map.row(mark), inkOf(finding.severity)}});
@@ -46,10 +57,10 @@ void writeOrigin(Page& page, const Origin& origin) {
 }
 
 void writeFinding(Page& page, const Finding& finding, uint64_t draws) {
-  page.write(fmt::format("{}[{}]", severityName(finding.severity), ruleInfo(finding.rule).name),
-             inkOf(finding.severity));
+  page.write(fmt::format("{}[{}]", severityName(finding.severity), finding.name()), inkOf(finding.severity));
   page.line(": " + finding.message, Ink::kBold);
   page.line("  " + whereText(finding, draws));
+  if (!finding.about.empty()) page.line("  " + finding.first.object + ": " + finding.about);
   writeOrigin(page, finding.origin);
   if (const SourceLocation& source = finding.source; !source.file.empty()) {
     page.line(source.line == 0 ? "  --> " + source.file : fmt::format("  --> {}:{}", source.file, source.line));
@@ -59,7 +70,6 @@ void writeFinding(Page& page, const Finding& finding, uint64_t draws) {
   page.write("  ").write("fix:", Ink::kGreen).line(" " + finding.fix);
   for (const std::string& line : finding.fixCode) page.line("    " + line);
   if (!finding.vuid.empty()) page.write("  ").line(finding.vuid, Ink::kFaint);
-  page.endLine();
 }
 
 void writeStatistics(Page& page, const Report& report, bool all) {
@@ -73,24 +83,28 @@ void writeStatistics(Page& page, const Report& report, bool all) {
          {pipeline.draws, pipeline.pushes, pipeline.bytesPushed, pipeline.bytesRead, pipeline.bytesRedundant}) {
       row.push_back({std::to_string(number)});
     }
+    row.push_back({pipeline.about, Ink::kFaint});
   }
   if (rows.size() == 1) return;
-  page.table(rows, 0, 1);
+  page.table(rows, 0, {1, rows[0].size()});
   const size_t more = report.pipelines.size() - (rows.size() - 1);
   if (more != 0) page.line(fmt::format("and {} more; --stats lists all", more), Ink::kFaint);
   page.endLine();
 }
 
 void writeClosingLine(Page& page, const Report& report) {
-  page.write(fmt::format("{}, {}, {}: ", counted(report.frames, "frame"), counted(report.draws, "draw"),
+  page.write(fmt::format("{}, {}, {}: ", framesText(report.frames, report.openFrame), counted(report.draws, "draw"),
                          counted(report.pushes, "push")));
   for (const Severity severity : {Severity::kError, Severity::kWarning, Severity::kNote}) {
     const uint64_t count = report.count(severity);
     page.write(severity == Severity::kError ? "" : ", ");
     page.write(counted(count, severityName(severity)), count == 0 ? Ink::kPlain : inkOf(severity));
   }
-  const auto known = std::ranges::count_if(report.findings, &Finding::inBaseline);
+  const auto suppressed =
+      std::ranges::count_if(report.findings, [](const Finding& each) { return !each.suppressed.empty(); });
+  const auto known = std::ranges::count_if(report.findings, &Finding::accepted) - suppressed;
   if (known != 0) page.write(fmt::format("; {} more in the baseline", known));
+  if (suppressed != 0) page.write(fmt::format("; {} suppressed", suppressed));
   if (!report.unjudged.empty()) page.write("; ").write(incompleteText(report), Ink::kYellow);
   page.endLine();
 }
@@ -122,17 +136,36 @@ Cell historyOf(const StageSnapshot& stage, const MemberSnapshot& member) {
   return {join(parts, "; "), ink};
 }
 
-// The map names a push by the last digit of its number.
+// The bytes by who wrote them, the newest pushes together if there are many.
+std::vector<MapRow> writerRows(const StageSnapshot& stage) {
+  constexpr size_t kMostPushes = 6;
+  std::map<uint64_t, ByteSet> pushes;
+  MapRow generated{"generated"};
+  MapRow undefined{"undefined"};
+  for (const Writer& writer : stage.writers) {
+    (writer.push ? pushes[*writer.push] : writer.generated ? generated.bytes : undefined.bytes).add(writer.bytes);
+  }
+  std::vector<MapRow> rows;
+  for (const auto& [push, bytes] : pushes) {
+    if (rows.size() < kMostPushes) {
+      rows.push_back({fmt::format("push {} wrote", push), bytes});
+    } else {
+      rows.back() = {"later pushes", rows.back().bytes | bytes};
+    }
+  }
+  for (const MapRow& row : {generated, undefined}) {
+    if (!row.bytes.empty()) rows.push_back(row);
+  }
+  return rows;
+}
+
 void writeMap(Page& page, const StageSnapshot& stage) {
   const ByteMap map(stage.hex.size() / 2, stage.range.begin);
-  const auto digit = [&](Interval word) {
-    const auto writer =
-        std::ranges::find_if(stage.writers, [&](const Writer& each) { return each.bytes.contains(word.begin); });
-    if (writer == stage.writers.end() || !writer->undefined.empty()) return '?';
-    return writer->push ? static_cast<char>('0' + *writer->push % 10) : 'x';
-  };
-  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}, {{"push"}, {map.row(digit)}}};
-  rows.push_back({{"reads"}, {map.row([&](Interval word) { return coverage(stage.reads, word); })}});
+  Table rows = {{{"byte", Ink::kFaint}, {map.ruler(), Ink::kFaint}}};
+  for (const MapRow& row : writerRows(stage)) {
+    rows.push_back({{row.title}, {map.row([&](Interval word) { return coverage(row.bytes, word); })}});
+  }
+  rows.push_back({{"shader reads"}, {map.row([&](Interval word) { return coverage(stage.reads, word); })}});
   const ByteSet wrong = stage.hazards.undefined | stage.hazards.stale() | stage.hazards.clobbered();
   if (!wrong.empty())
     rows.push_back({{""}, {map.row([&](Interval word) { return wrong.intersects(word) ? '^' : ' '; }), Ink::kRed}});
@@ -199,9 +232,11 @@ std::string toText(const Report& report, TextStyle style) {
   Page page(style.color);
   size_t notes = 0;
   for (const Finding& finding : report.findings) {
-    if (finding.inBaseline) continue;
+    if (finding.accepted()) continue;
     if (finding.severity == Severity::kNote && ++notes > kNotesListed && !style.statistics) continue;
     writeFinding(page, finding, report.draws);
+    page.write("  ").line(fmt::format("finding {}, id {}", finding.number, finding.id), Ink::kFaint);
+    page.endLine();
   }
   if (notes > kNotesListed && !style.statistics) {
     page.line(fmt::format("and {} on smaller waste; --stats lists all", counted(notes - kNotesListed, "note")),
@@ -222,12 +257,20 @@ std::string toText(const Report& report, TextStyle style) {
   return page.take();
 }
 
+std::string toText(const Finding& finding, uint64_t draws, TextStyle style) {
+  Page page(style.color);
+  writeFinding(page, finding, draws);
+  page.endLine();
+  return page.take();
+}
+
 std::string toText(const Snapshot& snapshot, TextStyle style) {
   Page page(style.color);
   page.write(fmt::format("draw {}", snapshot.draw), Ink::kBold);
   page.write(fmt::format(", frame {}, {}, {}", snapshot.frame, snapshot.command,
                          snapshot.pipeline.empty() ? "shaders unknown" : snapshot.pipeline));
   page.line(snapshot.label.empty() ? "" : ", in \"" + snapshot.label + "\"");
+  if (!snapshot.about.empty()) page.line("  " + snapshot.pipeline + ": " + snapshot.about);
   writeOrigin(page, snapshot.origin);
   for (const StageSnapshot& stage : snapshot.stages) writeStage(page, stage);
   return page.take();
@@ -246,9 +289,14 @@ std::string toText(const Summary& summary, TextStyle style) {
   add("application", facts.application);
   add("engine", facts.engine);
   for (const Device& device : summary.devices) add("device", deviceText(device));
-  add("executed", join({counted(summary.frames, "frame"), counted(summary.status.submits, "submit"),
+  add("executed", join({framesText(summary.frames, summary.openFrame), counted(summary.status.submits, "submit"),
                         counted(summary.draws, "draw"), counted(summary.pushes, "push")},
                        ", "));
+  if (const Skipped& skipped = facts.skipped; !skipped.frames.empty() || skipped.draws + skipped.pushes != 0) {
+    add("trimmed",
+        fmt::format("to {}; {} and {} that are left out keep their numbers", frameListText(summary.heldFrames),
+                    counted(skipped.draws, "draw"), counted(skipped.pushes, "push")));
+  }
   add("created", join({counted(summary.layouts, "layout"), counted(summary.pipelines, "pipeline"),
                        counted(summary.shaderObjects, "shader object")},
                       ", "));

@@ -16,15 +16,34 @@ function findingRuler(finding) {
   return element('section.card', {}, ruler(finding.map, limits, span * 1.02));
 }
 
+// From a probe's mismatch to the analyzer's finding.
+function predictionLink(finding) {
+  const index = findings.findIndex(other => other.number !== null && other.number === finding.predictedBy);
+  if (index < 0) return false;
+  const link = element('a', {id: 'prediction', href: `#finding-${index}`}, `${findings[index].rule}: `, withCode(findings[index].message));
+  link.addEventListener('click', event => {
+    event.preventDefault();
+    byId('filter').value = '';
+    applyFilter();
+    chooseFinding(byId(`finding-${index}`));
+  });
+  return element('p.card', {}, 'Predicted by ', link);
+}
+
 function showFinding(finding) {
   const detail = byId('detail');
   const {maps, remark} = byteMaps(finding, detail.clientWidth - 125);
   const parts = [
     element('div.kicker', {},
         element(`span.badge.${finding.severity}`, {}, finding.severity), element('code', {title: finding.about}, finding.rule),
-        finding.known && element('span.badge.note', {}, 'in the baseline'), element('span.remark', {}, finding.vuid)),
+        finding.known && element('span.badge.note', {}, 'in the baseline'),
+        finding.suppressed !== '' && element('span.badge.note', {}, 'suppressed'),
+        element('span.remark', {}, [finding.vuid, finding.number !== null && `finding ${finding.number}`].filter(Boolean).join(' · '))),
     element('div', {}, element('h2', {}, withCode(finding.message)),
-        element('p.remark', {}, finding.where, finding.source && ' · ', element('code', {}, finding.source))),
+        element('p.remark', {}, finding.where, finding.source && ' · ', element('code', {}, finding.source)),
+        element('p.remark', {}, finding.pipeline)),
+    finding.suppressed && element('p.card.reason', {}, `Suppressed: ${finding.suppressed}`),
+    predictionLink(finding),
     finding.origin && element('details.card.stack', {},
         element('summary', {}, element('code', {}, finding.origin)), element('pre', {}, finding.stack.join('\n'))),
     finding.details.length > 0 && element('pre.card.why', {}, finding.details.join('\n')),
@@ -54,7 +73,7 @@ function chooseFinding(item) {
 function listItem(finding, index) {
   const item = element(`li.${finding.severity}`, {role: 'option', id: `finding-${index}`, 'data-index': index},
       element('div.rule', {}, element('b', {}, finding.severity), finding.rule,
-          element('span.remark', {}, finding.known ? 'known' : counted(finding.count, finding.unit))),
+          element('span.remark', {}, finding.suppressed ? 'suppressed' : finding.known ? 'known' : counted(finding.count, finding.unit))),
       element('p', {}, withCode(finding.message)));
   item.addEventListener('click', () => chooseFinding(item));
   return item;
@@ -94,8 +113,8 @@ function setUpFindings() {
   byId('filter').addEventListener('keydown', event => ['Enter', 'ArrowDown'].includes(event.key) && byId('list').focus());
   if (report.findings.total === 0) {
     document.querySelector('aside').hidden = true;
-    byId('detail').append(element('div.clean', {}, element('h2', {}, 'No findings'),
-        element('p', {}, `Checked ${counted(report.summary.draws, 'draw')} and ${counted(report.summary.pushes, 'push')}.`)));
+    byId('detail').append(element('div.clean', {}, element('h2', {}, report.summary.probe ? 'No mismatches' : 'No findings'),
+        element('p', {}, report.summary.probe || `Checked ${counted(report.summary.draws, 'draw')} and ${counted(report.summary.pushes, 'push')}.`)));
   }
   applyFilter();
   byId('list').focus();
@@ -137,15 +156,15 @@ function setUpHeader() {
   const {summary} = report;
   document.title = `${summary.program || summary.trace} · pushtrace report`;
   byId('title').textContent = summary.program || summary.trace;
+  const counts = [summary.frames, counted(summary.draws, 'draw'), counted(summary.pushes, 'push'), ...new Set(report.devices.items)];
   byId('subtitle').textContent = byId('subtitle').title = [
-    summary.trace, counted(summary.frames, 'frame'), counted(summary.draws, 'draw'), counted(summary.pushes, 'push'),
-    ...new Set(report.devices.items), `pushtrace ${summary.version}`,
+    summary.trace, ...(summary.probe ? [summary.probe] : counts), `pushtrace ${summary.version}`,
   ].join(' · ');
   const badges = ['error', 'warning', 'note'].filter(severity => summary[severity] > 0)
       .map(severity => element(`span.badge.${severity}`, {}, counted(summary[severity], severity)));
   if (summary.incomplete) badges.push(element('span.badge.warning', {}, summary.incomplete));
   const clean = summary.error + summary.warning === 0 && !summary.incomplete;
-  const verdict = findings.some(finding => finding.known) ? 'nothing new is wrong' : 'no errors or warnings';
+  const verdict = findings.some(finding => finding.known || finding.suppressed) ? 'nothing new is wrong' : 'no errors or warnings';
   byId('tally').append(...(clean ? [element('span.badge.good', {}, verdict)] : []), ...badges);
   const notices = [...report.warnings.items, ...report.unjudged.items, leftOut(report.warnings, 'warning')];
   byId('notices').append(...notices.filter(Boolean).map(text => element('p.notice', {}, text)));

@@ -65,7 +65,7 @@ function wasteRow(pipeline, most) {
   const part = (kind, bytes) => element(`i.${kind}`, {style: `width: ${100 * bytes / most}%`});
   const share = pipeline.redundant ? ` (${Math.round(100 * pipeline.redundant / pipeline.pushed)}%)` : '';
   return element('tr', {},
-      element('td', {}, pipeline.title, element('div.remark', {}, pipeline.stages)),
+      element('td', {}, pipeline.title, element('div.remark', {}, [pipeline.stages, pipeline.about].filter(Boolean).join(' · '))),
       WASTE_COLUMNS.map(([key]) => element('td', {}, number(pipeline[key]), key === 'redundant' && share)),
       element('td', {}, element('div.meter', {}, part('pushed', pipeline.pushed - pipeline.redundant), part('stale', pipeline.redundant))));
 }

@@ -82,7 +82,8 @@ TEST_CASE("a baseline knows a finding in another run, however the file was saved
 }
 
 TEST_CASE("a finding reads like a compiler's diagnostic") {
-  CHECK(toText(faultyRun({.disabled = {"unread-bytes"}}, false)) ==
+  const Report report = faultyRun({.disabled = {"unread-bytes"}}, false);
+  CHECK(toText(report) ==
         R"(error[undefined-read]: `m1` is read but is undefined
   draw 0, frame 0, pipeline "tonemap", in "post/tonemap"; 1 of 1 draw
   bytes 4..8  int m1   vertex
@@ -94,11 +95,13 @@ TEST_CASE("a finding reads like a compiler's diagnostic") {
                    ^
   fix: push 4..8 for vertex before the draw, in the same command buffer
   VUID-vkCmdDraw-None-08601
+  finding 0, id )" +
+            report.findings[0].id + R"(
 
                     draws  pushes  bytes pushed  read  redundant
 pipeline "tonemap"      1       1             4     8          0
 
-0 frames, 1 draw, 1 push: 1 error, 0 warnings, 0 notes
+1 frame (not presented), 1 draw, 1 push: 1 error, 0 warnings, 0 notes
 )");
 }
 
@@ -122,10 +125,12 @@ TEST_CASE("show decodes each member and says who wrote it") {
   CHECK(analyze::show(scene.save(), {Interval{3, 4}}, take).shown == 1);
   CHECK(text == R"(draw 3, frame 0, vkCmdDraw, pipeline 0
   vertex "main", range 0..24
-    byte   0    16
-    push   223? ??
-    reads  #+## ..
-              ^
+    byte          0    16
+    push 2 wrote  ##.. ..
+    push 3 wrote  ..#. ..
+    undefined     ...# ##
+    shader reads  #+## ..
+                     ^
     0..4    int m0        -7        read    push 2, 1 draw ago
     6..8    float16_t m1  -2.5      read    push 2, 1 draw ago
     8..16   vec2 m2       (0.1, ?)  read    8..12 push 3, for this draw; 12..16 undefined: never pushed in this command buffer

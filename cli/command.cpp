@@ -20,8 +20,8 @@ bool parseWhole(const std::string& text, Number& number) {
 
 Commands allCommands() {
   Commands commands;
-  for (const auto make : {checkCommand, captureCommand, analyzeCommand, showCommand, replayCommand, infoCommand,
-                          dumpCommand, devicesCommand, sealCommand, generateCommand}) {
+  for (const auto make : {checkCommand, captureCommand, analyzeCommand, showCommand, trimCommand, replayCommand,
+                          infoCommand, dumpCommand, devicesCommand, sealCommand, generateCommand}) {
     commands.push_back(make());
   }
   return commands;
@@ -46,6 +46,10 @@ uint64_t parseCount(const std::string& text, uint64_t least, uint64_t most) {
   return count;
 }
 
+bool isNumber(const std::string& text) {
+  return !text.empty() && text.find_first_not_of("0123456789") == std::string::npos;
+}
+
 double parseAmount(const std::string& text) {
   double amount = 0;
   if (!parseWhole(text, amount) || !std::isfinite(amount) || amount < 0) {
@@ -62,8 +66,16 @@ Setter storeNumbers(IntervalSet& target) {
   return [&target](const std::string& list) { target = parseNumberList(list); };
 }
 
+std::vector<Option> concatenate(const std::vector<std::vector<Option>>& lists) {
+  std::vector<Option> options;
+  for (const std::vector<Option>& list : lists) options.insert(options.end(), list.begin(), list.end());
+  return options;
+}
+
 Option traceOperand(std::filesystem::path& trace) {
-  return {.value = "TRACE", .help = "A file written by `pushtrace capture`.", .set = store(trace)};
+  return {.value = "TRACE",
+          .help = "A file written by `pushtrace capture`, perhaps gzipped or zipped. `-` is standard input.",
+          .set = store(trace)};
 }
 
 Option textOrJson(bool& json) {

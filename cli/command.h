@@ -65,6 +65,7 @@ std::unique_ptr<Command> captureCommand();
 std::unique_ptr<Command> analyzeCommand();
 std::unique_ptr<Command> checkCommand();
 std::unique_ptr<Command> showCommand();
+std::unique_ptr<Command> trimCommand();
 std::unique_ptr<Command> replayCommand();
 std::unique_ptr<Command> infoCommand();
 std::unique_ptr<Command> dumpCommand();
@@ -76,6 +77,7 @@ std::unique_ptr<Command> generateCommand();
 
 // Throws Error unless the whole text is a decimal number from `least` to `most`.
 uint64_t parseCount(const std::string& text, uint64_t least = 0, uint64_t most = std::numeric_limits<uint64_t>::max());
+bool isNumber(const std::string& text);  // only digits
 // Throws Error unless the whole text is a finite number that is not negative.
 double parseAmount(const std::string& text);
 
@@ -88,6 +90,7 @@ Setter store(T& target) {
   return [&target](const std::string& text) { target = text; };
 }
 
+std::vector<Option> concatenate(const std::vector<std::vector<Option>>& lists);
 Option traceOperand(std::filesystem::path& trace);
 Option textOrJson(bool& json);
 

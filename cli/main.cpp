@@ -11,6 +11,7 @@
 #include "cli/printing.h"
 #include "cli/system.h"
 #include "common/error.h"
+#include "common/spelling.h"
 #include "common/text.h"
 
 namespace pushtrace::cli {
@@ -29,12 +30,10 @@ void apply(const Option& option, const std::string& value) {
       (value.empty() || value.starts_with("--"))) {  // CLI11 takes the next word, whatever it is
     throw Error(label + " needs a value");
   }
-  if (!option.choices.empty() && !option.parsesItself &&
-      std::ranges::find(option.choices, value) == option.choices.end()) {
-    throw Error(label + ": '" + value + "' is not one of " + join(option.choices, ", "));
-  }
+  const std::string* meant = option.choices.empty() || option.parsesItself ? &value : findName(value, option.choices);
+  if (!meant) throw Error(label + ": '" + value + "' is not one of " + join(option.choices, ", "));
   try {
-    option.set(value);
+    option.set(*meant);
   } catch (const Error& error) {
     throw Error(label + ": " + error.what());
   }
@@ -56,6 +55,18 @@ std::vector<std::string> programWords(std::vector<std::string> rest, const std::
   return rest;
 }
 
+[[noreturn]] void refuseOption(const Description& description, const std::string& word) {
+  std::vector<std::string> names;
+  names.reserve(description.options.size());
+  for (const Option& option : description.options) names.push_back("--" + option.name);
+  throw Error("unknown option " + word + suggestion(word.substr(0, word.find('=')), names));
+}
+
+// A question is the better hint.
+std::string withHint(const std::string& message, const std::string& command) {
+  return message.ends_with('?') ? message : message + "; see `" + command + " --help`";
+}
+
 bool parse(const Description& description, std::vector<std::string> words) {
   CLI::App parser;
   parser.allow_extras()->prefix_command(description.program != nullptr);
@@ -74,7 +85,7 @@ bool parse(const Description& description, std::vector<std::string> words) {
 
   std::vector<std::string> rest = parser.remaining();
   if (!description.program) std::erase(rest, "--");
-  if (!rest.empty() && rest.front().starts_with('-')) throw Error("unknown option " + rest.front());
+  if (!rest.empty() && rest.front().starts_with('-')) refuseOption(description, rest.front());
   if (description.program) {
     *description.program = programWords(rest, tail);
   } else if (!rest.empty()) {
@@ -97,20 +108,22 @@ bool parseArguments(const Description& description, std::vector<std::string> wor
   try {
     return parse(description, std::move(words));
   } catch (const std::runtime_error& error) {  // CLI11's and ours
-    throw Error(error.what() + ("; see `pushtrace " + description.name + " --help`"));
+    throw Error(withHint(error.what(), "pushtrace " + description.name));
   }
 }
 
 int runCommand(const std::string& name, const std::vector<std::string>& words) {
+  std::vector<std::string> names;
   for (const auto& command : allCommands()) {
     const Description description = describeFully(*command);
+    names.push_back(description.name);
     if (description.name != name) continue;
     if (parseArguments(description, words)) return command->run();
     print(commandHelp(description));
     return kExitClean;
   }
   const std::string kind = name.starts_with('-') ? "option" : "command";
-  throw Error("unknown " + kind + " '" + name + "'; see `pushtrace --help`");
+  throw Error(withHint("unknown " + kind + " '" + name + "'" + suggestion(name, names), "pushtrace"));
 }
 
 int run(const std::vector<std::string>& words) {

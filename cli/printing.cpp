@@ -13,6 +13,7 @@
 #include <memory>
 #include <mutex>
 
+#include "cli/manual/manual.h"
 #include "cli/system.h"
 #include "common/error.h"
 #include "common/text.h"
@@ -29,9 +30,17 @@ class CheckedBuffer : public std::streambuf {
  public:
   CheckedBuffer(std::FILE* file, std::string name) : file_(file), name_(std::move(name)) { restart(); }
 
+  // For a message that follows on the same terminal.
+  void endLine() {
+    sync();
+    if (last_ != '\n') sputc('\n');
+    sync();
+  }
+
  protected:
   int sync() override {
     const size_t size = pptr() - pbase();
+    if (size != 0) last_ = bytes_[size - 1];
     restart();
     if (std::fwrite(bytes_.data(), 1, size, file_) == size && std::fflush(file_) == 0) return 0;
     if (errno == EPIPE) throw ReaderLeft();
@@ -48,6 +57,7 @@ class CheckedBuffer : public std::streambuf {
 
   std::FILE* file_;
   std::string name_;
+  char last_ = '\n';
   std::array<char, 1 << 16> bytes_;
 };
 
@@ -59,7 +69,7 @@ void writeTo(std::FILE* file, const std::string& name, const Writer& writer) {
     try {
       writer(stream);
     } catch (const Error&) {
-      buffer.pubsync();  // what came before the damage in a trace is still worth having
+      buffer.endLine();  // what came before the damage in a trace is still worth having
       throw;
     }
     buffer.pubsync();
@@ -85,6 +95,11 @@ spdlog::logger& logger() {
   return instance;
 }
 
+std::vector<std::pair<std::string, std::string>>& renamed() {
+  static std::vector<std::pair<std::string, std::string>> instance;
+  return instance;
+}
+
 void eraseBar() {
   if (barIsShown.exchange(false)) std::fputs("\r\x1b[K", stderr);
 }
@@ -94,7 +109,7 @@ void write(spdlog::level::level_enum level, std::string_view message) {
   const std::lock_guard lock(mutex);
   eraseBar();
   logger().set_pattern(level == spdlog::level::info ? "%n: %v" : "%n: %^%l:%$ %v");
-  const std::string line = printable(message);
+  const std::string line = printable(withNames(std::string(message)));
   logger().log(level, spdlog::string_view_t(line));
 }
 
@@ -110,6 +125,15 @@ void writeFile(const std::filesystem::path& path, std::string_view text) {
   const std::unique_ptr<std::FILE, CloseFile> file(std::fopen(path.c_str(), "wb"));
   if (!file) throw Error("cannot write " + path.string() + ": " + std::strerror(errno));
   writeTo(file.get(), path.string(), [text](std::ostream& out) { out << text; });
+}
+
+void logLines(std::string_view lines) { std::fwrite(lines.data(), 1, lines.size(), stderr); }
+
+void renameInMessages(const std::string& path, const std::string& name) { renamed().emplace_back(path, name); }
+
+std::string withNames(std::string message) {
+  for (const auto& [path, name] : renamed()) message = replaceAll(message, path, name);
+  return message;
 }
 
 void logError(std::string_view message) { write(spdlog::level::err, message); }

@@ -25,6 +25,11 @@ void logError(std::string_view message);
 void logWarning(std::string_view message);
 void logWarnings(const std::vector<std::string>& messages);
 void logInfo(std::string_view message);
+// Lines that are safe to print already, in one piece.
+void logLines(std::string_view lines);
+// From now on, messages call that file by this name.
+void renameInMessages(const std::string& path, const std::string& name);
+std::string withNames(std::string message);
 // Leaves only warnings and errors.
 void beQuiet();
 

@@ -5,8 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "analyze/analyze.h"
-#include "cli/command.h"
+#include "cli/destinations.h"
+#include "cli/judging.h"
+#include "cli/trace_input.h"
 
 namespace pushtrace::cli {
 
@@ -16,28 +17,25 @@ class Reporting {
   std::vector<Option> options();
 
   // Throws Error for what would stop a report from being made, before any time is spent on one.
-  void checkOptions(const std::filesystem::path& trace) const;
-  // Whether standard output gets something that other text would spoil.
-  [[nodiscard]] bool printsData() const;
+  void prepare(const std::filesystem::path& trace);
+  [[nodiscard]] const Destinations& destinations() const { return destinations_; }
+  [[nodiscard]] const analyze::Options& analysis() const { return judging_.analysis(); }
 
-  // Logs the warnings about the trace.
-  [[nodiscard]] analyze::Report analyzeTrace(const std::filesystem::path& trace) const;
   // Logs the report's failures too.
   void write(const analyze::Report& report) const;
   [[nodiscard]] int exitCode(const analyze::Report& report) const;
 
  private:
-  [[nodiscard]] bool prints() const { return files_.empty() || printsToo_; }
-  [[nodiscard]] std::string formatOf(const std::filesystem::path& file) const;
   [[nodiscard]] std::string render(const analyze::Report& report, const std::string& format, bool colour) const;
 
-  analyze::Options analysis_;
-  analyze::FailOn failOn_ = analyze::FailOn::kError;
-  std::string format_;  // empty if not given
-  std::vector<std::filesystem::path> files_;
-  bool printsToo_ = false;  // -o -
+  Judging judging_;
+  Destinations destinations_{{"text", "json", "html", "sarif"}};
   bool statistics_ = false;
 };
+
+// With a progress bar. Logs the warnings about the trace.
+analyze::Report analyzeTrace(const TraceInput& trace, analyze::Options options);
+std::string renderHtml(const analyze::Report& report);
 
 // "1 error, 2 warnings".
 std::string tally(const analyze::Report& report);

@@ -108,6 +108,18 @@ if(NOT Protobuf_FOUND)
   find_package(Protobuf REQUIRED)
 endif()
 find_package(PNG REQUIRED)
+find_package(ZLIB REQUIRED)
+
+# Few systems have minizip, so its archive is taken where there is one.
+pkg_check_modules(minizip REQUIRED minizip)
+find_library(MINIZIP_LIBRARY NAMES libminizip.a minizip HINTS ${minizip_LIBRARY_DIRS} REQUIRED)
+
+# Only its headers: Debian's CMake package would link the shared library.
+find_path(TOML_INCLUDE_DIR toml++/toml.h)
+if(NOT TOML_INCLUDE_DIR)
+  pushtrace_fetch(tomlplusplus marzer/tomlplusplus v3.4.0)
+  set(TOML_INCLUDE_DIR "${tomlplusplus_SOURCE_DIR}/include")
+endif()
 
 # Containers and chroots in which games run often lack elfutils, so it is linked in wherever its archives link.
 option(PUSHTRACE_STATIC_ELFUTILS "Link elfutils statically if that works" ON)

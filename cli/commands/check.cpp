@@ -3,6 +3,7 @@
 
 #include "cli/command.h"
 #include "cli/commands/capture.h"
+#include "cli/live_findings.h"
 #include "cli/printing.h"
 #include "cli/reporting.h"
 #include "cli/system.h"
@@ -61,6 +62,8 @@ class Check : public Command {
                                "if there is something to look into.",
                        .set = store(launch_.output)});
     options.push_back({.name = "full", .help = "Capture as `capture --full` does.", .set = turnOn(launch_.full)});
+    options.push_back(
+        {.name = "no-live", .help = "Print no findings until the program has ended.", .set = turnOn(noLive_)});
     options.push_back(waitOption(launch_));
     options.push_back(originsOption(launch_));
     options.push_back(debuginfodOption(launch_.debugFiles));
@@ -68,12 +71,14 @@ class Check : public Command {
         .name = "check",
         .summary = "Run a program and report what is wrong with its push constants.",
         .details =
-            "This is `capture`, then `analyze`. If the program fails or crashes, what it did until then is still "
+            "This is `capture`, then `analyze`. Meanwhile each new error and warning goes to standard error as it "
+            "comes. If the program fails or crashes, what it did until then is still "
             "reported, and the exit code is 2 unless the findings make it 1. It is always 2 if the recording is "
             "incomplete. When standard output gets JSON, SARIF "
             "or HTML, the program's own output goes to standard error.",
         .options = options,
-        .examples = {{"pushtrace check -- ./game --level 3", "Print the findings when the game ends."},
+        .examples = {{"pushtrace check -- ./game --level 3",
+                      "Print the findings as they come, and a report at the end."},
                      {"pushtrace check -o report.html -- ./game", "Write a report to open in a browser."},
                      {"pushtrace check --fail-on warning -o push.sarif -- ./tests", "Guard a CI job."}},
         .program = &launch_.command,
@@ -81,7 +86,7 @@ class Check : public Command {
   }
 
   int run() override {
-    reporting_.checkOptions(launch_.output.value_or(""));
+    reporting_.prepare(launch_.output.value_or(""));
     if (!launch_.output) {
       const std::filesystem::path program = launch_.command.front();
       launch_.output = folder_.emplace().path() / (program.filename().string() + ".pushtrace");
@@ -94,7 +99,7 @@ class Check : public Command {
     std::vector<analyze::Report> reports;
     reports.reserve(result.traces.size());
     for (const capture::CapturedTrace& trace : result.traces) {
-      reports.push_back(reporting_.analyzeTrace(trace.path));
+      reports.push_back(analyzeTrace(TraceInput(trace.path), reporting_.analysis()));
     }
     analyze::Report report = combine(reports);
     if (!result.whyIncomplete.empty()) {
@@ -104,6 +109,10 @@ class Check : public Command {
     if (const std::string failure = failureOf(result); !failure.empty()) {
       report.failures.push_back(failure + "; the report covers what it did until then");
       exitCode = exitCode == kExitFound ? kExitFound : kExitFailed;
+    }
+    if (reporting_.destinations().prints() && !reporting_.destinations().printsData() &&
+        !endOpenLine(Stream::kOutput)) {
+      print("\n");
     }
     reporting_.write(report);
     for (const analyze::Report& each : reports) {
@@ -115,10 +124,18 @@ class Check : public Command {
  private:
   capture::LaunchResult launch() {
     std::optional<StdoutToStderr> diversion;
-    if (reporting_.printsData()) {
+    if (reporting_.destinations().printsData()) {
       diversion.emplace();
     }
-    return launchProgram(launch_);
+    LiveFindings live(reporting_.analysis(), launch_.debugFiles);
+    capture::LaunchOptions options = launch_;
+    if (!noLive_) {
+      options.whileRunning = [&live, lowered = false](const std::vector<std::string>& traces) mutable {
+        if (!std::exchange(lowered, true)) lowerThreadPriority();
+        return live.step(traces);
+      };
+    }
+    return launchProgram(options);
   }
 
   void keepOrRemoveTrace(const analyze::Report& own, const analyze::Report& combined) const {
@@ -134,6 +151,7 @@ class Check : public Command {
 
   capture::LaunchOptions launch_{.outputOption = "--trace"};
   Reporting reporting_;
+  bool noLive_ = false;
   std::optional<TraceFolder> folder_;
 };
 

@@ -2,6 +2,7 @@
 
 #include "cli/command.h"
 #include "cli/printing.h"
+#include "cli/trace_input.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -24,8 +25,9 @@ class Dump : public Command {
   }
 
   int run() override {
-    print([this](std::ostream& out) {
-      const std::vector<std::string> warnings = proto::dumpJsonLines(trace_, out);
+    const TraceInput trace(trace_);
+    print([&](std::ostream& out) {
+      const std::vector<std::string> warnings = proto::dumpJsonLines(trace.path(), out);
       out.flush();
       logWarnings(warnings);
     });

@@ -2,7 +2,7 @@
 #include "analyze/summary.h"
 #include "cli/command.h"
 #include "cli/printing.h"
-#include "cli/system.h"
+#include "cli/trace_input.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -20,8 +20,11 @@ class Info : public Command {
   }
 
   int run() override {
+    const TraceInput trace(trace_);
     ProgressBar bar("reading");
-    const analyze::Summary summary = analyze::summarize(trace_, bar.callback());
+    analyze::Summary summary = analyze::summarize(trace.path(), bar.callback());
+    summary.trace = trace.name();
+    for (std::string& warning : summary.status.warnings) warning = withNames(warning);
     bar.stop();
     logWarnings(summary.status.warnings);
     print(json_ ? analyze::toJson(summary) + "\n" : analyze::toText(summary, {.color = wantsColour(Stream::kOutput)}));

@@ -1,11 +1,13 @@
 #include <algorithm>
+#include <sstream>
 
 #include "cli/command.h"
 #include "cli/printing.h"
+#include "cli/reporting.h"
 #include "common/error.h"
 #include "proto/trace/reader.h"
 #include "replay/pixel_replay.h"
-#include "replay/probe/probe.h"
+#include "replay/probe/explain.h"
 
 namespace pushtrace::cli {
 namespace {
@@ -15,7 +17,7 @@ constexpr uint64_t kLongestWaitSeconds = 86400;
 class Replay : public Command {
  public:
   Description describe() override {
-    std::vector<Option> options = commonOptions();
+    std::vector<Option> options = concatenate({commonOptions(), destinations_.options(), judging_.projectOptions()});
     for (Option option : pixelOptions()) {
       option.set = [this, name = option.name, set = option.set](const std::string& value) {
         set(value);
@@ -34,6 +36,7 @@ class Replay : public Command {
         .options = options,
         .examples = {{"pushtrace replay game.pushtrace --probe --device radeon",
                       "See what that driver hands the shaders."},
+                     {"pushtrace replay game.pushtrace --probe -o probe.html", "The same, as a page with byte maps."},
                      {"pushtrace replay full.pushtrace --screenshots shots --frames 0,10,20-29",
                       "Write shots/frame-000010.png and so on."},
                      {"pushtrace replay full.pushtrace --device 1 --compare shots",
@@ -49,15 +52,14 @@ class Replay : public Command {
     if (hasThreshold_ && pixels_.compare.empty()) {
       throw Error("--threshold judges a comparison; add --compare DIR");
     }
-    if (std::error_code unknown; std::filesystem::is_other(trace_, unknown)) {
-      throw Error("replay reads a trace more than once, so it needs a regular file; copy " + trace_.string() +
-                  " into one");
-    }
-    const bool probing = probe_ || !proto::TraceReader(trace_).full();
+    destinations_.check(trace_);
+    const TraceInput trace(trace_);
+    const bool probing = probe_ || !proto::TraceReader(trace.path()).full();
     if (probing && !needsPixels_.empty()) {
-      throw Error(needsPixels_ + " needs a full trace, and " + trace_.string() + " is light; capture with --full");
+      throw Error(needsPixels_ + " needs a full trace, and " + trace.name() + " is light; capture with --full");
     }
-    return probing ? runProbe() : runPixels();
+    if (!probing && destinations_.wants("html")) throw Error("only the probe has an HTML report; add --probe");
+    return probing ? runProbe(trace) : runPixels(trace);
   }
 
  private:
@@ -76,7 +78,6 @@ class Replay : public Command {
          .value = "SECONDS",
          .help = "The longest single wait for the device. The default is 300.",
          .set = [this](const std::string& text) { pixels_.waitSeconds = parseCount(text, 1, kLongestWaitSeconds); }},
-        textOrJson(json_),
     };
   }
 
@@ -142,7 +143,8 @@ class Replay : public Command {
     };
   }
 
-  int runProbe() {
+  int runProbe(const TraceInput& trace) {
+    judging_.prepare();
     ProgressBar bar("probing");
     replay::ProbeOptions options;
     options.device = pixels_.device;
@@ -150,24 +152,40 @@ class Replay : public Command {
     options.instance.onValidation = [](const replay::ValidationMessage& message) { logValidation(message.text); };
     options.timeoutSeconds = static_cast<uint32_t>(pixels_.waitSeconds);
     options.onProgress = bar.callback();
-    const replay::ProbeResult result = replay::probe(trace_, options);
+    const replay::ProbeResult result = replay::probe(trace.path(), options);
     bar.stop();
     logWarnings(result.warnings);
-    print(json_ ? replay::probeJson(result) : replay::probeText(result));
+    analyze::Report causes;
+    if (result.mismatchCount != 0 || destinations_.wants("html")) {
+      ProgressBar second("finding the causes");
+      judging_.analysis().progress = second.callback();
+      causes = replay::explain(trace.path(), result, judging_.analysis());
+      causes.trace = trace.name();
+    }
+    const auto render = [&](const std::string& format, bool colour) {
+      if (format == "html") return renderHtml(causes);
+      return format == "json" ? replay::probeJson(result, &causes) : replay::probeText(result, causes, colour);
+    };
+    destinations_.write(render, replay::closingText(result));
     return result.failed() ? kExitFound : kExitClean;
   }
 
-  int runPixels() {
+  int runPixels(const TraceInput& trace) {
     ProgressBar bar("replaying");
     pixels_.onProgress = bar.callback();
     pixels_.onValidation = logValidation;
     pixels_.onAdaptation = [](const replay::Mismatch& mismatch) {
       logInfo("adapted " + mismatch.subject + ": " + mismatch.detail);
     };
-    const replay::PixelResult result = replay::replayPixels(trace_, pixels_);
+    const replay::PixelResult result = replay::replayPixels(trace.path(), pixels_);
     bar.stop();
     logWarnings(result.warnings);
-    print([&](std::ostream& out) { json_ ? replay::writeJson(out, result) : replay::writeText(out, result); });
+    const auto render = [&](const std::string& format, bool /*colour*/) {
+      std::ostringstream out;
+      format == "json" ? replay::writeJson(out, result) : replay::writeText(out, result);
+      return out.str();
+    };
+    destinations_.write(render, "replayed on " + result.device);
     if (result.blocked()) {
       const auto first = std::ranges::find(result.mismatches, replay::Verdict::kBlocking, &replay::Mismatch::verdict);
       throw Error("the trace cannot be rendered on " + result.device + ": " + first->subject + ": " + first->detail);
@@ -182,7 +200,8 @@ class Replay : public Command {
   std::string needsPixels_;      // an option that was given and that the probe has no use for
   bool hasThreshold_ = false;
   bool probe_ = false;
-  bool json_ = false;
+  Destinations destinations_{{"text", "json", "html"}};
+  Judging judging_;  // so that the probe numbers findings as `analyze` does
 };
 
 }  // namespace

@@ -20,7 +20,8 @@ class Seal : public Command {
             "A journal stays behind when a program dies during a capture that was set up through environment "
             "variables alone. It holds the last calls before the crash. With PUSHTRACE_ORIGINS, such a capture also "
             "leaves its call sites, which `seal` turns into lines and types. `capture` seals its traces itself.",
-        .options = {traceOperand(trace_), debuginfodOption(debugFiles_)},
+        .options = {{.value = "TRACE", .help = "A file written by the layer.", .set = store(trace_)},
+                    debuginfodOption(debugFiles_)},
         .examples = {{"pushtrace seal game.pushtrace", "Do this before you send the trace of a crash to someone."}},
     };
   }

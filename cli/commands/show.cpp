@@ -3,7 +3,7 @@
 #include "analyze/report/formats.h"
 #include "cli/command.h"
 #include "cli/printing.h"
-#include "cli/system.h"
+#include "cli/trace_input.h"
 #include "common/error.h"
 
 namespace pushtrace::cli {
@@ -25,7 +25,7 @@ class Show : public Command {
                      .set =
                          [this](const std::string& list) {
                            selection_.draws = parseNumberList(list);
-                           oneDraw_ = list.find_first_of(",-") == std::string::npos;
+                           oneDraw_ = isNumber(list);
                            chosen_ = true;
                          }},
                     {.name = "frame",
@@ -56,13 +56,14 @@ class Show : public Command {
     const bool asList = json_ && !oneDraw_;
     const analyze::TextStyle style{.color = wantsColour(Stream::kOutput)};
     const char* separator = asList ? "{\"draws\":[\n" : "";
+    const TraceInput trace(trace_);
     ProgressBar bar("reading");
     const auto take = [&](const analyze::Snapshot& snapshot) {
       bar.stop();
       out << separator << (json_ ? analyze::toJson(snapshot) : analyze::toText(snapshot, style));
       separator = json_ ? ",\n" : "\n";
     };
-    const analyze::ShowResult result = analyze::show(trace_, selection_, take, bar.callback());
+    const analyze::ShowResult result = analyze::show(trace.path(), selection_, take, bar.callback());
     out << (asList ? "\n]}" : "") << (json_ ? "\n" : "") << std::flush;
     logWarnings(result.warnings);
   }

@@ -43,7 +43,8 @@ const Overview& overview() {
                     {"PUSHTRACE_OUTPUT, PUSHTRACE_FULL, PUSHTRACE_FRAMES",
                      "With PUSHTRACE_CAPTURE: as `--output`, `--full` (1 or 0) and `--frames` of `capture`."},
                     {"PUSHTRACE_DISABLE", "Set to 1, it keeps the layer out of a process and its children."},
-                    {"TMPDIR", "Where `check` puts a trace that was given no name."}},
+                    {"TMPDIR",
+                     "Where `check` puts a trace that was given no name, and a piped or packed one is copied."}},
   };
   return kOverview;
 }

@@ -38,6 +38,23 @@ ProbeMismatch describe(const Expectation& expectation, std::span<const ExpectedW
   return mismatch;
 }
 
+void addToGroups(const Expectation& expectation, std::span<const ExpectedWord> words, std::span<const uint8_t> observed,
+                 ProbeResult& result) {
+  std::map<uint32_t, std::vector<ExpectedWord>> byRival;
+  for (const ExpectedWord& word : words) {
+    if (wordAt(observed, word.offset) != word.value) byRival[word.rival].push_back(word);
+  }
+  const VkShaderStageFlags stage = expectation.shader->stage;
+  for (const auto& [rival, wrong] : byRival) {
+    const MismatchGroup::Key key{expectation.pipeline->index, stage, rival, rival == 0 && expectation.suspect};
+    if (const auto known = result.groups.find(key); known != result.groups.end()) {
+      ++known->second.draws;
+    } else if (result.groups.size() < ProbeResult::kMaxGroups) {
+      result.groups[key] = {describe(expectation, wrong, observed), stage, rival != 0, 1};
+    }
+  }
+}
+
 }  // namespace
 
 void compare(const Script& script, std::span<const uint8_t> slots, Skips& skips, ProbeResult& result) {
@@ -52,6 +69,7 @@ void compare(const Script& script, std::span<const uint8_t> slots, Skips& skips,
     result.comparedBytes += words.size() * kWordBytes;
     const auto arrived = [&](const ExpectedWord& word) { return wordAt(observed, word.offset) == word.value; };
     if (std::all_of(words.begin(), words.end(), arrived)) continue;
+    addToGroups(expectation, words, observed, result);
     if (++result.mismatchCount <= ProbeResult::kMaxListedMismatches) {
       result.mismatches.push_back(describe(expectation, words, observed));
     }

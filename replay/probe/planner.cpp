@@ -4,6 +4,7 @@
 #include <cstring>
 #include <utility>
 
+#include "analyze/simulator/values.h"
 #include "proto/calls.h"
 
 namespace pushtrace::replay::probing {
@@ -27,6 +28,12 @@ bool isGenerated(proto::CallId call) {
 
 bool hasValues(const analyze::Bank& bank) {
   return std::ranges::any_of(bank, [](const analyze::Run& run) { return run.write != nullptr; });
+}
+
+uint32_t rivalOf(const ExpectedWord& word, const analyze::Bank& shared, const analyze::Write& own) {
+  const analyze::Write* other = analyze::runAt(shared, word.offset).write;
+  if (other == nullptr || other == &own) return 0;
+  return analyze::bitsAt(shared, {word.offset, word.offset + kWordBytes}) == word.value ? 0 : other->call->index + 1;
 }
 
 // Shader objects can be bound in combinations that no pipeline could have.
@@ -277,12 +284,13 @@ void Planner::expect(const analyze::Draw& draw, const analyze::Shader& shader, u
     }
     ExpectedWord& word = script_.words.emplace_back(ExpectedWord{offset});
     std::memcpy(&word.value, write->valuesOf({offset, offset + kWordBytes}).data(), kWordBytes);
+    word.rival = rivalOf(word, draw.state->storage(shader.space).sharedBank(), *write);
   }
   if (gap) skips_.add(Skipped::kShader, *gap, draw.index);
   const auto wordCount = static_cast<uint32_t>(script_.words.size()) - firstWord;
   if (wordCount == 0) return;
   script_.expectations.push_back(
-      {draw.index, draw.frame, draw.pipeline, &shader, slot + standIn->area, firstWord, wordCount});
+      {draw.index, draw.frame, draw.pipeline, &shader, slot + standIn->area, firstWord, wordCount, draw.suspect});
 }
 
 }  // namespace pushtrace::replay::probing

@@ -60,7 +60,7 @@ ProbeResult probe(const std::filesystem::path& trace, const ProbeOptions& option
                     "choose another device with --device",
                     skips.bytesNeeded(), result.device, capabilities.pushLimit));
   }
-  result.draws = simulator.position().draw;
+  result.draws = simulator.position().draw - simulator.model().facts().skipped.draws;
   result.skipped = skips.list(capabilities);
   result.validationErrors = session->instance.validationErrors();
   return result;

@@ -4,10 +4,16 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "replay/device/instance.h"
+
+namespace pushtrace::analyze {
+struct Report;
+}
 
 namespace pushtrace::replay {
 
@@ -36,6 +42,17 @@ struct ProbeMismatch {
   std::vector<uint8_t> observed;
 };
 
+// The mismatches of one shader that may well have one cause.
+struct MismatchGroup {
+  // The pipeline's index, the stage, the push call that competes for the bytes if any, and whether a rule may fire.
+  using Key = std::tuple<uint32_t, VkShaderStageFlags, uint32_t, bool>;
+
+  ProbeMismatch first;  // with only the bytes of this cause
+  VkShaderStageFlags stage = 0;
+  bool contested = false;  // a driver with one bank for all stages holds other values there
+  uint64_t draws = 0;
+};
+
 // Calls or stages that were not sent to the driver, or not compared, for one reason.
 struct ProbeSkip {
   std::string reason;  // a fixed word, for scripts: see docs/probe.md
@@ -47,6 +64,7 @@ struct ProbeSkip {
 
 struct ProbeResult {
   static constexpr size_t kMaxListedMismatches = 1000;
+  static constexpr size_t kMaxGroups = 100'000;
 
   std::string device;
   uint64_t draws = 0;        // in the trace
@@ -55,6 +73,7 @@ struct ProbeResult {
   uint64_t mismatchCount = 0;  // may be more than are listed
   uint64_t validationErrors = 0;
   std::vector<ProbeMismatch> mismatches;
+  std::map<MismatchGroup::Key, MismatchGroup> groups;  // of all mismatches, listed or not
   std::vector<ProbeSkip> skipped;
   std::vector<std::string> warnings;  // about the trace, for standard error
 
@@ -65,8 +84,12 @@ struct ProbeResult {
 // Throws Error if the trace or the device is unusable, or the device's push-constant limit leaves nothing to probe.
 ProbeResult probe(const std::filesystem::path& trace, const ProbeOptions& options);
 
-// Both end in a newline.
-std::string probeText(const ProbeResult& result);
-std::string probeJson(const ProbeResult& result);
+// Both end in a newline. `causes` comes from explain().
+std::string probeText(const ProbeResult& result, const analyze::Report& causes, bool color);
+std::string probeJson(const ProbeResult& result, const analyze::Report* causes = nullptr);
+
+// "llvmpipe: probed 3 of 3 draws, ...", and a line for each kind of skip.
+std::string closingText(const ProbeResult& result);
+std::string skipText(const ProbeSkip& skip);
 
 }  // namespace pushtrace::replay

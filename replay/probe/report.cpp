@@ -5,63 +5,80 @@
 #include <nlohmann/json.hpp>
 #include <span>
 
+#include "analyze/report/formats.h"
 #include "common/text.h"
 #include "replay/probe/probe.h"
 
 namespace pushtrace::replay {
 namespace {
 
-constexpr size_t kMismatchesInText = 10;
+using Json = nlohmann::ordered_json;
 
-std::string hex(std::span<const uint8_t> bytes, const char* betweenWords) {
+constexpr size_t kCausesInText = 20;
+
+std::string hex(std::span<const uint8_t> bytes) {
   std::string text;
-  for (size_t i = 0; i < bytes.size(); ++i)
-    text += fmt::format("{}{:02x}", i > 0 && i % 4 == 0 ? betweenWords : "", bytes[i]);
+  for (const uint8_t byte : bytes) text += fmt::format("{:02x}", byte);
   return text;
 }
 
-std::string counted(uint64_t count, const std::string& noun) {
-  const char* plural = noun.ends_with('h') ? "es" : "s";
-  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : plural);
-}
+bool isCause(const analyze::Finding& finding) { return !finding.title.empty(); }
 
-std::string mismatchText(const ProbeMismatch& mismatch) {
-  std::string members;
-  for (const std::string& member : mismatch.members) members += (members.empty() ? " in `" : ", `") + member + "`";
-  std::string bytes;
-  for (const auto& [begin, end] : mismatch.bytes)
-    bytes += fmt::format("{}{}..{}", bytes.empty() ? "" : ", ", begin, end);
-  const std::string pipeline = mismatch.pipeline.empty() ? "" : ", pipeline \"" + mismatch.pipeline + "\"";
-  return fmt::format(
-      "mismatch: the {} shader got other bytes{}\n  draw {}, frame {}{}, bytes {}\n"
-      "    pushed for it  {}\n    handed to it   {}\n",
-      mismatch.stage, printable(members), mismatch.draw, mismatch.frame, printable(pipeline), bytes,
-      hex(mismatch.expected, " "), hex(mismatch.observed, " "));
+Json causesJson(const analyze::Report& report) {
+  Json causes = Json::array();
+  for (const analyze::Finding& cause : report.findings) {
+    if (!isCause(cause)) continue;
+    Json bytes = Json::array();
+    for (const auto& [begin, end] : cause.bytes) bytes.push_back({begin, end});
+    const auto predicts = [&](const analyze::Finding& other) {
+      return !isCause(other) && other.number == cause.predictedBy;
+    };
+    Json finding;
+    if (const auto found = std::ranges::find_if(report.findings, predicts); found != report.findings.end()) {
+      finding = {{"number", found->number}, {"id", found->id}, {"rule", found->name()}};
+    }
+    causes.push_back({{"kind", cause.title},
+                      {"message", cause.message},
+                      {"stage", stageName(cause.stages)},
+                      {"bytes", bytes},
+                      {"members", cause.members},
+                      {"count", cause.count},
+                      {"first", {{"frame", cause.first.frame}, {"draw", cause.first.draw.value_or(0)}}},
+                      {"details", cause.details},
+                      {"fix", cause.fix},
+                      {"finding", finding}});
+  }
+  return causes;
 }
 
 }  // namespace
 
-std::string probeText(const ProbeResult& result) {
-  std::string text;
-  const size_t shown = std::min(result.mismatches.size(), kMismatchesInText);
-  for (size_t i = 0; i < shown; ++i) text += mismatchText(result.mismatches[i]) + "\n";
-  if (result.mismatchCount > shown) {
-    text += fmt::format("... and {} more; --format json lists up to {}\n", result.mismatchCount - shown,
-                        ProbeResult::kMaxListedMismatches);
-  }
-  for (const ProbeSkip& skip : result.skipped) {
-    text += fmt::format("skipped[{}]: {} from draw {} on: {}\n", skip.reason, counted(skip.count, skip.what),
-                        skip.firstDraw, skip.message);
-  }
-  text += fmt::format("{}: probed {} of {}, compared {}, {}", result.device, result.probedDraws,
-                      counted(result.draws, "draw"), counted(result.comparedBytes, "byte"),
-                      counted(result.mismatchCount, "mismatch"));
-  if (result.validationErrors > 0) text += ", " + counted(result.validationErrors, "validation error");
-  return text + "\n";
+std::string skipText(const ProbeSkip& skip) {
+  return fmt::format("skipped[{}]: {} from draw {} on: {}", skip.reason, counted(skip.count, skip.what), skip.firstDraw,
+                     skip.message);
 }
 
-std::string probeJson(const ProbeResult& result) {
-  using Json = nlohmann::ordered_json;
+std::string closingText(const ProbeResult& result) {
+  return fmt::format("{}: probed {} of {}, compared {}, {} {}{}", result.device, result.probedDraws,
+                     counted(result.draws, "draw"), counted(result.comparedBytes, "byte"), result.mismatchCount,
+                     result.mismatchCount == 1 ? "mismatch" : "mismatches",
+                     result.validationErrors > 0 ? ", " + counted(result.validationErrors, "validation error") : "");
+}
+
+std::string probeText(const ProbeResult& result, const analyze::Report& causes, bool color) {
+  std::string text;
+  size_t count = 0;
+  for (const analyze::Finding& cause : causes.findings) {
+    if (isCause(cause) && ++count <= kCausesInText) text += toText(cause, result.draws, {.color = color});
+  }
+  if (count > kCausesInText) {
+    text += fmt::format("and {}; --format json lists all\n\n", counted(count - kCausesInText, "more cause"));
+  }
+  for (const ProbeSkip& skip : result.skipped) text += skipText(skip) + "\n";
+  return text + closingText(result) + (count == 0 ? "" : " with " + counted(count, "cause")) + "\n";
+}
+
+std::string probeJson(const ProbeResult& result, const analyze::Report* causes) {
   Json skipped = Json::array();
   for (const ProbeSkip& skip : result.skipped) {
     skipped.push_back({{"reason", skip.reason},
@@ -80,8 +97,8 @@ std::string probeJson(const ProbeResult& result) {
                           {"pipeline", mismatch.pipeline},
                           {"bytes", bytes},
                           {"members", mismatch.members},
-                          {"expected", hex(mismatch.expected, "")},
-                          {"observed", hex(mismatch.observed, "")}});
+                          {"expected", hex(mismatch.expected)},
+                          {"observed", hex(mismatch.observed)}});
   }
   const Json all = {{"device", result.device},
                     {"draws", result.draws},
@@ -90,7 +107,8 @@ std::string probeJson(const ProbeResult& result) {
                     {"mismatch_count", result.mismatchCount},
                     {"validation_errors", result.validationErrors},
                     {"skipped", skipped},
-                    {"mismatches", mismatches}};
+                    {"mismatches", mismatches},
+                    {"causes", causes ? causesJson(*causes) : Json::array()}};
   // Escaping all that is not ASCII keeps names from the trace harmless in a terminal.
   return all.dump(2, ' ', true, Json::error_handler_t::replace) + "\n";
 }

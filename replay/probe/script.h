@@ -49,6 +49,7 @@ using Step = std::variant<step::Enter, step::Leave, step::BeginPass, step::EndPa
 struct ExpectedWord {
   uint32_t offset = 0;
   uint32_t value = 0;
+  uint32_t rival = 0;  // one past the index of the push call whose other value a shared bank holds; else 0
 };
 
 // One stage of one draw.
@@ -60,6 +61,7 @@ struct Expectation {
   uint32_t area = 0;       // where it starts in the results
   uint32_t firstWord = 0;  // in Script::words
   uint32_t wordCount = 0;
+  bool suspect = false;  // a rule may have something to say about the draw
 };
 
 struct Script {

@@ -125,8 +125,8 @@ def test_a_destroyed_buffer_is_submitted_only_while_it_has_memory(pushtrace, zoo
     assert re.search(r"record \d+, vkQueueSubmit.*VkBuffer.*destroyed", done.stderr)
 
 
-def test_a_pipe_is_refused_as_such(pushtrace, zoo, lavapipe):
+def test_a_pipe_can_be_replayed(pushtrace, zoo, lavapipe):
     trace = zoo.capture("ComputeOnly", lavapipe).trace
-    done = run("sh", "-c", 'cat "$1" | "$0" replay /dev/stdin', pushtrace.path, trace, env=lavapipe, ok=(2,))
-    assert "regular file" in done.stderr
+    done = run("sh", "-c", 'cat "$1" | "$0" replay /dev/stdin', pushtrace.path, trace, env=lavapipe)
+    assert done.stdout.startswith("replayed")
     run("sh", "-c", '"$0" replay /dev/stdin < "$1"', pushtrace.path, trace, env=lavapipe)

@@ -46,7 +46,7 @@ def on_terminal(pushtrace, *arguments, env):
 
 def test_every_example_in_the_help_is_understood(pushtrace, tmp_path):
     names = re.findall(r"^  ([a-z]+)  ", pushtrace("--help").stdout, re.M)
-    assert {"capture", "analyze", "show", "replay", "check", "info", "dump", "devices"} <= set(names)
+    assert {"capture", "analyze", "show", "replay", "check", "trim", "info", "dump", "devices"} <= set(names)
     for name in names:
         examples = re.findall(r"^  (pushtrace [^|\n]*)", pushtrace(name, "--help").stdout.split("Examples:")[1], re.M)
         assert examples
@@ -78,6 +78,11 @@ def test_every_example_in_the_help_is_understood(pushtrace, tmp_path):
     ("replay a --threshold 40", "add --compare"),
     ("capture", "name the program"),
     ("capture --frames 0 -- true", "--frames"),
+    ("capture --last 0 -- true", "not a time"),
+    ("capture --last soon -- true", "not a time"),
+    ("capture --full --last 5 -- true", "drop --full"),
+    ("capture --full --frames 5-9 -- true", "drop --full"),
+    ("analyze - --follow", "not a pipe"),
     ("capture -o --full -- true", "needs a value"),
     ("capture -o missing/a.pushtrace -- true", "cannot write"),
     ("capture -- no-such-program", "no-such-program"),
@@ -144,11 +149,10 @@ def test_a_dash_is_standard_output_beside_files_too(pushtrace, trace, tmp_path):
     assert json.loads((tmp_path / "a.json").read_text())["summary"]["draws"] == 3
 
 
-def test_only_html_needs_a_trace_that_can_be_read_twice(pushtrace, trace, tmp_path):
+def test_a_pipe_does_as_a_trace_even_for_html(pushtrace, trace):
     piped = ("sh", "-c", 'cat "$0" | "$@"', trace, pushtrace.path, "analyze", "/dev/stdin")
     assert run(*piped, ok=(1,)).stdout.startswith("error[")
-    for options in (["-o", tmp_path / "a.html"], ["--format", "html"]):
-        assert "regular file" in run(*piped, *options, ok=(2,)).stderr
+    assert '"command":"vkCmdDispatch"' in run(*piped, "--format", "html", ok=(1,)).stdout
 
 
 def test_judging_no_frame_is_a_failure(pushtrace, trace):

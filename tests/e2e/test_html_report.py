@@ -165,6 +165,27 @@ def test_it_follows_the_theme_and_can_switch(report, browser, scheme):
     assert is_dark() != (scheme == "dark")
 
 
+def test_the_probe_links_a_mismatch_to_its_finding(pushtrace, swiftshader, report, browser, tmp_path):
+    trace = samples.faulty().capture(pushtrace, swiftshader)
+    pushtrace("replay", trace, "-o", tmp_path / "probe.html", env=swiftshader, ok=(1,))
+    page = Page(browser, tmp_path / "probe.html")
+    assert "SwiftShader" in page.one("#subtitle").text and page.one("#detail .kicker code").text == "probe-mismatch"
+    assert "got       5.0   pushed for fragment by push 2" in page.one("#detail .why").text
+    assert page.marked(1, "offending") == [0, 1, 2, 3]
+    page.one("#prediction").click()
+    assert page.one("#detail .kicker code").text == "overlap-clobber"
+    assert "finding 2" in page.one("#detail .kicker").text
+
+    pushtrace("replay", samples.clean().capture(pushtrace, swiftshader), "-o", page.path, env=swiftshader)
+    assert "No mismatches" in Page(browser, page.path).one("#detail").text
+
+
+def test_a_suppressed_finding_shows_its_reason(report, tmp_path):
+    (tmp_path / "p.toml").write_text('[[suppress]]\npipeline = "*"\nreason = "<b>soon</b>"')
+    page = report(samples.faulty(), "--project", tmp_path / "p.toml")
+    assert page.one(".reason").text == "Suppressed: <b>soon</b>" and "nothing new is wrong" in page.one("#tally").text
+
+
 def test_a_clean_trace_says_so(report):
     assert "No findings" in report(samples.clean()).one("#detail").text
 

@@ -66,6 +66,13 @@ def test_the_commands_of_the_ci_page(game, tmp_path):
         assert (tmp_path / made).exists()
 
 
+def test_the_commands_of_the_trimming_page_with_the_example_project(pushtrace, game, tmp_path):
+    (tmp_path / "pushtrace.toml").write_text(blocks("docs/project.md", "toml")[0])
+    assert "using pushtrace.toml" in follow("".join(blocks("docs/trimming.md", "sh")), tmp_path, game).stderr
+    assert pushtrace.analyze(tmp_path / "some.pushtrace")["summary"]["draws"] == 6
+    assert [each["rule"] for each in pushtrace.problems(tmp_path / "bug.pushtrace")] == ["size-limit"]
+
+
 def test_capturing_through_variables_alone(pushtrace, game, tmp_path):
     [recipe] = (block for block in blocks("docs/capturing.md", "sh") if "PUSHTRACE_CAPTURE" in block)
     follow(recipe, tmp_path, game | {"PREFIX": str(BUILD), "HOME": str(tmp_path)})

@@ -8,6 +8,7 @@ import pytest
 
 from glsl import ALL, C, F, V
 from harness import NO_DRIVER, run
+from layer_support import SPY
 from paths import CORE_PATHS, NEW_PATHS
 from puppet import PUPPET, Script, floats
 
@@ -61,11 +62,33 @@ def test_mismatches_are_what_the_program_itself_sees(pushtrace, real_driver):
     assert (result["draws"], result["compared_bytes"], result["skipped"]) == (5, 40, [])
 
 
-def test_the_text_names_the_draw_and_both_values(pushtrace, swiftshader):
-    text = pushtrace("replay", contested()[0].capture(pushtrace, swiftshader), env=swiftshader, ok=(1,)).stdout
-    assert "the compute shader got other bytes in `at0`\n  draw 3, frame 0, pipeline \"tone\\x1b[2Jmap\"" in text
-    assert f"pushed for it  {floats(3).hex()}\n    handed to it   {floats(5).hex()}\n" in text
-    assert text.endswith("probed 5 of 5 draws, compared 40 bytes, 3 mismatches\n")
+def test_each_cause_names_both_pushes_and_its_finding(pushtrace, swiftshader):
+    trace = contested()[0].capture(pushtrace, swiftshader)
+    text = pushtrace("replay", trace, env=swiftshader, ok=(1,)).stdout
+    causes = pushtrace.json("replay", trace, env=swiftshader)["causes"]
+    assert [(cause["stage"], cause["members"], cause["count"]) for cause in causes] == [
+        ("vertex", ["at0", "at4"], 1), ("compute", ["at0"], 2)]
+    findings = pushtrace.analyze(trace)["findings"]
+    for cause in causes:
+        finding = findings[cause["finding"]["number"]]
+        assert (finding["id"], finding["first"]["draw"]) == (cause["finding"]["id"], cause["first"]["draw"])
+        assert f"predicted by finding {finding['number']} of" in text and finding["message"] in text
+    assert text.count("error[probe-mismatch]: the compute shader got another stage's push in `at0`\n") == 1
+    assert 'dispatch 3, frame 0, pipeline "tone\\x1b[2Jmap"; 2 of 5 draws' in text
+    assert "expected  3.0   pushed for compute by push 1\n    got       5.0   pushed for fragment by push 2\n" in text
+    assert text.endswith("probed 5 of 5 draws, compared 40 bytes, 3 mismatches with 2 causes\n")
+
+
+def test_a_mismatch_that_no_rule_predicts_is_a_driver_bug(pushtrace, null_driver, lavapipe):
+    script = Script()
+    layout = script.layout((C, 0, 4))
+    script.submit(script.primary().bind(script.pipeline(layout, script.reader(C, 0))).push(layout, C, 0, 1).dispatch())
+    trace = script.capture(pushtrace, null_driver)
+    broken = lavapipe | SPY | {"SPY_NEGATE_PUSHES": "1"}
+    [cause] = pushtrace.json("replay", trace, env=broken, ok=(1,))["causes"]
+    assert (cause["kind"], cause["finding"]) == ("driver-bug", None)
+    text = pushtrace("replay", trace, env=broken, ok=(1,)).stdout
+    assert "got       -1.0   which no push in force has" in text and "it is a bug of the driver" in text
 
 
 def test_it_adds_and_drops_no_push_or_bind(pushtrace, lavapipe):

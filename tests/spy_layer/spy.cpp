@@ -3,6 +3,7 @@
 //   SPY_CRASH=NAME   raises SIGSEGV inside that call, the third time that it comes
 //   SPY_OFFERS=1     offers every command that the driver lacks, as a function that prints its arguments
 //   SPY_PUSH_DATA=1  offers vkCmdPushDataEXT, as a function that does nothing
+//   SPY_NEGATE_PUSHES=1  is a broken driver, which flips the sign of the first float of each push
 #include <fcntl.h>
 #include <unistd.h>
 #include <vulkan/vk_layer.h>
@@ -14,6 +15,7 @@
 #include <cstdlib>
 #include <ctime>
 #include <string_view>
+#include <vector>
 
 namespace {
 
@@ -69,10 +71,21 @@ VkResult printArguments(VkCommandBuffer /*commands*/, uint32_t a, float b, uint6
 
 void ignorePushData(VkCommandBuffer /*commands*/, const VkPushDataInfoEXT* /*info*/) {}
 
+void pushNegated(VkCommandBuffer commands, VkPipelineLayout layout, VkShaderStageFlags stages, uint32_t offset,
+                 uint32_t size, const void* values) {
+  std::vector<uint8_t> bytes(static_cast<const uint8_t*>(values), static_cast<const uint8_t*>(values) + size);
+  bytes.at(3) ^= 0x80U;
+  Spy<PFN_vkCmdPushConstants>::next(commands, layout, stages, offset, size, bytes.data());
+}
+
 PFN_vkVoidFunction getDeviceProcAddr(VkDevice device, const char* name) {
   const std::string_view wanted = name;
   if (wanted == "vkGetDeviceProcAddr") return reinterpret_cast<PFN_vkVoidFunction>(getDeviceProcAddr);
   const PFN_vkVoidFunction next = nextDeviceProcAddr(device, name);
+  if (wanted == "vkCmdPushConstants" && std::getenv("SPY_NEGATE_PUSHES") != nullptr) {
+    Spy<PFN_vkCmdPushConstants>::next = reinterpret_cast<PFN_vkCmdPushConstants>(next);
+    return reinterpret_cast<PFN_vkVoidFunction>(pushNegated);
+  }
 #define PUSHTRACE_SPY(function) \
   if (next != nullptr && wanted == #function) return Spy<PFN_##function>::before(next, #function);
   PUSHTRACE_SPY(vkQueueSubmit)

@@ -123,6 +123,17 @@ def bindless_table(bench: Bench) -> None:
         row(f"{descriptors:,}", *(f"{in_loop(run) / 1e3:.0f} µs" for run in runs))
 
 
+def idle_table(bench: Bench) -> None:
+    null = bench.null_driver
+    heading("Mapped, 256 bytes written per submit", "Full capture adds", "GFXReconstruct adds")
+    for name, mebibytes, title in (("idle", 32, "32 MiB"), ("idle", 2048, "2 GiB in 8 allocations"),
+                                   ("idle-small", 2048, "2 GiB in 2,048 allocations")):
+        command = Stream(name, 2000, mebibytes).command()
+        bare = in_loop(bench.run(command, null))
+        runs = bench.ours(command, null, full=True), bench.peer(command, null)
+        row(title, *(f"{(in_loop(run) - bare) / 1e3:.0f} µs" for run in runs))
+
+
 def growth_table(bench: Bench) -> None:
     city, null = STREAMS["city"], bench.null_driver
     heading("Draws", "Trace", "Disk at most", "Full capture", "Memory added", "Analysis", "Its memory", "Replay",
@@ -141,7 +152,7 @@ def growth_table(bench: Bench) -> None:
 
 def main() -> None:
     others = {"reference": reference_table, "mapped": mapped_table, "growth": growth_table,
-              "bindless": bindless_table}
+              "bindless": bindless_table, "idle": idle_table}
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--only", action="append", choices=[*STREAMS, *others],
                         help="a stream or table to measure; all by default")

@@ -10,7 +10,8 @@ namespace pushtrace::bench {
 namespace {
 
 constexpr const char* kUsage =
-    "usage: stream city|secondaries|push-data|storm|mapped|compute|bindless FRAMES OBJECTS THREADS";
+    "usage: stream city|secondaries|push-data|storm|mapped|compute|bindless FRAMES OBJECTS THREADS\n"
+    "       stream idle|idle-small FRAMES MEBIBYTES 1";
 
 std::unique_ptr<Stream> makeStream(const std::string& name, Size size) {
   if (name == "city") return makeCity(size, CityStyle::kPrimaries);
@@ -19,6 +20,7 @@ std::unique_ptr<Stream> makeStream(const std::string& name, Size size) {
   if (name == "storm" || name == "mapped") return makeStorm(size, name == "mapped");
   if (name == "compute") return makeCompute(size);
   if (name == "bindless") return makeBindless(size);
+  if (name == "idle" || name == "idle-small") return makeIdle(size.objects, name == "idle" ? 256 : 1);
   test::fail(kUsage);
 }
 

@@ -29,6 +29,7 @@ enum class CityStyle : uint8_t { kPrimaries, kSecondaries, kPushData };
 std::unique_ptr<Stream> makeCity(Size size, CityStyle style);
 std::unique_ptr<Stream> makeStorm(Size size, bool writesMappedMemory);
 std::unique_ptr<Stream> makeCompute(Size size);
+std::unique_ptr<Stream> makeIdle(uint32_t mebibytes, uint32_t blockMebibytes);
 std::unique_ptr<Stream> makeBindless(Size size);
 
 template <class T>

@@ -56,7 +56,6 @@ IntervalSet DirtyPages::take() {
   for (Interval& range : found) range = {range.begin + mapped_.begin, range.end + mapped_.begin};
   IntervalSet written = IntervalSet::unionOf(std::move(found));
   remember(written);
-  written |= unwatched_;
   if (watchingPays(written.count(), mapped_.size())) return written;
   pauseWatching();
   return mapped_;
@@ -73,10 +72,8 @@ void DirtyPages::remember(const IntervalSet& written) {
 void DirtyPages::startWhenDue() {
   if (scansBeforeWatch_ == 0 || --scansBeforeWatch_ != 0) return;
   watch_ = os::PageWatch::start(first_, static_cast<size_t>(mapped_.size()), backing_);
-  if (!watch_) return;
   scansWatched_ = 0;
-  recent_ = latest_ = unwatched_ = {};
-  for (const Interval& end : watch_->unwatched()) unwatched_.add({end.begin + mapped_.begin, end.end + mapped_.begin});
+  recent_ = latest_ = {};
 }
 
 // One large upload costs a short pause. A mapping that stays busy gets longer and longer ones.

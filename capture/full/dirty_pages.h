@@ -25,7 +25,7 @@ class DirtyPages {
 
   [[nodiscard]] bool watched() const { return watch_ != nullptr; }
   // Only lookAt() could find anything.
-  [[nodiscard]] bool resting() const { return watch_ && recent_.empty() && unwatched_.empty() && found_.bytes.empty(); }
+  [[nodiscard]] bool resting() const { return watch_ && recent_.empty() && found_.bytes.empty(); }
   void stopWatching();
 
  private:
@@ -38,7 +38,6 @@ class DirtyPages {
   os::PageWatch::Backing backing_;
   std::unique_ptr<os::PageWatch> watch_;
   os::PageWatch::Written found_;
-  IntervalSet unwatched_;
   IntervalSet recent_;  // written in this period or the last, in whole chunks
   IntervalSet latest_;  // in this period
   uint64_t scansWatched_ = 0;

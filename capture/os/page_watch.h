@@ -1,6 +1,7 @@
 // Asks the kernel which pages of a range were written, with no signal handler.
 #pragma once
 
+#include <array>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -35,19 +36,19 @@ class PageWatch {
 
   struct Written {
     std::vector<Interval> bytes;  // as offsets from `first`
-    uint64_t pages = 0;
+    uint64_t pages = 0;           // without those that another watch has yet to hear of
   };
 
   // Adds what was written in the pages of `part` since they were last taken. False if the kernel fails to say.
   [[nodiscard]] bool takeWritten(Interval part, Written& written);
-  // The bytes at either end that share their page with another watch, and so may always have been written.
-  [[nodiscard]] IntervalSet unwatched() const;
 
  private:
   struct Kernel;
 
   PageWatch(std::shared_ptr<Kernel> kernel, Interval bytes, Interval pages)
       : kernel_(std::move(kernel)), bytes_(bytes), pages_(pages) {}
+
+  [[nodiscard]] std::array<uint64_t, 2> endPages() const;
 
   std::shared_ptr<Kernel> kernel_;
   Interval bytes_;  // as addresses, like the next

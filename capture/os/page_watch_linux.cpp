@@ -13,6 +13,7 @@
 #include <cinttypes>
 #include <cstdio>
 #include <cstring>
+#include <map>
 #include <mutex>
 #include <string_view>
 
@@ -113,27 +114,39 @@ struct PageWatch::Kernel {
   const int pageMap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
   bool works = false;
   std::mutex mutex;
-  IntervalSet watched;  // two watches of one page would take each other's news
+  // Two watches of one page would take each other's news. Yet a range from a heap shares its end pages, with another
+  // watch or with busy data. So once such a page is written it is left unprotected, and always counts as written.
+  struct EndPage {
+    unsigned watches = 0;
+    bool givenUp = false;
+  };
+  std::map<uint64_t, EndPage> ends;  // by address
+  IntervalSet inner;                 // all other watched pages
 };
+
+std::array<uint64_t, 2> PageWatch::endPages() const { return {pages_.begin, pages_.end - pageSize()}; }
 
 std::unique_ptr<PageWatch> PageWatch::start(const uint8_t* first, size_t size, Backing backing) {
   const std::shared_ptr<Kernel> kernel = Kernel::ofProcess();
   const Interval bytes = addressesOf(first, size);
-  Interval pages = pagesAround(bytes);
-  if (!kernel->works || !isOrdinaryMemory(pages, backing)) return nullptr;
-  {
-    const std::lock_guard lock(kernel->mutex);
-    if (kernel->watched.contains(pages.begin)) pages.begin += pageSize();
-    if (kernel->watched.contains(pages.end - 1)) pages.end -= pageSize();
-    if (pages.empty() || kernel->watched.intersects(pages)) return nullptr;
-    kernel->watched.add(pages);
+  const Interval pages = pagesAround(bytes);
+  const Interval inner{pages.begin + pageSize(), pages.end - pageSize()};
+  if (!kernel->works || inner.empty() || !isOrdinaryMemory(pages, backing)) return nullptr;
+  std::unique_ptr<PageWatch> watch;  // it may go only once the lock is given back
+  const std::lock_guard lock(kernel->mutex);
+  const auto end = kernel->ends.lower_bound(inner.begin);
+  if (kernel->inner.intersects(pages) || (end != kernel->ends.end() && inner.contains(end->first))) return nullptr;
+  watch.reset(new PageWatch(kernel, bytes, pages));
+  kernel->inner.add(inner);
+  IntervalSet fresh = pages;  // protecting a neighbour's page again would wipe its news
+  for (const uint64_t page : watch->endPages()) {
+    if (++kernel->ends[page].watches > 1) fresh -= Interval{page, page + pageSize()};
   }
-  std::unique_ptr<PageWatch> watch(new PageWatch(kernel, bytes, pages));
   uffdio_register registration{{pages.begin, pages.size()}, UFFDIO_REGISTER_MODE_WP};
-  uffdio_writeprotect protection{registration.range, UFFDIO_WRITEPROTECT_MODE_WP};
+  uffdio_writeprotect protection{{fresh.hull().begin, fresh.hull().size()}, UFFDIO_WRITEPROTECT_MODE_WP};
   watch->registered_ = ioctl(kernel->faults, UFFDIO_REGISTER, &registration) == 0;
-  return watch->registered_ && ioctl(kernel->faults, UFFDIO_WRITEPROTECT, &protection) == 0 ? std::move(watch)
-                                                                                            : nullptr;
+  if (!watch->registered_ || ioctl(kernel->faults, UFFDIO_WRITEPROTECT, &protection) != 0) return nullptr;
+  return watch;
 }
 
 void PageWatch::prepare(const uint8_t* first, size_t size) {
@@ -170,15 +183,34 @@ std::chrono::nanoseconds PageWatch::faultTime() {
 
 PageWatch::~PageWatch() {
   if (kernel_->process != getpid()) return;
-  uffdio_range range{pages_.begin, pages_.size()};
-  if (registered_) ioctl(kernel_->faults, UFFDIO_UNREGISTER, &range);
   const std::lock_guard lock(kernel_->mutex);
-  kernel_->watched -= pages_;
+  IntervalSet own = pages_;
+  for (const uint64_t page : endPages()) {
+    if (--kernel_->ends[page].watches != 0) {
+      own -= Interval{page, page + pageSize()};
+    } else {
+      kernel_->ends.erase(page);
+    }
+  }
+  kernel_->inner -= pages_;
+  uffdio_range range{own.hull().begin, own.hull().size()};
+  if (registered_) ioctl(kernel_->faults, UFFDIO_UNREGISTER, &range);
 }
 
 bool PageWatch::takeWritten(Interval part, Written& written) {
-  const Interval pages = pagesAround({bytes_.begin + part.begin, bytes_.begin + part.end}) & pages_;
+  const auto add = [&](Interval addresses) {
+    const Interval bytes = addresses & bytes_;
+    written.bytes.push_back({bytes.begin - bytes_.begin, bytes.end - bytes_.begin});
+  };
   std::array<PageRegion, 128> regions{};
+  const std::lock_guard lock(kernel_->mutex);
+  IntervalSet asked = pagesAround({bytes_.begin + part.begin, bytes_.begin + part.end}) & pages_;
+  for (const uint64_t page : endPages()) {
+    if (!kernel_->ends[page].givenUp) continue;
+    add({page, page + pageSize()});
+    asked -= Interval{page, page + pageSize()};
+  }
+  const Interval pages = asked.hull();
   for (uint64_t at = pages.begin; at < pages.end;) {
     ScanRequest request{.start = at,
                         .end = pages.end,
@@ -187,18 +219,20 @@ bool PageWatch::takeWritten(Interval part, Written& written) {
     const int count = ioctl(kernel_->pageMap, kPageMapScan, &request);
     if (count < 0 || request.walkEnd <= at) return false;
     for (const PageRegion& region : std::span(regions).first(static_cast<size_t>(count))) {
-      const Interval bytes = Interval{region.start, region.end} & bytes_;
-      written.bytes.push_back({bytes.begin - bytes_.begin, bytes.end - bytes_.begin});
-      written.pages += (region.end - region.start) / pageSize();
+      const Interval found{region.start, region.end};
+      add(found);
+      written.pages += found.size() / pageSize();
+      for (const uint64_t page : endPages()) {
+        Kernel::EndPage& end = kernel_->ends[page];
+        const bool onlyOwn = end.watches == 1 && page >= bytes_.begin && page + pageSize() <= bytes_.end;
+        if (!found.contains(page) || onlyOwn) continue;
+        end.givenUp = true;
+        --written.pages;
+      }
     }
     at = request.walkEnd;
   }
   return true;
-}
-
-IntervalSet PageWatch::unwatched() const {
-  const Interval watched = pages_ & bytes_;
-  return IntervalSet({0, bytes_.size()}) - Interval{watched.begin - bytes_.begin, watched.end - bytes_.begin};
 }
 
 }  // namespace pushtrace::capture::os

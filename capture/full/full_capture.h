@@ -113,6 +113,8 @@ class FullCapture {
 
   const TranslatedFunctions next;
   const bool enablesHidden;
+  // Not while the device is made: programs chain the features of every extension that they know, enabled or not.
+  bool reportsUnknownStructs = false;
   Steering steering;
   Losses losses;
   const std::vector<PFN_vkVoidFunction> addressCommands;

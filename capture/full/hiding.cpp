@@ -319,6 +319,7 @@ void reportHidden(Device& device, const Instance& instance, VkPhysicalDevice phy
   for (const char* name : proto::elements(info.ppEnabledExtensionNames, info.enabledExtensionCount)) {
     if (!isRecorded(name)) device.reportUnrecorded(name);
   }
+  device.full->reportsUnknownStructs = true;
 }
 
 }  // namespace pushtrace::capture

@@ -92,7 +92,7 @@ proto::SubpassUse Device::subpass(VkRenderPass renderPass, uint32_t index) {
 
 // Light capture needs none of the structs that it does not know.
 void Device::omitted(VkStructureType type) {
-  if (full) reportUnrecorded("a chained struct with sType " + std::to_string(type));
+  if (full && full->reportsUnknownStructs) reportUnrecorded("a chained struct with sType " + std::to_string(type));
 }
 
 void CommandPools::after(const args::AllocateCommandBuffers& call) {

@@ -25,7 +25,9 @@ VkBuffer externalBuffer(Gpu& gpu, VkExternalMemoryHandleTypeFlags handle, VkDevi
 // The memory holds the first frame before it is imported, and is never mapped.
 SCENE(ImportedHostMemory) {
   constexpr auto kHandle = VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT;
-  Stage stage({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}});
+  // As libplacebo does, it also chains the features of an extension that it does not enable.
+  VkPhysicalDeviceCooperativeMatrixFeaturesNV unused{VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_COOPERATIVE_MATRIX_FEATURES_NV};
+  Stage stage({.extensions = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME}, .features = {.next = &unused}});
   Gpu& gpu = stage.gpu;
   void* pages = reservePages(PROT_READ | PROT_WRITE);
   writePattern(pages, 0);

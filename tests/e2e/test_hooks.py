@@ -51,7 +51,9 @@ def test_each_command_of_the_registry_is_hooked(pushtrace, null_driver, commands
     names = [name for aliases in commands for name in aliases]
     pushtrace.capture(HOST, "look-up", 0, env=null_driver | OFFERS, stdin=" ".join(names), full=full)
     libraries = dict(line.split(" ", 1) for line in pushtrace.captured.stdout.splitlines()[:-1])
-    assert [name for name in names if "libVkLayer_pushtrace" not in libraries[name]] == []
+    unhooked = {libraries[name] for name in names if "libVkLayer_pushtrace" not in libraries[name]}
+    assert unhooked == ({"none"} if full else set())  # the commands of a hidden extension are missing
+    assert "libVkLayer_pushtrace" in libraries["vkCmdDrawMeshTasksEXT"]
 
 
 @pytest.mark.parametrize("full", [False, True])

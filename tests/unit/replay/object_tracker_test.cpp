@@ -230,10 +230,9 @@ TEST_CASE_METHOD(Scene, "handles are checked") {
 }
 
 TEST_CASE_METHOD(Scene, "calls that full capture does not cover are refused by name") {
-  SECTION("push data") {
-    const VkPushDataInfoEXT info{VK_STRUCTURE_TYPE_PUSH_DATA_INFO_EXT};
-    trace.add(args::CmdPushDataEXT{kCommands, &info});
-    CHECK(refuses("vkCmdPushDataEXT in VkCommandBuffer 0xc0: this call cannot be rendered"));
+  SECTION("a command") {
+    trace.add(args::CmdDrawMeshTasksNV{kCommands, 1, 0});
+    CHECK(refuses("vkCmdDrawMeshTasksNV in VkCommandBuffer 0xc0: this call cannot be rendered"));
   }
   SECTION("one that names an object which the trace does not hold") {
     trace.add(args::CmdPushDescriptorSetWithTemplate{kCommands, handleFrom<VkDescriptorUpdateTemplate>(0x70), kLayout});

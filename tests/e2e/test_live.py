@@ -1,8 +1,11 @@
 """Findings come while the program runs: from `check`, and from `analyze --follow`."""
 
 import json
+import os
 import signal
 import time
+
+import pytest
 
 import samples
 from glsl import C
@@ -44,6 +47,7 @@ def test_check_tells_each_finding_once_and_says_when_it_lags(pushtrace, null_dri
         "undefined-read": 2, "push-outside-range": 1}
 
 
+@pytest.mark.skipif("address" in os.environ.get("PUSHTRACE_SANITIZE", ""), reason="the arm's locals get no type")
 def test_a_live_finding_has_the_line_and_the_host_type(pushtrace, program, lavapipe, display, tmp_path):
     (tmp_path / "pushtrace.toml").write_text('[[suppress]]\nrule = "stale-layout"\nreason = "planted"\n')
     arm = [program("robot-arm"), "--wrong-struct", "--faults", "--frames", 0]

@@ -70,8 +70,8 @@ def main() -> None:
         raise SystemExit(f"the stream drew {drawn} times, but the trace numbers {info['left_out']['draws'] + kept}")
     heading("Part of the run", "Peak disk", "Launcher's memory", "Program's memory")
     for part in range(PARTS):
-        peaks = map(max, zip(*samples[len(samples) * part // PARTS:len(samples) * (part + 1) // PARTS]))
-        row(f"{part + 1} of {PARTS}", *(f"{peak / 1e6:.0f} MB" for peak in peaks))
+        share = samples[len(samples) * part // PARTS:len(samples) * (part + 1) // PARTS]
+        row(f"{part + 1} of {PARTS}", *(f"{max(column) / 1e6:.0f} MB" for column in zip(*share)))
     print(f"\n{frames:,} frames and {drawn:,} draws in {seconds:.0f} s; "
           f"the trace keeps the last {kept:,} in {info['bytes'] / 1e6:.0f} MB")
 

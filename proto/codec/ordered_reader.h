@@ -29,6 +29,17 @@ class OrderedReader {
     return known && in.at == in.end;
   }
 
+  // The one frequent struct whose count comes after its array.
+  bool read(const Message& /*message*/, ByteSpan bytes, VkHostAddressRangeConstEXT& range) {
+    Input in{bytes.data(), bytes.data() + bytes.size()};
+    ByteSpan values;
+    in.takeBytes(1, values);
+    readNumber<true, false>(2, in, range.size);
+    if (!values.empty()) range.address = values.data();
+    if (values.empty() && range.size != 0) complete_ = false;
+    return in.left() == 0 && (values.empty() || values.size() == range.size);
+  }
+
   // True if no pointer or handle that may be needed is null, so that requireComplete() has nothing to find.
   [[nodiscard]] bool surelyComplete() const { return complete_; }
 

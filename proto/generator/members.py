@@ -10,6 +10,8 @@ from model import Field, Message, Model, is_recording_command
 
 def is_simple(owner: Message, field: Field) -> bool:
     """Whether the visitors of codec/members.h know the field's form. A count must come before its array."""
+    if owner.name == "VkHostAddressRangeConstEXT":  # it holds push data, so codec/ordered_reader.h knows it by name
+        return True
     earlier = {other.name for other in owner.fields if other.number < field.number}
     if field.variant or not set(re.findall(r"\bs\.(\w+)", field.count)) <= earlier:
         return False

@@ -116,7 +116,8 @@ TEST_CASE("the ordered reader takes every command of a full trace as the layer w
   for (const CallInfo& info : allCalls()) {
     INFO(info.name);
     const bool listed = kReads[static_cast<size_t>(info.id)] != nullptr;
-    REQUIRE(listed == (info.full && info.level == Level::kCommand));
+    const bool hasUnion = info.id == CallId::kCmdBuildAccelerationStructures;  // which only the tables describe
+    REQUIRE(listed == (info.full && info.level == Level::kCommand && !hasUnion));
     for (int round = 0; listed && round < 4; ++round) {
       const Bytes bytes = encodeRandom(info, values);
       const bool taken = requireAgreement(info, bytes);

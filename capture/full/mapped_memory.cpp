@@ -395,6 +395,12 @@ void MappedMemory::endGpuWrite(const MemoryRanges& ranges) {
   }
 }
 
+void MappedMemory::markDirty(const MemoryRanges& ranges) {
+  for (const auto& entry : ranges) {
+    withAllocation(entry.first, [&](Allocation& memory) { memory.markDirty(entry.second); });
+  }
+}
+
 // Each page that a watch finds has cost the process one fault. While the recent pages account for all of them, no
 // other page can have been written, and the scan does not grow with the memory that is mapped.
 void MappedMemory::scan() {

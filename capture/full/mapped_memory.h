@@ -90,6 +90,8 @@ class Allocation {
   // In between, the ranges are not scanned. Afterwards the shadow takes the GPU's bytes without a record.
   void beginGpuWrite(const IntervalSet& ranges);
   void endGpuWrite(const IntervalSet& ranges);
+  // A GPU writes past the page tables, so no watch sees it. The next scan compares these all the same.
+  void markDirty(const IntervalSet& ranges) { dirty_ |= ranges & mapped_; }
 
  private:
   [[nodiscard]] const uint8_t* host(uint64_t offset) const { return address_ + (offset - mapped_.begin); }
@@ -156,6 +158,7 @@ class MappedMemory {
   Interval mapped(AllocationId id);
   void beginGpuWrite(const MemoryRanges& ranges);
   void endGpuWrite(const MemoryRanges& ranges);
+  void markDirty(const MemoryRanges& ranges);
   // Records all the host's changes. Due before anything that lets the GPU run.
   void scan();
 

@@ -260,6 +260,7 @@ void PendingWork::complete(const IsDone& isDone) {
     if (!batch->started) start(*batch);
     full_.memory.endGpuWrite(batch->writes.certain);
     full_.memory.endGpuWrite(batch->writes.possible);
+    full_.memory.markDirty(batch->writes.contested);
     if (batch->contests() || batch->seenOutside) awaited[batch->queue].merge(batch->writes.contested);
     batches_.erase(batch);
   }

@@ -82,7 +82,10 @@ IntervalSet Allocation::gpuBytesWithin(Interval range) const {
 }
 
 void Allocation::bind(Interval range, ResourceKind kind) {
-  if (kind == ResourceKind::kData) inherited_ |= gpuBytesWithin(range) - data_.within(range);
+  if (kind == ResourceKind::kData || kind == ResourceKind::kDescriptors) {
+    inherited_ |= gpuBytesWithin(range) - data_.within(range);
+  }
+  if (kind == ResourceKind::kDescriptors) descriptors_.add(range);
   if (kind == ResourceKind::kOpaque) return opaque_.add(range);
   data_.add(range);
   dirty_ |= dirtyUnbound_ & range;
@@ -91,6 +94,10 @@ void Allocation::bind(Interval range, ResourceKind kind) {
 
 // Which work wrote an opaque image is not followed, so all that it leaves behind is the GPU's.
 void Allocation::unbind(Interval range, ResourceKind kind) {
+  if (kind == ResourceKind::kDescriptors) {
+    descriptors_.remove(range);
+    copiedDescriptors_ -= IntervalSet(range) - descriptors_.within(range);
+  }
   if (kind != ResourceKind::kOpaque) return data_.remove(range);
   const IntervalSet pixels = opaqueWithin(range);
   opaque_.remove(range);
@@ -180,6 +187,11 @@ void Allocation::endGpuWrite(const IntervalSet& ranges) {
   adopt(ranges & mapped_);
 }
 
+// In non-coherent memory the host may not see what was copied.
+void Allocation::noteCopies(const IntervalSet& ranges) {
+  if (coherent_) copiedDescriptors_ |= ranges & descriptors_.within(ranges.hull());
+}
+
 void Allocation::adopt(const IntervalSet& written) {
   if (written.empty()) return;
   for (const Interval& range : written) {
@@ -194,6 +206,7 @@ bool Allocation::record(const IntervalSet& dirty) {
   if (ranges.empty()) return false;
   dirty_ -= ranges;
   MemoryWriteEncoder runs(shadow_.data(), sink_);
+  recordCopiedDescriptors(ranges, runs);
   // Apart, so that a write to a new buffer does not bring in the dead bytes around it.
   if (const IntervalSet inherited = inherited_ & ranges; !inherited.empty()) {
     const IntervalSet bound = data_.within(inherited.hull());
@@ -204,6 +217,15 @@ bool Allocation::record(const IntervalSet& dirty) {
   for (const Interval& range : ranges& adopted_) recordChanges(range, true, runs);
   runs.flush();
   return runs.any();
+}
+
+// Where one descriptor ends is not known, so a copy that the host has written into is recorded from end to end.
+void Allocation::recordCopiedDescriptors(const IntervalSet& dirty, MemoryWriteEncoder& runs) {
+  IntervalSet copies;
+  for (const Interval& copy : copiedDescriptors_) {
+    if (dirty.intersects(copy)) copies.add(copy & mapped_);
+  }
+  if (!copies.empty()) recordInherited(copies - inFlight_.within(copies.hull()), runs);
 }
 
 // A range that has changed at all is recorded whole.
@@ -218,6 +240,7 @@ void Allocation::recordInherited(const IntervalSet& ranges, MemoryWriteEncoder& 
   }
   const IntervalSet recorded = IntervalSet::unionOf(std::move(changed));
   inherited_ -= recorded;
+  copiedDescriptors_ -= recorded;
   adopted_ -= recorded;
 }
 
@@ -398,6 +421,12 @@ void MappedMemory::endGpuWrite(const MemoryRanges& ranges) {
 void MappedMemory::markDirty(const MemoryRanges& ranges) {
   for (const auto& entry : ranges) {
     withAllocation(entry.first, [&](Allocation& memory) { memory.markDirty(entry.second); });
+  }
+}
+
+void MappedMemory::noteCopies(const MemoryRanges& ranges) {
+  for (const auto& entry : ranges) {
+    withAllocation(entry.first, [&](Allocation& memory) { memory.noteCopies(entry.second); });
   }
 }
 

@@ -48,9 +48,10 @@ class MemoryWriteEncoder {
 MemoryWriteEncoder::Sink writeRecorder(Device& device, VkDeviceMemory memory);
 
 enum class ResourceKind : uint8_t {
-  kData,      // a buffer or a linear image
-  kReadback,  // a buffer that the GPU can only write
-  kOpaque,    // an image or acceleration structure whose bytes mean nothing to the host, or to another driver
+  kData,         // a buffer or a linear image
+  kReadback,     // a buffer that the GPU can only write
+  kDescriptors,  // a descriptor heap or descriptor buffer
+  kOpaque,       // an image or acceleration structure whose bytes mean nothing to the host, or to another driver
 };
 
 // One host-visible allocation and its shadow: a copy of the bytes that a replay will have at this point of the trace.
@@ -92,6 +93,8 @@ class Allocation {
   void endGpuWrite(const IntervalSet& ranges);
   // A GPU writes past the page tables, so no watch sees it. The next scan compares these all the same.
   void markDirty(const IntervalSet& ranges) { dirty_ |= ranges & mapped_; }
+  // For ranges that transfers have finished writing.
+  void noteCopies(const IntervalSet& ranges);
 
  private:
   [[nodiscard]] const uint8_t* host(uint64_t offset) const { return address_ + (offset - mapped_.begin); }
@@ -100,6 +103,7 @@ class Allocation {
   [[nodiscard]] bool isScanned() const { return coherent_ && pages_; }
   void recordAllData(Interval range);
   bool record(const IntervalSet& dirty);
+  void recordCopiedDescriptors(const IntervalSet& dirty, MemoryWriteEncoder& runs);
   void recordInherited(const IntervalSet& ranges, MemoryWriteEncoder& runs);
   void recordChanges(Interval range, bool exact, MemoryWriteEncoder& runs);
   void adopt(const IntervalSet& written);
@@ -118,6 +122,7 @@ class Allocation {
 
   IntervalMultiset data_;
   IntervalMultiset opaque_;
+  IntervalMultiset descriptors_;
 
   IntervalMultiset inFlight_;
   IntervalSet awaitingAdoption_;  // written by the GPU, and not yet in the host's view
@@ -125,6 +130,8 @@ class Allocation {
   // Adopted through a resource that has since been replaced. A replay places the new one afresh, without those bytes,
   // so here "unchanged" does not mean that the replay has it.
   IntervalSet inherited_;
+  // Descriptors that a transfer put here. A replay has its own in their place, so the same holds for them.
+  IntervalSet copiedDescriptors_;
 };
 
 // Of a host-visible allocation. Unlike a handle it is never used again: buffers and batches may outlive their memory.
@@ -159,6 +166,7 @@ class MappedMemory {
   void beginGpuWrite(const MemoryRanges& ranges);
   void endGpuWrite(const MemoryRanges& ranges);
   void markDirty(const MemoryRanges& ranges);
+  void noteCopies(const MemoryRanges& ranges);
   // Records all the host's changes. Due before anything that lets the GPU run.
   void scan();
 

@@ -259,6 +259,7 @@ void PendingWork::complete(const IsDone& isDone) {
     for (const SemaphoreValue& wait : batch->waits) markSignallers(wait.semaphore, batch);
     if (!batch->started) start(*batch);
     full_.memory.endGpuWrite(batch->writes.certain);
+    full_.memory.noteCopies(batch->writes.certain);
     full_.memory.endGpuWrite(batch->writes.possible);
     full_.memory.markDirty(batch->writes.contested);
     if (batch->contests() || batch->seenOutside) awaited[batch->queue].merge(batch->writes.contested);

@@ -29,6 +29,10 @@ void Buffers::after(const args::CreateBuffer& call) {
   const std::lock_guard lock(mutex_);
   Buffer& buffer = buffers_[*call.pBuffer] = {info.size};
   if (usage == VK_BUFFER_USAGE_TRANSFER_DST_BIT) buffer.kind = ResourceKind::kReadback;
+  constexpr VkBufferUsageFlags2 kHoldsDescriptors = VK_BUFFER_USAGE_2_DESCRIPTOR_HEAP_BIT_EXT |
+                                                    VK_BUFFER_USAGE_2_SAMPLER_DESCRIPTOR_BUFFER_BIT_EXT |
+                                                    VK_BUFFER_USAGE_2_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT;
+  if ((usage & kHoldsDescriptors) != 0) buffer.kind = ResourceKind::kDescriptors;
   if ((usage & ~VkBufferUsageFlags2{VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT}) ==
       VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR) {
     buffer.kind = ResourceKind::kOpaque;

@@ -96,6 +96,7 @@ class FullCapture {
 
   template <class Visit>
   void forEachObserver(const Visit& visit) {
+    visit(steering);
     visit(renderPasses);
     visit(shaderStores);
     visit(bufferAddresses);

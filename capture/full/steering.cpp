@@ -5,6 +5,7 @@
 #include "capture/full/full_capture.h"
 #include "capture/layer/device.h"
 #include "capture/layer/instance.h"
+#include "capture/os/process.h"
 #include "proto/limits.h"
 #include "proto/views/sharing.h"
 
@@ -277,6 +278,9 @@ VkResult Steering::createBuffer(VkBufferCreateInfo info, const VkAllocationCallb
     }
   }
   const VkResult result = createBuffer_(device_.handle, &info, allocator, buffer);
+  if (result == VK_SUCCESS && info.pNext != &external && (handles & kHostHandle) == 0) {
+    noteUnprepared({VK_OBJECT_TYPE_BUFFER, proto::handleValue(*buffer)});
+  }
   if (result == VK_SUCCESS && steeredTypes_ != 0 && handles == 0) {
     VkMemoryRequirements needs{};
     bufferNeeds_(device_.handle, *buffer, &needs);
@@ -301,6 +305,9 @@ VkResult Steering::createImage(VkImageCreateInfo info, const VkAllocationCallbac
     }
   }
   const VkResult result = createImage_(device_.handle, &info, allocator, image);
+  if (result == VK_SUCCESS && info.pNext != &external && (handles & kHostHandle) == 0) {
+    noteUnprepared({VK_OBJECT_TYPE_IMAGE, proto::handleValue(*image)});
+  }
   if (result == VK_SUCCESS && steeredTypes_ != 0 && handles == 0 && (info.flags & VK_IMAGE_CREATE_DISJOINT_BIT) == 0) {
     VkMemoryRequirements needs{};
     imageNeeds_(device_.handle, *image, &needs);
@@ -308,6 +315,58 @@ VkResult Steering::createImage(VkImageCreateInfo info, const VkAllocationCallbac
     if (info.tiling != VK_IMAGE_TILING_LINEAR && (needs.memoryTypeBits >> cachedType_ & 1U) != 0) imports_ = false;
   }
   return result;
+}
+
+void Steering::noteUnprepared(const Resource& resource) {
+  if (!preparesResources_) return;
+  device_.guard([&] {
+    const std::lock_guard lock(mutex_);
+    unprepared_.insert(resource);
+  });
+}
+
+// By now neither the resource nor the allocation can be made again.
+void Steering::checkBind(const Resource& resource, VkDeviceMemory memory) {
+  if (!preparesResources_) return;
+  const std::lock_guard lock(mutex_);
+  if (!pages_.contains(memory) || !unprepared_.contains(resource) || std::exchange(warned_, true)) return;
+  os::printMessage(
+      "the program binds a resource to memory that full capture has moved, where the driver does not allow it; "
+      "capture again with PUSHTRACE_KEEP_MEMORY=1");
+}
+
+void Steering::forget(const Resource& resource) {
+  if (!preparesResources_) return;
+  const std::lock_guard lock(mutex_);
+  unprepared_.erase(resource);
+}
+
+void Steering::before(const args::BindBufferMemory& call) {
+  checkBind({VK_OBJECT_TYPE_BUFFER, proto::handleValue(call.buffer)}, call.memory);
+}
+
+void Steering::before(const args::BindBufferMemory2& call) {
+  for (const VkBindBufferMemoryInfo& info : proto::elements(call.pBindInfos, call.bindInfoCount)) {
+    checkBind({VK_OBJECT_TYPE_BUFFER, proto::handleValue(info.buffer)}, info.memory);
+  }
+}
+
+void Steering::before(const args::BindImageMemory& call) {
+  checkBind({VK_OBJECT_TYPE_IMAGE, proto::handleValue(call.image)}, call.memory);
+}
+
+void Steering::before(const args::BindImageMemory2& call) {
+  for (const VkBindImageMemoryInfo& info : proto::elements(call.pBindInfos, call.bindInfoCount)) {
+    checkBind({VK_OBJECT_TYPE_IMAGE, proto::handleValue(info.image)}, info.memory);
+  }
+}
+
+void Steering::before(const args::DestroyBuffer& call) {
+  forget({VK_OBJECT_TYPE_BUFFER, proto::handleValue(call.buffer)});
+}
+
+void Steering::before(const args::DestroyImage& call) {
+  forget({VK_OBJECT_TYPE_IMAGE, proto::handleValue(call.image)});
 }
 
 }  // namespace pushtrace::capture

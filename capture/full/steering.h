@@ -7,7 +7,9 @@
 #include <array>
 #include <atomic>
 #include <mutex>
+#include <set>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "common/file.h"
@@ -33,7 +35,17 @@ class Steering {
   VkResult createBuffer(VkBufferCreateInfo info, const VkAllocationCallbacks* allocator, VkBuffer* buffer);
   VkResult createImage(VkImageCreateInfo info, const VkAllocationCallbacks* allocator, VkImage* image);
 
+  // These warn of a bind that the moving has made invalid.
+  void before(const proto::args::BindBufferMemory& call);
+  void before(const proto::args::BindBufferMemory2& call);
+  void before(const proto::args::BindImageMemory& call);
+  void before(const proto::args::BindImageMemory2& call);
+  void before(const proto::args::DestroyBuffer& call);
+  void before(const proto::args::DestroyImage& call);
+
  private:
+  using Resource = std::pair<VkObjectType, uint64_t>;
+
   void chooseTypes();
   [[nodiscard]] bool importIsInvisible(uint32_t optimalTypes) const;
   [[nodiscard]] uint32_t typesFor(const VkBufferCreateInfo& info) const;
@@ -42,6 +54,9 @@ class Steering {
   [[nodiscard]] bool mayBeImported(const VkImageCreateInfo& info) const;
   void allowOnly(uint32_t types);
   bool allocateInOwnPages(VkMemoryAllocateInfo info, const VkAllocationCallbacks* allocator, VkDeviceMemory* memory);
+  void noteUnprepared(const Resource& resource);
+  void checkBind(const Resource& resource, VkDeviceMemory memory);
+  void forget(const Resource& resource);
 
   Device& device_;
   const Instance& instance_;
@@ -60,6 +75,8 @@ class Steering {
   std::atomic<bool> imports_ = false;
   std::mutex mutex_;
   std::unordered_map<VkDeviceMemory, Mapping> pages_;
+  std::set<Resource> unprepared_;  // not made for imported memory
+  bool warned_ = false;
 };
 
 }  // namespace pushtrace::capture

@@ -31,7 +31,7 @@ TEST_CASE("a chain keeps its order and loses only what is unknown") {
     std::vector<VkStructureType> types;
   } witness;
   const VkMemoryPriorityAllocateInfoEXT last{VK_STRUCTURE_TYPE_MEMORY_PRIORITY_ALLOCATE_INFO_EXT, nullptr, -0.0F};
-  const VkImportMemoryFdInfoKHR unknown{VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR, &last};
+  const VkVideoProfileListInfoKHR unknown{VK_STRUCTURE_TYPE_VIDEO_PROFILE_LIST_INFO_KHR, &last};
   const VkMemoryAllocateFlagsInfo first{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO, &unknown, 2};
   const VkMemoryAllocateInfo info{VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO, &first, 1ULL << 40U};
   RoundTrip roundTrip;

@@ -66,6 +66,7 @@ size_t DeltaDecoder::followSteps(ByteSpan steps, ByteSpan words) {
   const uint8_t* const end = at + steps.size();
   const uint8_t* word = words.data();
   const uint8_t* const wordsEnd = word + words.size();
+  const auto wordBytesLeft = [&] { return static_cast<size_t>(wordsEnd - word); };
   const size_t surelyReached = history_.reach(0);
   std::array<uint32_t, kFar + 1> recent{};  // by a piece's number: its offset times 256, plus its length
   uint32_t size = 0;
@@ -84,7 +85,7 @@ size_t DeltaDecoder::followSteps(ByteSpan steps, ByteSpan words) {
       length = *at++;
       if (length - 1 >= History::kLongestPiece) throwMalformed("a piece of a delta has no valid length");
       if (back == kFresh) {
-        if (length > wordsEnd - word) throwMalformed(kLacksBytes);
+        if (length > wordBytesLeft()) throwMalformed(kLacksBytes);
         copyShort(piece, std::exchange(word, word + length), length);
       } else {
         const uint32_t distance = load<uint32_t>(at - 1) >> 8U;
@@ -101,7 +102,8 @@ size_t DeltaDecoder::followSteps(ByteSpan steps, ByteSpan words) {
     if (step >= kChanged) {
       uint32_t mask = load<uint32_t>(at) & allWords(length);
       at += maskBytes(length);
-      if (length > wordsEnd - word && kWord * std::popcount(mask) > wordsEnd - word) throwMalformed(kLacksBytes);
+      if (length > wordBytesLeft() && size_t{kWord} * static_cast<size_t>(std::popcount(mask)) > wordBytesLeft())
+        throwMalformed(kLacksBytes);
       for (uint8_t* const firstWord = piece + length % kWord; mask != 0; mask &= mask - 1, word += kWord) {
         store(firstWord + size_t{kWord} * static_cast<uint32_t>(std::countr_zero(mask)), load<uint32_t>(word));
       }

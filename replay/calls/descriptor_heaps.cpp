@@ -9,10 +9,10 @@ namespace {
 
 std::pair<BufferPlace, HeapExtent> findHeap(const DecodedCall& decoded, const VkBindHeapInfoEXT& info, bool samplers) {
   const auto [address, size] = info.heapRange;
-  BufferPlace place = findDescriptorMemory(*decoded.device, address, size, VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT);
+  const BufferPlace place =
+      findDescriptorMemory(*decoded.device, address, size, VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT);
   requireRange(*place.buffer, "bytes in the heap", info.reservedRangeOffset, info.reservedRangeSize, size);
-  return {std::move(place),
-          {samplers, size, {info.reservedRangeOffset, info.reservedRangeOffset + info.reservedRangeSize}}};
+  return {place, {samplers, size, {info.reservedRangeOffset, info.reservedRangeOffset + info.reservedRangeSize}}};
 }
 
 void planHeap(DecodedCall& decoded, const VkBindHeapInfoEXT& info, bool samplers) {

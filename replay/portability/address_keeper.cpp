@@ -91,7 +91,7 @@ std::shared_ptr<MappedRange> AddressKeeper::open(const DeviceMemory& memory, con
   const bool imports = plan_.way() == KeptAddresses::Way::kImport;
   if (imports ? !importPages(kept, *place) : !allocateAgain(memory, kept, *place)) return nullptr;
   if (imports) importedBytes_ += kept.size;
-  const auto range = std::make_shared<MappedRange>();
+  auto range = std::make_shared<MappedRange>();
   range->size = memory.size;
   range->suballocation = place;
   range->deviceWrites = false;  // it lasts as long as the shadow, which so needs nothing back

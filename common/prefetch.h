@@ -17,7 +17,7 @@ inline constexpr size_t kCacheLine = 64;
 [[gnu::always_inline]] inline void prefetchToWrite(const void* base, size_t offset) {
   const auto* place = std::bit_cast<const char*>(std::bit_cast<uintptr_t>(base) + offset);
 #ifdef __x86_64__  // the compiler would emit a plain prefetch, for the sake of processors from before 2006
-  asm("prefetchw %a0" : : "p"(place));
+  asm("prefetchw (%0)" : : "r"(place));
 #else
   __builtin_prefetch(place, 1);
 #endif

@@ -121,6 +121,6 @@ def test_no_line_runs_into_the_log(pushtrace, null_driver, tmp_path):
         assert re.search(r"unfinished\n.", (tmp_path / "log").read_text())
 
     whole = pushtrace.capture(HOST, "noise", 40, env=null_driver).read_bytes()
-    (tmp_path / "bad").write_bytes(whole[:-5000] + bytes(100) + whole[-4900:])
+    (tmp_path / "bad").write_bytes(whole + bytes(100))  # damage behind every batch, however many there are
     line = '"$0" show bad --draw 0,99999999 --format json 2>&1'
     assert "}\npushtrace: error: " in run("sh", "-c", line, pushtrace.path, cwd=tmp_path, ok=(2,)).stdout
